@@ -22,6 +22,7 @@ from mixmodpy.report.view import View
 from mixmodpy.rmixmod.arguments import pick_columns
 from mixmodpy.rmixmod.generics import Slots, Summarised
 from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.tables.positional import positional
 from mixmodpy.tables.schema import Schema, names
 
 if TYPE_CHECKING:
@@ -85,7 +86,7 @@ class ResultsCat(Summarised):
             self.sigma, self.parameters = _sigma(estimator), _parameters(estimator)
         if estimator is not None and (table := estimator._table) is not None:
             rows = estimator._posterior(table, probabilities=True)
-            self.probapost = table.per_row(rows.probabilities, self._classes())
+            self.probapost = positional(table.per_row(rows.probabilities, self._classes()))
             self.partition = table.per_row(rows.classes + 1)
 
     def _classes(self) -> pd.Index:

@@ -20,6 +20,7 @@ from mixmodpy.report.summary import Summary
 from mixmodpy.rmixmod.arguments import map_axes
 from mixmodpy.rmixmod.generics import Slots, Summarised
 from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.tables.positional import positional
 from mixmodpy.tables.schema import Column, Schema, listing
 
 if TYPE_CHECKING:
@@ -117,7 +118,8 @@ class CoModesResults(Summarised):
         self.errors: dict[int, str] = {}
         self.data, self.indiv = _data(estimator), _individuals(estimator)
         self.model = CoModesModel(estimator.n_components_, _sigma(estimator), estimator.n_modes_)
-        self.param = CoModesParam(estimator.weights_.copy(), estimator.modes_)
+        alpha = [[*map(positional, own)] for own in estimator.modes_]
+        self.param = CoModesParam(estimator.weights_.copy(), alpha)
         self.criteria = CoModesCriteria(estimator.loglik_, -estimator._criterion("bic") / 2)
 
     def summary(self) -> Summary:
@@ -175,9 +177,10 @@ def _individuals(estimator: ConditionalModes) -> CoModesIndiv:
     if (table := estimator._table) is None:
         return CoModesIndiv(None, None, None)
     rows, classes = estimator._posterior(table, probabilities=True), _classes(estimator)
+    relative = rows.probabilities / rows.probabilities.max(axis=1, keepdims=True)
     return CoModesIndiv(
-        table.per_row(rows.probabilities / rows.probabilities.max(axis=1, keepdims=True), classes),
-        table.per_row(rows.probabilities, classes),
+        positional(table.per_row(relative, classes)),
+        positional(table.per_row(rows.probabilities, classes)),
         table.per_row(rows.classes + 1),
     )
 

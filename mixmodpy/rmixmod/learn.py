@@ -29,6 +29,7 @@ from mixmodpy.rmixmod.generics import Summarised
 from mixmodpy.rmixmod.models import SETTINGS, model_list
 from mixmodpy.rmixmod.results import Mixmod, MixmodResults, best_first
 from mixmodpy.tables.labelled import LabelledTable, labelled_table
+from mixmodpy.tables.positional import positional
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,7 +77,7 @@ class MixmodDAResults(MixmodResults):
 
     @cached_property
     def MAPClassification(self) -> pd.DataFrame | None:
-        return None if self.estimator is None else self.estimator.confusion_table()
+        return None if self.estimator is None else positional(self.estimator.confusion_table())
 
     @cached_property
     def MAPErrorRate(self) -> float:
@@ -96,7 +97,8 @@ class MixmodDAResults(MixmodResults):
         if self.estimator is None:
             return None
         like = self.estimator.confusion_table()
-        return self._validated.confusion.set_axis(like.index).set_axis(like.columns, axis=1)
+        counts = self._validated.confusion
+        return positional(counts.set_axis(like.index).set_axis(like.columns, axis=1))
 
     @property
     def _class_labels(self) -> list[Any]:
@@ -257,7 +259,7 @@ def _classify(estimator: Any, table: Any) -> tuple[Any, Any, Any]:
     numbers = np.arange(1, estimator.n_components_ + 1)
     return (
         table.per_row(numbers[rows.classes]),
-        table.per_row(rows.probabilities, pd.Index(numbers, name="class")),
+        positional(table.per_row(rows.probabilities, pd.Index(numbers, name="class"))),
         table.per_row(getattr(estimator, "classes_", numbers)[rows.classes]),
     )
 

@@ -24,6 +24,7 @@ from mixmodpy.rmixmod.generics import Summarised
 from mixmodpy.rmixmod.models import ModelList
 from mixmodpy.rmixmod.parameters import Parameter, parameters_of
 from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.positional import positional
 from mixmodpy.tables.schema import names
 
 if TYPE_CHECKING:
@@ -94,7 +95,8 @@ class MixmodResults(Summarised):
             return None
         table = self.estimator._table
         rows = self.estimator._posterior(table, probabilities=True)
-        return table.per_row(rows.probabilities, pd.Index(self._class_labels, name="class"))
+        classes = pd.Index(self._class_labels, name="class")
+        return positional(table.per_row(rows.probabilities, classes))
 
     @property
     def _class_labels(self) -> Sequence[Any]:

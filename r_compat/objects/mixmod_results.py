@@ -24,6 +24,7 @@ from mixmodpy.rmixmod.models import SETTINGS
 from mixmodpy.rmixmod.parameters import CompositeParameter, GaussianParameter
 from mixmodpy.rmixmod.results import NO_ERROR
 from mixmodpy.tables.labelled import LabelledTable
+from mixmodpy.tables.positional import positional
 from mixmodpy.tables.schema import Column, Schema
 from mixmodpy.tables.table import Table
 from r_compat.bridge.values import S4, text
@@ -154,7 +155,7 @@ def kept_classes(stored: S4) -> np.ndarray:
 def _fill_rule(rule: MixmodDAResults, stored: S4, table: Table | None) -> None:
     def confusion(slot: str) -> pd.DataFrame | None:
         counts = np.array(stored[slot], float)
-        return confusion_frame(counts, rule._class_labels) if counts.size else None
+        return positional(confusion_frame(counts, rule._class_labels)) if counts.size else None
 
     rule.MAPErrorRate = stored["MAPErrorRate"].item()
     rule.MAPClassification = confusion("MAPClassification")

@@ -12,6 +12,7 @@ from scipy.special import entr
 
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.encoding import as_frame, training_table
+from mixmodpy.tables.positional import PositionalFrame
 from mixmodpy.tables.schema import Column, Schema, listing
 from mixmodpy.tables.table import Table
 from r_compat.bridge.values import S4
@@ -142,7 +143,8 @@ def on_given_rows(table: Table | None, values: Any) -> Any:
         return values
     if values.ndim == 1:
         return pd.Series(values, table.index)
-    return pd.DataFrame(values, table.index, pd.RangeIndex(1, values.shape[1] + 1, name="class"))
+    classes = pd.RangeIndex(1, values.shape[1] + 1, name="class")
+    return PositionalFrame(values, table.index, classes)
 
 
 def other_rows(what: str) -> ValueError:
