@@ -63,10 +63,11 @@ def draw_map(ax: Axes, view: View, axes: tuple[int, int] = (0, 1)) -> None:
     base = float(np.clip(6000 / table.n_rows, 6, 36))
     areas = base * relative ** min(1, np.log(500 / base) / np.log(max(relative.max(), 2)))
     places = _spread_out(coordinates[:, axes], table, classes)
-    for k in range(view.model.n_classes):
+    for k in range(len(style.look().symbols) or view.model.n_classes):
         x, y = places[classes == k].T
-        look = {"marker": style.marker(k), "alpha": 0.6, "edgecolors": "white", "linewidths": 0.4}
-        ax.scatter(x, y, areas[classes == k], style.colour(k), **look)  # type: ignore[arg-type]
+        colour, marker, _ = style.symbol(k)
+        look = {"marker": marker, "alpha": 0.75, "edgecolors": "white", "linewidths": 0.4}
+        ax.scatter(x, y, areas[classes == k], colour, **look)  # type: ignore[arg-type]
     for line in (ax.axhline, ax.axvline):
         line(0, color="#CCCCCC", linewidth=0.7, zorder=0)
     labels = [f"Axis {axis + 1} ({inertia[axis]:.1%} of the inertia)" for axis in axes]

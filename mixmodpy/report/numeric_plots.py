@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure, FigureBase
 
 NUMERIC = ("continuous", "count")
-RADIUS = np.sqrt(-2 * np.log(0.1))  # the ellipse that holds 90% of a Gaussian class
 
 
 def histograms(view: View, columns: Iterable[Hashable] | None = None) -> Figure:
@@ -45,11 +44,11 @@ def draw_histogram(ax: Axes, view: View, column: Column) -> None:
         return
     low, high = values[seen].min(), values[seen].max()
     margin = (high - low) / 20 or 1
-    x = np.linspace(low - margin, high + margin, 400)
+    x = np.linspace(low - margin, high + margin, style.look().curve_points)
     if column.kind == "count":
         x = np.unique(x.round().clip(0))
     bins = _bin_edges(values[seen])
-    ax.hist(values[seen], bins, weights=weights[seen], density=True, color="#DDDDDD")
+    ax.hist(values[seen], bins, weights=weights[seen], density=True, color=style.look().bars)
     densities = view.model.proportions.weights[:, None] * _densities(view, column, x)
     for k, density in enumerate(densities):
         ax.plot(x, density, color=style.colour(k), linewidth=1.6)
@@ -74,19 +73,29 @@ def _densities(view: View, column: Column, x: Floats) -> Floats:
 
 
 def draw_scatter(ax: Axes, view: View, x: Column, y: Column, ellipses: bool = True) -> None:
-    """Two columns by class, with each class's centre and 90% ellipse."""
-    table, classes = view.points
-    size = float(np.clip(3000 / table.n_rows, 3, 16))
-    for k in range(view.model.n_classes):
-        xs, ys = view.values(x, table)[classes == k], view.values(y, table)[classes == k]
-        ax.scatter(xs, ys, size, style.colour(k), marker=style.marker(k), alpha=0.6, linewidths=0)
+    """Two columns by class, with each class's centre and ellipse."""
+    table, groups = view.points
+    size = float(np.clip(5000 / table.n_rows, 4, 24))
+    opacity = float(np.clip(900 / table.n_rows, 0.6, 0.9))
+    for group in range(len(style.look().symbols) or view.model.n_classes):
+        xs, ys = view.values(x, table)[groups == group], view.values(y, table)[groups == group]
+        colour, marker, _ = style.symbol(group)
+        ax.scatter(xs, ys, size, colour, marker=marker, alpha=opacity, linewidths=0)
     if ellipses and x.kind == y.kind == "continuous":
-        law = view.model.family(Continuous)
-        for k, (centre, outline) in enumerate(
-            law.outlines(np.array([view.position(x), view.position(y)]), RADIUS)
-        ):
-            ax.plot(*outline, color=style.colour(k), linewidth=1.4)
-            ax.plot(*centre, "+", color="black", markersize=7)
+        draw_ellipses(ax, view, x, y)
+
+
+def draw_ellipses(ax: Axes, view: View, x: Column, y: Column) -> None:
+    law, look = view.model.family(Continuous), style.look()
+    pair = np.array([view.position(x), view.position(y)])
+    for k, (centre, outline) in enumerate(law.outlines(pair, look.radius)):
+        ax.plot(*outline, color="black" if look.principal_axes else style.colour(k), linewidth=1.4)
+        ax.plot(*centre, "+", color="black", markersize=7)
+        if look.principal_axes:
+            variances, directions = np.linalg.eigh(law.matrices(pair)[k])
+            for half in (look.radius * np.sqrt(variances.clip(0)) * directions).T:
+                ends = np.column_stack([centre - half, centre + half])
+                ax.plot(*ends, color="black", linewidth=0.8, linestyle="--")
 
 
 def scatter(
@@ -112,9 +121,9 @@ def draw_pairs(figure: FigureBase, view: View, columns: list[Column]) -> None:
             if i == j:
                 top = ax
                 draw_histogram(ax, view, x)
-                ax.set_yticks([])
+                ax.locator_params("y", nbins=3)
+                ax.set_ylabel("Density" if j == 0 else "")
                 ax.set_title(style.literal(x.name, 24) if n > 1 else "", fontsize=9)
-                ax.spines["left"].set_visible(False)
             else:
                 draw_scatter(ax, view, x, columns[i])
                 ax.tick_params(labelleft=j == 0)

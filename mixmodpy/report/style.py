@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+import re
 import textwrap
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,20 +21,89 @@ COLOURS = (
 )
 MARKERS = "o^sDvPX*<>hp"
 GREY = "#555555"
+# Where a name such as Total.Assets, total_assets or TotalAssets may go on to a new line.
+JOINTS = re.compile(r"(?<=[._/])(?=\D)|(?<=\D[._/])|(?<=[a-z])(?=[A-Z])")
+
+
+class Symbol(NamedTuple):
+    """How a group of rows is drawn, and its entry in the legend."""
+
+    colour: str
+    marker: str
+    label: str = ""
+
+
+class Look(NamedTuple):
+    """What a caller may choose about the plots that are drawn within ``using``.
+
+    Attributes
+    ----------
+    colours, markers
+        Of the classes.
+    symbols
+        Of the groups of rows, where those are not the classes.
+    radius : float
+        Of the ellipses, in standard deviations. The default holds 90% of a Gaussian class.
+    principal_axes : bool
+        Whether the ellipses are black, and show their axes.
+    bars : str
+        The colour of histograms.
+    curve_points : int
+        The points at which a density is drawn.
+    """
+
+    colours: Sequence[str] = COLOURS
+    markers: Sequence[str] = MARKERS
+    symbols: Sequence[Symbol] = ()
+    radius: float = math.sqrt(-2 * math.log(0.1))
+    principal_axes: bool = False
+    bars: str = "#DDDDDD"
+    curve_points: int = 400
+
+
+_LOOK: ContextVar[Look | None] = ContextVar("look", default=None)
+
+
+def look() -> Look:
+    return _LOOK.get() or Look()
+
+
+@contextmanager
+def using(chosen: Look) -> Iterator[None]:
+    token = _LOOK.set(chosen)
+    try:
+        yield
+    finally:
+        _LOOK.reset(token)
 
 
 def colour(k: int) -> str:
-    return COLOURS[k % len(COLOURS)]
+    return look().colours[k % len(look().colours)]
 
 
 def marker(k: int) -> str:
-    return MARKERS[k % len(MARKERS)]
+    return look().markers[k % len(look().markers)]
+
+
+def symbol(group: int) -> Symbol:
+    return look().symbols[group] if look().symbols else Symbol(colour(group), marker(group))
 
 
 def literal(label: Any, width: int = 28) -> str:
     """A label on at most three lines, which matplotlib will not read as mathematics."""
-    lines = textwrap.wrap(str(label), width, max_lines=3, placeholder="…")
+    text = re.sub(rf"\S{{{width + 1},}}", lambda word: _at_joints(word[0], width), str(label))
+    lines = textwrap.wrap(text, width, max_lines=3, placeholder="…")
     return "\n".join(lines).replace("$", r"\$")
+
+
+def _at_joints(word: str, width: int) -> str:
+    """A long word with a space wherever it should break."""
+    lines = [""]
+    for part in JOINTS.split(word):
+        if lines[-1] and len(lines[-1]) + len(part) > width:
+            lines.append("")
+        lines[-1] += part
+    return " ".join(lines)
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -62,9 +134,10 @@ def class_handles(labels: Sequence[str], bars: bool = False) -> list[Any]:
 
     if bars:
         return [Patch(color=colour(k), label=label) for k, label in enumerate(labels)]
+    symbols = look().symbols or [symbol(k)._replace(label=text) for k, text in enumerate(labels)]
     return [
-        Line2D([], [], color=colour(k), marker=marker(k), linestyle="", label=label)
-        for k, label in enumerate(labels)
+        Line2D([], [], color=s.colour, marker=s.marker, linestyle="", label=s.label)
+        for s in symbols
     ]
 
 
