@@ -2,7 +2,7 @@ from enum import IntEnum
 
 from mixmodpy.engine._sweep import Sweeper
 from mixmodpy.engine.strategy import Stage
-from mixmodpy.families._kernel import Kernel
+from mixmodpy.families._kernel import Kernel, Status
 from mixmodpy.tables.arrays import Floats, Integers
 
 class Rule(IntEnum):
@@ -14,6 +14,7 @@ class Rule(IntEnum):
 class Loop:
     def __init__(self, sweeper: Sweeper, scales: Floats | None = None) -> None: ...
     def run(self, thetas: Floats, stage: Stage, seed: int) -> list[list[float]]: ...
+    def estimate(self, theta: Floats, probabilities: Floats, n_steps: int) -> Status: ...
 
 def scatter(
     kernel: Kernel, theta: Floats, cumulative: Floats, anchors: Integers, seed: int

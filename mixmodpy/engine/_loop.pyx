@@ -6,7 +6,9 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from mixmodpy.engine._sweep cimport CEM, COMPLETE_LOGLIK, EM, ENTROPY, LOGLIK, N_TOTALS, SEM
+from mixmodpy.engine._sweep cimport (
+    CEM, COMPLETE_LOGLIK, EM, ENTROPY, LOGLIK, N_TOTALS, SEM, TableSweeper,
+)
 from mixmodpy.families._kernel cimport INTERRUPTED, NOT_FINITE, OK, allocate, release
 from mixmodpy.families.random cimport Stream, below, open_stream, substream, uniform
 
@@ -50,6 +52,26 @@ cdef class Loop:
                 results[i, 3], results[i, 4], results[i, 5] = o.objective, o.loglik, o.entropy
         self.sweeper.stop.check()
         return results.base.tolist()
+
+    def estimate(self, double[::1] theta, const double[:, ::1] probabilities, int n_steps):
+        """Take M steps on theta with the class probabilities, row by class, held as given.
+
+        One step is exact unless cells are missing or the M step is itself iterative.
+        """
+        cdef TableSweeper rows = <TableSweeper?> self.sweeper
+        cdef Status status
+        if (theta.shape[0] != self.n_theta or probabilities.shape[0] != rows.n_rows
+                or probabilities.shape[1] != self.kernel.n_classes):
+            raise ValueError("The parameters or the probabilities do not belong to this kernel.")
+        with nogil:
+            status = self.kernel.prepare(&theta[0], self.scratch)
+            rows.given = &probabilities[0, 0]
+            while status == OK and n_steps > 0:
+                rows.sweep(&theta[0], Weighting(EM, 1, 0, True), self.sums)
+                status, n_steps = self.maximise(&theta[0]), n_steps - 1
+            rows.given = NULL
+        rows.stop.check()
+        return status
 
     cdef Outcome run_one(self, double* theta, Plan plan, uint64_t seed) noexcept nogil:
         self.weighting = Weighting(plan.algorithm, 1, seed, True)

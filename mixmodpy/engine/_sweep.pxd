@@ -44,6 +44,7 @@ cdef class TableSweeper(Sweeper):
     cdef const double* theta
     cdef Weighting weighting
     cdef Py_ssize_t next_segment
+    cdef const double* given  # class probabilities, row by class, that replace the E step's
     cdef double* out_probabilities
     cdef double* out_densities
     cdef int64_t* out_classes
@@ -51,6 +52,8 @@ cdef class TableSweeper(Sweeper):
     cdef void sweep_segment(self, Py_ssize_t segment, double* workspace) noexcept nogil
     cdef void sweep_chunk(self, Py_ssize_t start, int size, double* sums,
                           double* workspace) noexcept nogil
+    cdef void take_given(self, double* values, const double* weights, Py_ssize_t start,
+                         int size) noexcept nogil
     cdef void apply_labels(self, double* values, Py_ssize_t start, int size) noexcept nogil
     cdef void report(self, const double* values, const double* densities, Py_ssize_t start,
                      int size) noexcept nogil

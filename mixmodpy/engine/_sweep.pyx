@@ -152,6 +152,10 @@ cdef class TableSweeper(Sweeper):
         memset(weights + size, 0, (CHUNK - size) * sizeof(double))
         memset(values, 0, self.per_chunk * sizeof(double))
         self.kernel.add_log_density(self.theta, start, size, values, scratch)
+        if self.given != NULL:
+            self.take_given(values, weights, start, size)
+            self.kernel.accumulate(self.theta, start, size, values, sums, scratch)
+            return
         if self.labelled:
             self.apply_labels(values, start, size)
         if self.weighting.power != 1:
@@ -167,6 +171,14 @@ cdef class TableSweeper(Sweeper):
             if not soft:
                 self.assign(values, weights, start, size)
             self.kernel.accumulate(self.theta, start, size, values, sums, scratch)
+
+    cdef void take_given(self, double* values, const double* weights, Py_ssize_t start,
+                         int size) noexcept nogil:
+        cdef Py_ssize_t i, k, K = self.kernel.n_classes
+        memset(values, 0, self.per_chunk * sizeof(double))
+        for i in range(size):
+            for k in range(K):
+                values[k * CHUNK + i] = weights[i] * self.given[(start + i) * K + k]
 
     cdef void apply_labels(self, double* values, Py_ssize_t start, int size) noexcept nogil:
         """Rule out every other class for a row whose class is known."""

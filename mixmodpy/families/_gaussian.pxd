@@ -15,6 +15,7 @@ cdef class ContinuousKernel(Kernel):
     cdef const int32_t* gap_columns
     cdef const double* prior  # W of the inverse-Wishart prior, or NULL
     cdef double prior_rows
+    cdef const double* rounding  # the variance that rounding gives each column, or NULL
     # In theta, where the matrices and their diagonals lie.
     cdef Py_ssize_t at_matrices, matrix_size, diagonal_step
     # In the statistics, where the sums of residuals and of their products lie.
@@ -25,6 +26,7 @@ cdef class ContinuousKernel(Kernel):
     cdef void fill_tile(self, const double* mean, Py_ssize_t start, int size,
                         double* tile) noexcept nogil
     cdef Status check_floors(self, const double* theta) noexcept nogil
+    cdef void allow_for_rounding(self, const double* sizes, double* scatters) noexcept nogil
     cdef void widen(self, double* statistics, const double* ridge) noexcept nogil
     cdef double variance(self, const double* theta, Py_ssize_t k, Py_ssize_t j) noexcept nogil
     cdef void complete(self, const double* theta, Py_ssize_t k, Py_ssize_t start, int size,

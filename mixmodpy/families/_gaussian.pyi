@@ -10,6 +10,7 @@ class ContinuousKernel(Kernel):
         n_classes: int,
         structure: str,
         prior: Floats | None = None,
+        rounding: Floats | None = None,
     ) -> None: ...
 
 class IndependentKernel(ContinuousKernel): ...

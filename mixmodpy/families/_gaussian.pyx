@@ -26,18 +26,18 @@ cdef double COLLINEAR = 1e-10
 cdef class ContinuousKernel(Kernel):
     """The continuous columns of a table. Theta starts with the means, (K, d).
 
-    `prior` is the flattened W of an inverse-Wishart prior on each class's matrix. The methods from
-    `variance` to `solve` are the algebra of one class, on which the Student and SAL laws build
-    too. A tile is the start of a scratch.
+    `prior` is the flattened W of an inverse-Wishart prior on each class's matrix, and `rounding`
+    the least variance of each column. The methods from `variance` to `solve` are the algebra of
+    one class, on which the Student and SAL laws build too. A tile is the start of a scratch.
     """
 
-    def __init__(self, numbers, floors, int n_classes, str structure, prior=None):
+    def __init__(self, numbers, floors, int n_classes, str structure, prior=None, rounding=None):
         cdef const double[:, ::1] x = numbers.values
         cdef const double[::1] lowest = floors
         cdef const int64_t[::1] gap_starts = numbers.gap_starts
         cdef const int32_t[::1] gap_columns = numbers.gap_columns
-        cdef const double[::1] prior_scatter = prior
-        self.numbers = (numbers, floors, prior)
+        cdef const double[::1] prior_scatter = prior, least = rounding
+        self.numbers = (numbers, floors, prior, rounding)
         self.n_classes, self.d, self.stride = n_classes, x.shape[0], x.shape[1]
         self.structure = structure_of(structure, n_classes, self.d)
         self.x, self.floors = &x[0, 0], &lowest[0]
@@ -47,6 +47,8 @@ cdef class ContinuousKernel(Kernel):
         if prior is not None:
             # w + g + 1 in (28) of Pruilh and Allassonnière, with w = g + 2.
             self.prior, self.prior_rows = &prior_scatter[0], 2 * self.d + 3
+        if rounding is not None:
+            self.rounding = &least[0]
 
     cdef bint has_gaps(self, Py_ssize_t start, int size) noexcept nogil:
         return self.gap_starts != NULL and self.gap_starts[start + size] > self.gap_starts[start]
@@ -74,6 +76,26 @@ cdef class ContinuousKernel(Kernel):
                 if not self.variance(theta, k, j) > self.floors[j]:
                     return SINGULAR
         return OK
+
+    cdef void allow_for_rounding(self, const double* sizes, double* scatters) noexcept nogil:
+        """Raise to the variance of rounding any scatter that would make the likelihood unbounded.
+
+        That is a class's own scatter if it has a shape of its own, and else the sum over classes.
+        """
+        cdef Py_ssize_t k, j, K = self.n_classes
+        cdef double total, lack
+        cdef double* scatter
+        if self.rounding == NULL or self.structure.shape == b"I":
+            return
+        for j in range(self.d):
+            total = lack = 0
+            for k in range(K):
+                scatter = scatters + k * self.matrix_size + j * self.diagonal_step
+                if self.structure.shape == b"V":
+                    scatter[0] = max(scatter[0], sizes[k] * self.rounding[j])
+                total, lack = total + sizes[k], lack + (sizes[k] * self.rounding[j] - scatter[0])
+            for k in range(K if lack > 0 else 0):
+                scatters[k * self.matrix_size + j * self.diagonal_step] += lack * sizes[k] / total
 
     cdef void widen(self, double* statistics, const double* ridge) noexcept nogil:
         """Change the statistics so that each class's variances come out larger by `ridge`.
@@ -128,8 +150,8 @@ cdef class IndependentKernel(ContinuousKernel):
     Statistics: the K sizes, then the sums of residuals and of their squares, each (K, d).
     """
 
-    def __init__(self, numbers, floors, int n_classes, str structure, prior=None):
-        super().__init__(numbers, floors, n_classes, structure, prior)
+    def __init__(self, numbers, floors, int n_classes, str structure, prior=None, rounding=None):
+        super().__init__(numbers, floors, n_classes, structure, prior, rounding)
         cdef Py_ssize_t block = <Py_ssize_t> n_classes * self.d
         self.at_factors, self.at_constants = 2 * block, 3 * block
         self.matrix_size, self.diagonal_step = self.d, 1
@@ -238,6 +260,7 @@ cdef class IndependentKernel(ContinuousKernel):
                 spreads[cell] = max(second[cell] - shift * first[cell], 0)
                 if self.prior != NULL:
                     spreads[cell] += self.prior[cell - k * d]
+        self.allow_for_rounding(sizes, spreads)
         cdef Status status = estimate_variances(
             self.structure, sizes, spreads, theta + self.at_matrices, spreads + K * d)
         return self.check_floors(theta) if status == OK else status
@@ -260,8 +283,8 @@ cdef class CorrelatedKernel(ContinuousKernel):
     and of their products, padded to a multiple of four columns.
     """
 
-    def __init__(self, numbers, floors, int n_classes, str structure, prior=None):
-        super().__init__(numbers, floors, n_classes, structure, prior)
+    def __init__(self, numbers, floors, int n_classes, str structure, prior=None, rounding=None):
+        super().__init__(numbers, floors, n_classes, structure, prior, rounding)
         cdef Py_ssize_t K = n_classes, d = self.d
         self.padded = round_up(d, 4)
         self.per_class = self.padded * (self.padded + 1)
@@ -413,6 +436,7 @@ cdef class CorrelatedKernel(ContinuousKernel):
                         first[(a + 1) * self.padded + b] - shift * first[b])
             for a in range(d * d if self.prior != NULL else 0):
                 scatter[a] += self.prior[a]
+        self.allow_for_rounding(sizes, scatters)
         cdef Status status = estimate_covariances(
             self.structure, sizes, scatters, theta + self.at_matrices, scatters + K * d * d)
         return self.check_floors(theta) if status == OK else status

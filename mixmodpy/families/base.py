@@ -3,16 +3,37 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mixmodpy.families._kernel import Kernel
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.schema import Schema
 from mixmodpy.tables.table import Table
+
+
+class Spike(NamedTuple):
+    """A class that is narrower than the precision to which some columns were recorded.
+
+    Attributes
+    ----------
+    k : int
+    columns : tuple of column names
+    values : tuple of float
+        What its rows share in those columns. Empty if they share only a linear relation.
+    rivals : ndarray of shape (K,)
+        The classes that could well have given such rows too.
+    """
+
+    k: int
+    columns: tuple[Hashable, ...]
+    values: tuple[float, ...]
+    rivals: NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +102,22 @@ class Family(ABC):
     def advice(self, table: Table) -> list[str]:
         """Why every start may have been degenerate on this table, and what to try instead."""
         return []
+
+    def fewest_rows(self) -> int:
+        """The rows that a class needs, lest its own parameters merely trace them."""
+        return 0
+
+    def spikes(self, table: Table) -> list[Spike]:
+        """The classes that owe a high density to the rounding of these rows."""
+        return []
+
+    def allowing_for_rounding(self, table: Table) -> Self:
+        """The same law, kept from collapsing on the equal values of a rounded column."""
+        return self
+
+    def blunted(self, blunt: bool = True) -> Self:
+        """The same law with or without any poles of its density, on which a search would catch."""
+        return self
 
     def select(self, classes: Integers) -> Self:
         """The same law with only these classes, in this order."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -12,13 +12,14 @@ import pandas as pd
 from mixmodpy.families import checks
 from mixmodpy.families._gaussian import ContinuousKernel, CorrelatedKernel, IndependentKernel
 from mixmodpy.families._kernel import Kernel
-from mixmodpy.families.base import Family
+from mixmodpy.families.base import Family, Spike
 from mixmodpy.families.degeneracy import (
     collinear_columns,
     overall_covariance,
     tied_columns,
     variance_floors,
 )
+from mixmodpy.families.precision import ROUNDING, piles, planes, recorded_precision
 from mixmodpy.families.structures import MIXMOD_NAMES, n_covariance_parameters
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.schema import Schema, names
@@ -94,11 +95,14 @@ class Structured(Continuous):
         structures, which thereby serve thousands of columns.
     prior : ndarray, optional
         The S of an inverse-Wishart prior on each Σ_k, shaped like one class of ``covariances``.
+    rounding : ndarray of shape (d,), optional
+        The variance that rounding gives each column. EM lets no class get narrower than that.
     """
 
     covariances: Floats
     structure: str = "VVV"
     prior: Floats | None = None
+    rounding: Floats | None = field(default=None, kw_only=True)
 
     law: ClassVar[str]
     titles: ClassVar[tuple[str, str, str]]  # of the centres, the diagonals and the matrices
@@ -156,6 +160,33 @@ class Structured(Continuous):
         if self.prior is not None:
             checks.shaped("prior", self.prior, *matrix)
             checks.positive_definite("prior", self.prior[None])
+        if self.rounding is not None:
+            checks.shaped("rounding", self.rounding, d)
+            checks.within("rounding", self.rounding, 0, np.inf)
+
+    def fewest_rows(self) -> int:
+        """Some rows more than a class needs for its matrix to be regular.
+
+        Among many rows a few always lie nearly on a plane, or close together. A class of just
+        those has a likelihood that BIC's penalty does not offset.
+        """
+        d = self.means.shape[1]
+        if self.prior is not None:
+            return 0
+        if self.structure[2] == "V" or self.structure[1:] == "VE":
+            return d + 2 + min(d, 8)
+        return 5 if "V" in self.structure else 2
+
+    def spikes(self, table: Table) -> list[Spike]:
+        found = piles(self.means, self.diagonals(), table)
+        if self.correlated:
+            piled = {spike.k for spike in found}
+            found += [spike for spike in planes(self.covariances, table) if spike.k not in piled]
+        return found
+
+    def allowing_for_rounding(self, table: Table) -> Self:
+        steps = recorded_precision(table)
+        return replace(self, rounding=ROUNDING * steps**2) if steps.any() else self
 
     def advice(self, table: Table) -> list[str]:
         prior = "Where the estimator has it, regularize=True keeps every matrix regular."
@@ -166,7 +197,8 @@ class Structured(Continuous):
         n_classes, d = self.means.shape
         scatter = None if self.prior is None else self.prior.ravel() / n_classes ** (2 / d)
         compiled = CorrelatedKernel if self.correlated else IndependentKernel
-        return compiled(table.numbers, variance_floors(table), n_classes, self.structure, scatter)
+        floors = variance_floors(table)
+        return compiled(table.numbers, floors, n_classes, self.structure, scatter, self.rounding)
 
     def n_parameters(self, schema: Schema) -> int:
         free = sum(getattr(self, name).size for name in self.parameters if name != "covariances")

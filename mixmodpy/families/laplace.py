@@ -21,6 +21,7 @@ from mixmodpy.tables.table import Table
 # A centre is on a row if its Mahalanobis distance δ is below this over the number of rows. Near
 # the centre P(δ < x) is of the order of x, so few samples have a row that close by chance.
 NEAREST = 0.01
+BLUNTING = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,9 @@ class AsymmetricLaplace(Structured):
         alpha = self.skewness
         spread = alpha[:, :, None] * alpha[:, None] if self.correlated else alpha**2
         return Gaussian(self.means + alpha, self.covariances + spread, self.structure, self.prior)
+
+    def blunted(self, blunt: bool = True) -> Self:
+        return replace(self, blunting=BLUNTING * blunt)
 
     def check(self, schema: Schema) -> None:
         super().check(schema)
