@@ -49,7 +49,7 @@ def block_chart(view: View) -> Figure:
         middles.append((top + y) / 2)
         for ax in panels:
             ax.axhline(y, color=style.GREY, linewidth=0.8)
-    headings = [style.literal(schema.categorical[j].name, 24) for j in shown]
+    headings = [style.caption(schema.categorical[j], 24) for j in shown]
     _label(panels, headings, grid_width / len(shown))
     panels.rho.set_yticks(middles, view.legend, fontsize=10)
     panels.rho.set_ylim(y + 0.05, 0)

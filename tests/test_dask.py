@@ -86,6 +86,39 @@ def test_weights_empty_partitions_and_categories_that_differ(client, case):
     assert_array_equal(ours.predict(partitions).compute(), expected.labels_)
 
 
+@pytest.fixture
+def one_thread():
+    import dask
+
+    with dask.config.set(scheduler="synchronous"):
+        yield
+
+
+@pytest.mark.parametrize("options", [{}, {"dtype_backend": "pyarrow"}], ids=["numpy", "pyarrow"])
+def test_parquet_files_with_a_column_of_weights(case, tmp_path, options, one_thread):
+    frame, settings = case
+    frame, settings = frame.assign(w=np.arange(3000) % 3), settings | {"max_iter": 2, "tol": 0}
+    dd.from_pandas(frame, npartitions=4).to_parquet(tmp_path)
+    t = dd.read_parquet(tmp_path, **options)
+    ours = Mixture(**settings).fit(t.drop(columns="w"), sample_weight=t["w"])
+    assert_same_fit(ours, Mixture(**settings).fit(frame.drop(columns="w"), None, frame["w"]))
+    assert ours.score(t, None, t["w"]) == pytest.approx(ours.loglik_ / 3000)
+    assert_array_equal(ours.predict(t).compute(), ours.predict(frame))
+    with pytest.warns(UserWarning, match="weights count as 7,500 rows, where the data have 2,000"):
+        Mixture(**settings).fit(t.drop(columns="w"), None, t["w"] * 2.5)
+
+
+def test_a_client_that_is_current_but_not_the_default(client, case):
+    frame, settings = case[0], case[1] | {"max_iter": 2, "tol": 0}
+    distributed.client._del_global_client(client)
+    try:
+        with client.as_current():
+            ours = Mixture(**settings).fit(dd.from_pandas(frame, npartitions=2))
+    finally:
+        distributed.client._set_global_client(client)
+    assert_same_fit(ours, Mixture(**settings).fit(frame))
+
+
 def test_rows_never_reach_the_client(client):
     here = os.getpid()
 

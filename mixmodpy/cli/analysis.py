@@ -121,13 +121,7 @@ def _weight_notes(frame: pd.DataFrame, weights: np.ndarray | None) -> list[Note]
         numeric = frame.select_dtypes("number")
         advice = "is modelled. If it says how many times each row counts, name it with --weight."
         return [Note(f"Column {name!r} {advice}") for name in numeric if WEIGHTS.fullmatch(name)]
-    if (weights % 1 == 0).all() or abs(weights.mean() - 1) < 0.1:
-        return []
-    text = (
-        f"The weights count as {weights.sum():,.0f} rows, where the file has {len(weights):,}. If "
-        "they are sampling weights, scale them to a mean of 1, or the criteria will mislead."
-    )
-    return [Note(text, True)]
+    return []
 
 
 def _search(options: Namespace, kinds: list[Any], frame: pd.DataFrame, choices: Choices) -> Any:

@@ -20,6 +20,7 @@ from mixmodpy.engine.starts import kmeans_labels, labelled, random_thetas
 from mixmodpy.engine.strategy import KMeansStart, RandomStarts, Stage, Strategy
 from mixmodpy.engine.tasks import Progress, run_tasks, thread_count
 from mixmodpy.families._kernel import Status
+from mixmodpy.families.degeneracy import collinear_columns
 from mixmodpy.families.model import Model
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.partitioned import Opaque, PartitionedTable
@@ -254,6 +255,9 @@ def _explain(failures: list[float], pooled: Model, table: Table) -> str:
     sentences = [f"Every start was degenerate with {pooled.n_classes} class(es): {causes}."]
     if set(counts) != {Status.EMPTY_CLASS}:
         table = table.sample(0).compute() if isinstance(table, PartitionedTable) else table
+        correlated = any(getattr(family, "correlated", False) for family in pooled.families)
+        if correlated and (cause := collinear_columns(table)):  # which no start or K can mend
+            return f"{cause} A simpler covariance, such as 'VVI', may fit, as may regularize=True."
         sentences += [line for family in pooled.families for line in family.advice(table)]
     if pooled.n_classes > 1:
         sentences.append("Fewer classes, or more starts, may help.")

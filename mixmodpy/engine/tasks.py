@@ -6,11 +6,15 @@ an inner call gets what its task was given.
 
 from __future__ import annotations
 
+import contextvars
+import os
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any, TypeVar
 
 import joblib
@@ -41,10 +45,16 @@ def thread_count(n_jobs: int | None = None) -> int:
     """The threads that ``n_jobs`` allows here: all cores if None or -1, all but one if -2."""
     if n_jobs is None and _context.n_threads:
         return _context.n_threads
-    available = _context.n_threads or joblib.cpu_count()
+    available = _context.n_threads or _cores()
     if n_jobs is None or n_jobs < 0:
         return max(1, available + 1 + (n_jobs or -1))
     return min(n_jobs, available) if _context.n_threads else n_jobs
+
+
+def _cores() -> int:
+    """joblib gives each worker its share of the cores through OpenMP's variable."""
+    limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    return min(joblib.cpu_count(), int(limit) if limit.isdecimal() and int(limit) else sys.maxsize)
 
 
 def run_tasks(
@@ -81,7 +91,8 @@ def run_tasks(
         return [task(item) for item in items]
     with ThreadPoolExecutor(n_workers) as pool:
         try:
-            futures = [pool.submit(task, item) for item in items]
+            # The context tells a task of Dask's current client, among other things.
+            futures = [pool.submit(contextvars.copy_context().run, task, item) for item in items]
             _watch(futures, outermost and _wants_bar(progress), unit)
         except BaseException:
             if outermost:
@@ -117,13 +128,18 @@ def _watch(futures: list[Future[Any]], with_bar: bool, unit: str) -> None:
                 bar.update(len(done))
                 bar.refresh()
             elif with_bar and pending and time.monotonic() - started > PATIENCE:
-                from tqdm.auto import tqdm
-
                 finished = len(futures) - len(pending)
-                bar = tqdm(total=len(futures), initial=finished, unit=unit, leave=False)
+                bar = _bar_class()(total=len(futures), initial=finished, unit=unit, leave=False)
     finally:
         if bar is not None:
             bar.close()
+
+
+def _bar_class() -> Any:
+    """A notebook's bar is a widget where ipywidgets is installed, and otherwise text."""
+    if in_notebook() and find_spec("ipywidgets"):
+        return import_module("tqdm.auto").tqdm
+    return import_module("tqdm").tqdm
 
 
 def _wants_bar(progress: Progress) -> bool:

@@ -194,6 +194,11 @@ class MixtureEstimator(BaseEstimator, ABC):
         return {column.name: column.kind for column in self._model.schema.columns}
 
     @property
+    def column_labels_(self) -> dict[Hashable, str]:
+        """The columns' longer titles, from ``attrs["labels"]`` of the training DataFrame."""
+        return self._model.schema.labels
+
+    @property
     def n_features_in_(self) -> int:
         """The number of training columns."""
         return len(self._model.schema.columns)
@@ -322,6 +327,7 @@ class MixtureEstimator(BaseEstimator, ABC):
         }
         criteria = pd.DataFrame([record.criteria], ["lower is better"]).rename(columns=str.upper)
         tables = describe.parameter_tables(model, describe.class_index(class_labels))
+        tables = describe.label_tables(model.schema) | tables
         notes = [*record.notes, *([] if self.converged_ else [self._capped_message()])]
         if discarded := record.fit.n_degenerate:
             notes.append(f"{discarded} degenerate start(s) were discarded, short runs included.")

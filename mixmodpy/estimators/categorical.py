@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-import pandas as pd
 from sklearn.utils import Tags
 
 from mixmodpy.engine.fitting import check_enough_rows
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.clusterer import Clusterer
 from mixmodpy.tables.encoding import as_frame, training_table
+from mixmodpy.tables.frames import is_frame
 from mixmodpy.tables.schema import listing, names
 from mixmodpy.tables.table import Table
 
@@ -28,7 +28,7 @@ class CategoricalClusterer(Clusterer):
 
     def _encode(self, X: Any, y: Any = None, sample_weight: Any = None) -> Table:
         column_types = self.column_types
-        if column_types == "auto" and not isinstance(X, pd.DataFrame):
+        if column_types == "auto" and not is_frame(X):
             numbers = as_frame(X).infer_objects().select_dtypes("floating")
             column_types = "auto" if (numbers % 1 > 0).any(axis=None) else "categorical"
         return training_table(X, column_types, sample_weight)

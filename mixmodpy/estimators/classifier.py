@@ -38,7 +38,9 @@ from mixmodpy.families.subspace import (
 from mixmodpy.report.classification import confusion_frame, confusion_plot, error_rate, tally
 from mixmodpy.report.summary import Summary
 from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.tables.cautions import warn_of_order
 from mixmodpy.tables.labelled import as_labels, labelled_table, positions, refuse_missing
+from mixmodpy.tables.positional import positional
 from mixmodpy.tables.schema import ColumnTypes, listing, plain
 from mixmodpy.tables.table import Table
 
@@ -70,6 +72,9 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
     n_jobs : int, optional
         The number of threads; by default every core. It never changes the result.
     progress : "auto" or bool
+    output : {"auto", "array"}
+        With "auto", the predictions for a pandas DataFrame are pandas objects with its index.
+        "array" always gives NumPy arrays, which scikit-learn's meta-estimators expect.
     """
 
     _title = "Discriminant analysis"
@@ -89,6 +94,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         random_state: Any = None,
         n_jobs: int | None = None,
         progress: Progress = "auto",
+        output: str = "auto",
     ) -> None:
         self.covariance = covariance
         self.categorical = categorical
@@ -102,6 +108,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.progress = progress
+        self.output = output
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Learn the classification rule.
@@ -119,6 +126,14 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
 
     def _encode(self, X: Any, y: Any = None, sample_weight: Any = None) -> Table:
         return labelled_table(X, y, self.column_types, sample_weight)
+
+    def _check_common(self) -> None:
+        super()._check_common()
+        validation.one_of("output", self.output, ("auto", "array"))
+
+    def _new_table(self, X: Any, sample_weight: Any = None, covariates: Any = None) -> Table:
+        table = super()._new_table(X, sample_weight, covariates)
+        return replace(table, index=None) if self.output == "array" else table
 
     def _fit_table(self, table: Table) -> Self:
         self._check_common()
@@ -206,6 +221,13 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         table = self._new_table(X)
         return table.per_row(self.classes_[self._posterior(table).classes])
 
+    def predict_proba(self, X: Any, *, covariates: Any = None) -> Any:
+        """The probability of each of ``classes_`` for each row, of shape (n, K).
+
+        For a DataFrame it is one too, which also takes ``proba[:, 1]`` as an array does.
+        """
+        return positional(super().predict_proba(X, covariates=covariates))
+
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The share of rows that are classified correctly."""
         known, predicted, weights, _ = self._compare(X, y, sample_weight)
@@ -260,6 +282,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         """New rows, their labels, and where those stand in ``classes_``."""
         table = self._new_table(X, sample_weight)
         given = as_labels(y, table.n_rows)
+        warn_of_order(X, labels=y)
         refuse_missing(given, table.weights > 0)
         return table, given, positions(given, self.classes_)
 

@@ -24,6 +24,7 @@ from mixmodpy.families.logit import Logit
 from mixmodpy.families.model import Model
 from mixmodpy.inference.resampling import Restart
 from mixmodpy.report.describe import class_index
+from mixmodpy.tables.cautions import warn_of_order
 from mixmodpy.tables.covariates import split_off, with_training_covariates
 from mixmodpy.tables.encoding import training_table
 from mixmodpy.tables.partitioned import is_partitioned, partitioned_table
@@ -190,6 +191,7 @@ class Mixture(PartitionedClusterer):
                 raise ValueError("A Dask DataFrame takes neither known_labels nor covariates.")
             return partitioned_table(X, self.column_types, sample_weight)
         X, covariates = split_off(X, covariates)
+        warn_of_order(X, known_labels=known_labels, init=self.init)
         labels = None
         if known_labels is not None:
             labels = validation.class_numbers("known_labels", known_labels)

@@ -14,7 +14,12 @@ from mixmodpy.criteria.information import penalised_criteria
 from mixmodpy.engine.fitting import Fit
 from mixmodpy.estimators.clusterer import Clusterer
 from mixmodpy.report.view import MOST_POINTS, View
-from mixmodpy.tables.partitioned import Opaque, PartitionedTable, is_partitioned, weight_partitions
+from mixmodpy.tables.partitioned import (
+    Opaque,
+    PartitionedTable,
+    is_partitioned,
+    weighted_partitions,
+)
 from mixmodpy.tables.table import Table
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -50,7 +55,7 @@ def _in_total(method: Method, weights_at: int) -> Method:
             given[weights_at] if len(given) > weights_at else options.pop("sample_weight", None)
         )
         request = Opaque(self._traveller(options))
-        pairs = zip(X.to_delayed(), weight_partitions(X, weights), strict=True)
+        pairs = weighted_partitions(X, weights)
         totals = dask.compute(*(dask.delayed(_totals)(*pair, request) for pair in pairs))
         loglik, n = np.sum(totals, axis=0).tolist()
         figures = penalised_criteria(loglik, self.n_parameters_, n, 0) | {"score": loglik / n}

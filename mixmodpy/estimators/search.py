@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
+from sklearn.base import MetaEstimatorMixin, clone, is_classifier
 from sklearn.model_selection import ParameterGrid
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
@@ -27,6 +27,7 @@ from mixmodpy.estimators.error_rates import (
     double_cross_validation,
     fold_count,
 )
+from mixmodpy.estimators.routing import RoutingSearch
 from mixmodpy.report.classification import ranking_plot
 from mixmodpy.report.overview import criterion_curves
 from mixmodpy.report.summary import Summary
@@ -47,7 +48,7 @@ class Candidate(NamedTuple):
     error: str = ""
 
 
-class ModelSearch(MetaEstimatorMixin, BaseEstimator):
+class ModelSearch(MetaEstimatorMixin, RoutingSearch):
     """Fit every estimator with every combination in a grid, and keep the best.
 
     Parameters

@@ -26,6 +26,14 @@ def column_facts(schema: Schema) -> dict[str, str]:
     }
 
 
+def label_tables(schema: Schema) -> dict[str, pd.DataFrame]:
+    """What the columns' names stand for, if any has a label."""
+    if not (labels := schema.labels):
+        return {}
+    columns = pd.Index(list(labels), name="column", tupleize_cols=False)
+    return {"Column labels": pd.DataFrame({"label": list(labels.values())}, columns)}
+
+
 def parameter_tables(model: Model, classes: pd.Index) -> dict[str, pd.DataFrame]:
     tables: dict[str, pd.DataFrame] = {}
     for factor in model.factors:

@@ -30,7 +30,7 @@ def histograms(view: View, columns: Iterable[Hashable] | None = None) -> Figure:
     figure, axes = style.panels(len(shown))
     for ax, column in zip(axes, shown, strict=True):
         draw_histogram(ax, view, column)
-        ax.set(xlabel=style.literal(column.name), ylabel="Density")
+        ax.set(xlabel=style.caption(column), ylabel="Density")
     mixture = Line2D([], [], color="black", linestyle="--", label="Mixture")
     style.legend_below(figure, [*style.class_handles(view.legend, bars=True), mixture])
     figure.suptitle(remark)
@@ -123,10 +123,10 @@ def draw_pairs(figure: FigureBase, view: View, columns: list[Column]) -> None:
                 draw_histogram(ax, view, x)
                 ax.locator_params("y", nbins=3)
                 ax.set_ylabel("Density" if j == 0 else "")
-                ax.set_title(style.literal(x.name, 24) if n > 1 else "", fontsize=9)
+                ax.set_title(style.caption(x, 24) if n > 1 else "", fontsize=9)
             else:
                 draw_scatter(ax, view, x, columns[i])
                 ax.tick_params(labelleft=j == 0)
-                ax.set_ylabel(style.literal(columns[i].name, 20) if j == 0 else "")
+                ax.set_ylabel(style.caption(columns[i], 20) if j == 0 else "")
             ax.tick_params(labelbottom=i == n - 1)
-            ax.set_xlabel(style.literal(x.name, 20) if i == n - 1 else "")
+            ax.set_xlabel(style.caption(x, 20) if i == n - 1 else "")

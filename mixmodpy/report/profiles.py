@@ -31,7 +31,7 @@ def profiles(view: View, columns: Iterable[Hashable] | None = None) -> Figure:
     law = view.model.find(Categorical)
     margins = law.margins(view.model.schema) if law else []
     for ax, column in zip(axes, shown, strict=True):
-        ax.set_title(style.literal(column.name, 34), fontsize=10)
+        ax.set_title(style.caption(column, 34), fontsize=10)
         if column.kind == "categorical":
             _draw_levels(ax, view, column, margins[view.position(column)])
         else:

@@ -10,6 +10,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from mixmodpy.engine.tasks import in_notebook
+from mixmodpy.tables.schema import Column
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -106,11 +109,22 @@ def _at_joints(word: str, width: int) -> str:
     return " ".join(lines)
 
 
+def caption(column: Column, width: int = 28) -> str:
+    """A column's name and label. The items of one question differ at the end, so that is kept."""
+    words, lead = column.label.split(), f"{column.name}: "
+    while len(words) > 1 and len(textwrap.wrap(lead + " ".join(words), width)) > 3:
+        words, lead = words[1:], f"{column.name}: …"
+    return literal(lead + " ".join(words) if words else column.name, width)
+
+
 def new_figure(width: float, height: float) -> Figure:
     """A figure that pyplot knows, so that ``plt.show()`` and notebooks display it."""
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=(width, height), layout="constrained")
+    from mixmodpy.report.notebook import NotebookFigure
+
+    kind: dict[str, Any] = {"FigureClass": NotebookFigure} if in_notebook() else {}
+    return pyplot.figure(figsize=(width, height), layout="constrained", **kind)
 
 
 def panels(n: int, width: float = 3.4, height: float = 2.6) -> tuple[Figure, list[Axes]]:

@@ -12,6 +12,7 @@ from mixmodpy.rmixmod.arguments import as_data, as_list, class_counts, data_type
 from mixmodpy.rmixmod.models import SETTINGS, model_list
 from mixmodpy.rmixmod.results import Mixmod, MixmodResults
 from mixmodpy.rmixmod.strategy import Strategy, engine_strategy, estimator_settings, mixmodStrategy
+from mixmodpy.tables.cautions import warn_of_order
 from mixmodpy.tables.encoding import training_table
 
 SMOOTHING = 1.0  # Rmixmod adds 1 / m_j to the count of each level
@@ -65,6 +66,7 @@ def mixmodCluster(
     if knownLabels is not None:
         labels = validation.class_numbers("knownLabels", knownLabels, first=1)
     column_types = r_column_types(data, dataType)
+    warn_of_order(data, knownLabels=knownLabels)
     table = training_table(data, column_types, weight, labels)
     models = model_list(models, data_type(table.schema, dataType))
     for name in models.listModels:

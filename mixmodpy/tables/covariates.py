@@ -11,6 +11,7 @@ import pandas as pd
 
 from mixmodpy.tables.design import Design, expand_terms
 from mixmodpy.tables.encoding import as_frame, new_table
+from mixmodpy.tables.frames import as_pandas, column_labels, is_frame, without_columns
 from mixmodpy.tables.schema import Schema, infer_schema, listing, names, plain
 from mixmodpy.tables.table import Table
 
@@ -22,9 +23,10 @@ def split_off(X: Any, covariates: Any) -> tuple[Any, Any]:
     chosen = [covariates] if isinstance(covariates, str) else covariates
     if not isinstance(chosen, list | tuple) or not all(isinstance(name, str) for name in chosen):
         return X, covariates
-    columns = X.columns if isinstance(X, pd.DataFrame) else ()
+    frame = as_pandas(X)
+    columns = frame.columns if is_frame(X) else ()
     if not (absent := [name for name in chosen if name not in columns]):
-        return (X.drop(columns=list(chosen)), X[list(chosen)]) if chosen else (X, None)
+        return (without_columns(X, chosen), frame[list(chosen)]) if chosen else (X, None)
     if len(chosen) == len(X):  # a text value for each row
         return X, covariates
     raise ValueError(f"covariates names {listing(absent)}, but X has no such column.")
@@ -38,6 +40,7 @@ def with_training_covariates(table: Table, covariates: Any) -> Table:
     rows = table.expanded()
     frame, named = _beside(rows, covariates)
     schema = replace(_schema(frame[rows.weights > 0]), named=named)
+    schema = schema.with_labels(column_labels(covariates))
     encoded = new_table(frame, schema, "ignore")
     terms = expand_terms(schema, encoded.continuous, encoded.codes)
     moments = replace(encoded, continuous=terms, weights=rows.weights).moments
@@ -62,8 +65,9 @@ def with_covariates(table: Table, covariates: Any, design: Design) -> Table:
 
 def found_in(X: Any, design: Design) -> pd.DataFrame | None:
     """The covariates of a fit, if X holds them as columns."""
-    if not isinstance(X, pd.DataFrame) or not design.schema.named:
+    if not is_frame(X) or not design.schema.named:
         return None
+    X = as_pandas(X)
     needed = names(column for column in design.schema.columns if column.kind != "constant")
     return X[needed] if set(needed) <= set(X.columns) else None
 
@@ -71,8 +75,8 @@ def found_in(X: Any, design: Design) -> pd.DataFrame | None:
 def _beside(rows: Table, covariates: Any) -> tuple[pd.DataFrame, bool]:
     """Covariates as a DataFrame that matches the rows, and whether its columns have names."""
     indexed = isinstance(covariates, pd.DataFrame | pd.Series)
-    named = indexed and (covariates.ndim == 2 or covariates.name is not None)
-    if np.ndim(covariates) == 1:
+    named = is_frame(covariates) or (indexed and covariates.name is not None)
+    if not is_frame(covariates) and np.ndim(covariates) == 1:
         covariates = pd.Series(covariates).to_frame()
     frame = as_frame(covariates)
     if len(frame) != rows.n_rows:

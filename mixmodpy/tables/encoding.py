@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from mixmodpy.tables import cautions
 from mixmodpy.tables.arrays import Codes, Floats
+from mixmodpy.tables.frames import as_pandas, column_labels, is_frame, with_plain_types
 from mixmodpy.tables.schema import (
     LARGEST,
     Column,
@@ -37,19 +39,21 @@ def training_table(
 
     A row of weight 0 is classified, but has no say in the types and levels.
     """
-    frame, named = as_frame(X), isinstance(X, pd.DataFrame)
+    frame, named = as_frame(X), is_frame(X)
     weights = checked_weights(sample_weight, len(frame))
     if labels is not None and len(labels) != len(frame):
         raise ValueError(f"There are {len(labels)} labels for {len(frame)} rows.")
-    schema = infer_schema(frame if weights.all() else frame[weights > 0], column_types, named)
-    warn_of_constants(schema)
+    counted = frame if weights.all() else frame[weights > 0]
+    schema = infer_schema(counted, column_types, named).with_labels(column_labels(X))
     table = encode(frame, schema, weights, "ignore")
-    return replace(table, labels=labels, index=frame.index if named else None).collapsed()
-
-
-def warn_of_constants(schema: Schema) -> None:
-    if constant := schema.of_kind("constant"):
-        warnings.warn(f"Constant columns are set aside: {listing(names(constant))}.", stacklevel=5)
+    cautions.warn_of_constants(schema)
+    cautions.warn_of_text(counted, schema, column_types)
+    if not named:
+        cautions.warn_of_codes(table, column_types)
+    if sample_weight is not None:
+        cautions.warn_of_order(X, weights=sample_weight)
+        cautions.warn_of_weights(cautions.WeightTotals.of(weights))
+    return replace(table, labels=labels, index=_index(X)).collapsed()
 
 
 def new_table(
@@ -60,7 +64,8 @@ def new_table(
     owner: str = "the model",
 ) -> Table:
     """Encode ``X``, row for row, as the table of a fit was encoded."""
-    frame, named = as_frame(X), isinstance(X, pd.DataFrame)
+    frame, named = as_frame(X), is_frame(X)
+    cautions.warn_of_order(X, weights=sample_weight)
     if named and schema.named:
         needed = [column.name for column in schema.columns if column.kind != "constant"]
         if absent := [name for name in needed if name not in frame.columns]:
@@ -76,7 +81,12 @@ def new_table(
             f"{len(schema.columns)} features as input."
         )
     table = encode(frame, schema, checked_weights(sample_weight, len(frame)), handle_unknown)
-    return replace(table, index=frame.index if named else None)
+    return replace(table, index=_index(X))
+
+
+def _index(X: Any) -> pd.Index | None:
+    """Only pandas has an index, so per-row results for any other table are arrays."""
+    return X.index if isinstance(X, pd.DataFrame) else None
 
 
 def as_frame(X: Any) -> pd.DataFrame:
@@ -88,7 +98,7 @@ def as_frame(X: Any) -> pd.DataFrame:
             "A Dask DataFrame is taken only by Mixture's fit, predict and score methods. "
             "Pass X.compute(), or a sample of it."
         )
-    if not isinstance(X, pd.DataFrame):
+    if not isinstance(X := as_pandas(X), pd.DataFrame):
         X = pd.DataFrame(_as_matrix(X), copy=False)
     if X.shape[0] == 0:
         raise ValueError(f"The data have no rows (shape={X.shape}).")
@@ -99,7 +109,7 @@ def as_frame(X: Any) -> pd.DataFrame:
     if not X.columns.is_unique:
         repeated = X.columns[X.columns.duplicated()].unique()
         raise ValueError(f"Several columns are named {listing(repeated)}. Rename or drop them.")
-    return X
+    return with_plain_types(X)
 
 
 def _as_matrix(X: Any) -> np.ndarray:
@@ -166,6 +176,8 @@ def _level_codes(column: Column, values: pd.Series, handle_unknown: str) -> Code
     else:
         codes, found = pd.factorize(values)
     position = {level: code for code, level in enumerate(column.levels)}
+    # Decimals arrive as floats, also for a saved model that has them as levels.
+    position |= {float(x): code for x, code in position.items() if isinstance(x, Decimal)}
     known = [position.get(level, -1) for level in found.tolist()]
     result = np.array([*known, -1], dtype=np.int32)[codes]
     if handle_unknown == "error" and -1 in known and (unseen := (result < 0) & (codes >= 0)).any():

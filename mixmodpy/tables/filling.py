@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -9,20 +10,22 @@ import pandas as pd
 from pandas.api import types
 
 from mixmodpy.tables.encoding import as_frame
+from mixmodpy.tables.frames import is_frame, like
 from mixmodpy.tables.table import Table
 
 
 def filled(X: Any, complete: Table) -> Any:
     """X with its missing cells taken from a table that has the same rows."""
-    frame, source = as_frame(X).copy(), complete.to_frame()
-    by_name = isinstance(X, pd.DataFrame) and complete.schema.named
+    frame = (X if isinstance(X, pd.DataFrame) else as_frame(X)).copy()
+    source = complete.to_frame()
+    by_name = is_frame(X) and complete.schema.named
     for j, name in enumerate(source.columns):
         if by_name and name not in frame.columns:  # a constant column need not be there
             continue
         position = frame.columns.get_loc(name) if by_name else j
         if (values := frame.iloc[:, position]).isna().any():
             frame.isetitem(position, _filled_column(values, source[name].to_numpy(dtype=object)))
-    return frame if isinstance(X, pd.DataFrame) else frame.to_numpy()
+    return like(X, frame)
 
 
 def _filled_column(values: pd.Series, complete: np.ndarray) -> pd.Series:
@@ -33,6 +36,8 @@ def _filled_column(values: pd.Series, complete: np.ndarray) -> pd.Series:
     if isinstance(dtype, pd.CategoricalDtype):
         extra = new[~new.isin(dtype.categories)].unique()
         return result.astype(values.cat.add_categories(extra).dtype)
+    if isinstance(dtype, pd.ArrowDtype) and dtype.type is Decimal:
+        return result.astype("Float64")
     if types.is_integer_dtype(dtype) and types.is_float_dtype(new):
         return result.astype("Float64")
     if types.is_numeric_dtype(dtype) and not types.is_numeric_dtype(new):

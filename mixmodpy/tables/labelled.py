@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
+from mixmodpy.tables.cautions import warn_of_order
 from mixmodpy.tables.encoding import as_frame, checked_weights, training_table
 from mixmodpy.tables.schema import ColumnTypes, listing, plain
 from mixmodpy.tables.table import Table
@@ -40,6 +41,7 @@ def labelled_table(
     """
     n_rows = len(as_frame(X))
     labels = as_labels(y, n_rows)
+    warn_of_order(X, labels=y)
     counted = checked_weights(sample_weight, n_rows) > 0
     refuse_missing(labels, counted)
     classes = _classes(labels[counted], declared_order)

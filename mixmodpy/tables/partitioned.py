@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.tables.arrays import Floats
-from mixmodpy.tables.encoding import checked_weights, encode, warn_of_constants
+from mixmodpy.tables.cautions import WeightTotals, warn_of_constants, warn_of_weights
+from mixmodpy.tables.encoding import checked_weights, encode
+from mixmodpy.tables.frames import with_plain_types
 from mixmodpy.tables.schema import FEW_VALUES, ColumnTypes, infer_schema
 from mixmodpy.tables.table import Table
 
@@ -102,12 +104,17 @@ def partitioned_table(X: Any, column_types: ColumnTypes, sample_weight: Any) -> 
     """Type the columns from what each partition reports, then encode each where it is."""
     import dask
 
-    pairs = list(zip(X.to_delayed(), weight_partitions(X, sample_weight), strict=True))
-    witnesses = dask.compute(*(dask.delayed(_witnesses)(*pair, column_types) for pair in pairs))
+    pairs = weighted_partitions(X, sample_weight)
+    witnesses, totals = dask.compute(
+        [dask.delayed(_witnesses)(*pair, column_types) for pair in pairs],
+        [dask.delayed(_weight_totals)(weights) for _, weights in pairs if weights is not None],
+    )
     if not (pairs := [pair for pair, seen in zip(pairs, witnesses, strict=True) if seen]):
         raise ValueError("The data have no rows, or every weight is zero.")
     schema = infer_schema(_side_by_side([seen for seen in witnesses if seen]), column_types)
     warn_of_constants(schema)
+    if totals:
+        warn_of_weights(WeightTotals(*np.sum(totals, axis=0)))
     parts = dask.persist(*(dask.delayed(_encoded)(*pair, Opaque(schema)) for pair in pairs))
     margins = dask.compute(*map(dask.delayed(_margins), parts))
     return PartitionedTable(
@@ -129,15 +136,26 @@ class Opaque:
         self.value = value
 
 
-def weight_partitions(X: Any, sample_weight: Any) -> list[Any]:
+def weighted_partitions(X: Any, sample_weight: Any) -> list[tuple[Any, Any]]:
+    """Each delayed partition, with its delayed weights or None."""
     if sample_weight is None:
-        return [None] * X.npartitions
+        return [(part, None) for part in _partitions(X)]
     if getattr(sample_weight, "npartitions", None) != X.npartitions:
         raise ValueError(
             "With a Dask DataFrame, sample_weight must be a Dask Series with the same partitions, "
             "such as one of its columns."
         )
-    return list(sample_weight.to_delayed())
+    return list(zip(_partitions(X), _partitions(sample_weight), strict=True))
+
+
+def _partitions(collection: Any) -> list[Any]:
+    # Simplifying spares the reading of unused columns. Optimising would also merge partitions,
+    # the more the fewer columns are read, so that rows and weights would no longer pair up.
+    return list(collection.simplify().to_delayed(optimize_graph=False))
+
+
+def _weight_totals(weights: pd.Series) -> WeightTotals:
+    return WeightTotals.of(pd.to_numeric(weights, "coerce").to_numpy(float, na_value=np.nan))
 
 
 def _witnesses(frame: pd.DataFrame, weights: Any, types: ColumnTypes) -> dict[Any, pd.Series]:
@@ -147,7 +165,7 @@ def _witnesses(frame: pd.DataFrame, weights: Any, types: ColumnTypes) -> dict[An
     elif weights is not None or frame.empty:
         return {}
     found = {}
-    for name, values in frame.items():
+    for name, values in with_plain_types(frame).items():
         values = values.dropna().reset_index(drop=True)
         asked = types if isinstance(types, str) else types.get(name)
         # Two of each value, since a column without any repeat is taken for an identifier.
@@ -175,7 +193,8 @@ def _side_by_side(witnesses: list[dict[Any, pd.Series]]) -> pd.DataFrame:
 
 
 def _encoded(frame: pd.DataFrame, weights: Any, schema: Opaque) -> Table:
-    table = encode(frame, schema.value, checked_weights(weights, len(frame)), "ignore").collapsed()
+    weights = checked_weights(weights, len(frame))
+    table = encode(with_plain_types(frame), schema.value, weights, "ignore").collapsed()
     return table.take(np.arange(table.n_distinct))
 
 

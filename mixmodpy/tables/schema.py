@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -23,11 +23,15 @@ FEW_ROWS = 5  # in a table this short, a level for each row is no sign of an ide
 
 @dataclass(frozen=True)
 class Column:
-    """One column. ``kind`` is one of KINDS, or "constant" for a column that is set aside."""
+    """One column. ``kind`` is one of KINDS, or "constant" for a column that is set aside.
+
+    ``label`` is a longer title for people, such as the wording of a question.
+    """
 
     name: Hashable
     kind: str
     levels: tuple[Any, ...] = ()
+    label: str = field(default="", compare=False, metadata={"optional": True})
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,17 @@ class Schema:
 
     def of_kind(self, kind: str) -> tuple[Column, ...]:
         return tuple(column for column in self.columns if column.kind == kind)
+
+    def with_labels(self, labels: Mapping[Hashable, str]) -> Schema:
+        if not labels:
+            return self
+        columns = (replace(column, label=labels.get(column.name, "")) for column in self.columns)
+        return replace(self, columns=tuple(columns))
+
+    @property
+    def labels(self) -> dict[Hashable, str]:
+        """The label of each column that has one."""
+        return {column.name: column.label for column in self.columns if column.label}
 
     @cached_property
     def continuous(self) -> tuple[Column, ...]:
@@ -89,7 +104,7 @@ def infer_schema(frame: pd.DataFrame, column_types: ColumnTypes, named: bool = T
             continue
         columns.append(_infer_column(name, frame.iloc[:, j], asked.get(name, "auto"), named))
         if columns[-1].kind == "categorical" and name not in by_name:
-            _refuse_identifier(columns[-1], frame.iloc[:, j])
+            _refuse_identifier(columns[-1], frame)
     if all(column.kind == "constant" for column in columns):
         raise ValueError(
             f"Every column is constant ({listing(frame.columns)}; n_samples = {len(frame)}), "
@@ -185,13 +200,39 @@ def _levels(name: Hashable, values: pd.Series) -> tuple[Any, ...]:
         return tuple(sorted(map(plain, found), key=str))
 
 
-def _refuse_identifier(column: Column, values: pd.Series) -> None:
-    if len(column.levels) > FEW_ROWS and values.count() == values.nunique() > FEW_ROWS:
+def _refuse_identifier(column: Column, frame: pd.DataFrame) -> None:
+    if len(column.levels) <= FEW_ROWS:
+        return
+    values = frame[column.name]
+    if values.count() == values.nunique() > FEW_ROWS:
+        cause = numbers_as_text(column, frame)
         raise ValueError(
             f"Column {column.name!r} has a different value in every row "
             f"({listing(values.dropna().iloc[:3])}, ...), like an identifier. Drop it, make it "
-            "the index, or give its type in column_types."
+            f"the index, or give its type in column_types.{f' {cause}' if cause else ''}"
         )
+
+
+def numbers_as_text(column: Column, frame: pd.DataFrame) -> str | None:
+    """A sentence on a categorical column that holds numbers, but for its type or a few cells."""
+    texts = [level for level in column.levels if isinstance(level, str)]
+    many = len(column.levels) > FEW_VALUES
+    if not texts or not (many or any(not text.strip() for text in texts)):
+        return None
+    values = frame[column.name]
+    words = [text for text, x in zip(texts, pd.to_numeric(texts, "coerce"), strict=True) if x != x]
+    n_words = sum(bool(word.strip()) for word in words)
+    if isinstance(values.dtype, pd.CategoricalDtype) or n_words > many * len(column.levels) / 4:
+        return None
+    cause = "they are stored as text"
+    if words:
+        at = int(np.argmax(values.isin(words).to_numpy()))
+        cause = f"row {plain(values.index[at])!r} holds {values.iloc[at]!r}"
+    return (
+        f"Column {column.name!r} holds numbers, but is taken as {len(column.levels):,} levels "
+        f"because {cause}. Convert it, as pd.to_numeric(..., errors='coerce') does, or type it "
+        "'categorical' in column_types."
+    )
 
 
 def as_numbers(name: Hashable, values: pd.Series, kind: str) -> np.ndarray:

@@ -182,7 +182,10 @@ class Table:
                 values = next(arrays[column.kind])
                 whole = column.kind == "count" and not np.isnan(values).any()
                 result[column.name] = values.astype(np.int64) if whole else values
-        return pd.DataFrame(result)
+        frame = pd.DataFrame(result)
+        if labels := self.schema.labels:
+            frame.attrs["labels"] = labels
+        return frame
 
     @cached_property
     def moments(self) -> tuple[Floats, Floats]:

@@ -74,6 +74,8 @@ def _write_fields(instance: Any) -> dict[str, Any]:
     written = {"law": instance.tag} if isinstance(instance, Family) else {}
     for field in fields(instance):
         value = getattr(instance, field.name)
+        if field.metadata.get("optional") and value == field.default:
+            continue
         # A tuple that the annotation announces needs no tag.
         written[field.name] = encode(list(value) if _is_tuple(field.type, value) else value)
     return written

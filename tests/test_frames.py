@@ -1,0 +1,262 @@
+"""The frames that people really pass, and the libraries around a fit."""
+
+import json
+import sys
+from decimal import Decimal
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+import sklearn
+from helpers import mixed_table
+from input_checks import answers, drawn_texts, measurements
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.ensemble import StackingClassifier
+from sklearn.metrics import RocCurveDisplay, roc_auc_score
+from sklearn.model_selection import cross_validate
+from sklearn.multiclass import OneVsRestClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from comodes import ConditionalModes
+from mixmodpy import Mixture, MixtureClassifier, ModelSearch, data, load, mixmodCluster, mixmodLearn
+from mixmodpy.engine import tasks
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def quick(**settings):
+    return Mixture(**{"n_init": 1, "random_state": 0} | settings)
+
+
+def survey():
+    frame = mixed_table(150, counts=0, missing=0.05)[0]
+    declared = frame["q1"].cat.reorder_categories(frame["q1"].cat.categories[::-1])
+    return frame.assign(q0=frame["q0"].cat.codes, q1=declared, q2=frame["q2"].astype(object))
+
+
+def in_polars(frame):
+    pl = pytest.importorskip("polars")
+    enums = {name: pl.Enum(list(v.cat.categories)) for name, v in frame.items() if name == "q1"}
+    return pl.from_pandas(frame).cast(enums)
+
+
+def in_arrow(frame):
+    return pytest.importorskip("pyarrow").Table.from_pandas(frame)
+
+
+LIBRARIES = {
+    "polars": in_polars,
+    "Arrow": in_arrow,
+    "an Arrow batch": lambda frame: in_arrow(frame).to_batches()[0],
+    "pandas on Arrow": lambda frame: in_arrow(frame).to_pandas(types_mapper=pd.ArrowDtype),
+}
+
+
+@pytest.mark.parametrize("library", LIBRARIES)
+def test_another_frame_is_fitted_as_that_of_pandas(library):
+    frame, convert = survey(), LIBRARIES[library]
+    ours, expected = quick().fit(convert(frame)), quick().fit(frame)
+    assert ours._model.schema == expected._model.schema
+    assert ours.loglik_ == expected.loglik_
+    found = ours.predict_proba(convert(frame.iloc[:, ::-1]))
+    assert isinstance(found, pd.DataFrame if "pandas" in library else np.ndarray)
+    assert_array_equal(found, expected.predict_proba(frame))
+    with pytest.raises(ValueError, match="lack the columns 'q0'"):
+        ours.predict(convert(frame.drop(columns="q0")))
+
+
+@pytest.mark.parametrize("library", ["polars", "Arrow"])
+def test_every_interface_takes_another_frame(library):
+    frame, convert = survey(), LIBRARIES[library]
+    other, y = convert(frame), np.arange(150) % 2
+    model = quick().fit(other)
+    filled = model.impute(other)
+    assert type(filled) is type(other)
+    assert filled.to_pandas().astype(object).equals(model.impute(frame).astype(object))
+    for fit in (
+        lambda X: quick().fit(X, covariates=["q0"]).score(X),
+        lambda X: MixtureClassifier().fit(X, y).loglik_,
+        lambda X: mixmodCluster(X, 1)["bestResult"]["likelihood"],
+        lambda X: mixmodLearn(X, y + 1, criterion="BIC")["bestResult"]["likelihood"],
+    ):
+        assert fit(other) == fit(frame)
+    codes = answers(60).apply(lambda column: column.cat.codes).assign(age=np.arange(60))
+    with pytest.raises(ValueError, match="categorical columns only, unlike 'age'"):
+        ConditionalModes().fit(in_arrow(codes))
+
+
+def test_a_query_is_not_run_silently():
+    with pytest.raises(TypeError, match=r"LazyFrame.*collect"):
+        quick().fit(in_polars(survey()).lazy())
+
+
+@pytest.mark.parametrize("library", ["objects", *LIBRARIES])
+def test_decimals_are_numbers(library):
+    frame = measurements(80).round(3).assign(code=np.arange(80.0) % 3)
+    decimals = frame.map(lambda x: Decimal(f"{x:.3f}"))
+    frame.iloc[3, 0], decimals.iloc[3, 0] = np.nan, None
+    given = LIBRARIES.get(library, lambda same: same)(decimals)
+    model = quick().fit(given)
+    assert list(model.column_types_.values()) == ["continuous", "continuous", "categorical"]
+    assert model.loglik_ == pytest.approx(quick().fit(frame).loglik_, abs=1e-9)
+    assert model.score(model.impute(given)) < 0
+
+
+@pytest.mark.parametrize(("cell", "cause"), [(" ", "row 7 holds ' '"), ("3", "stored as text")])
+def test_numbers_in_a_text_column_are_pointed_out(cell, cause):
+    frame = measurements().assign(age=[str(i % 60) for i in range(200)])
+    frame.loc[7, "age"] = cell
+    with pytest.warns(UserWarning, match=f"'age' holds numbers.*{cause}.*'again'") as caught:
+        quick(n_components=1).fit(frame.assign(again=frame["age"]))
+    assert [warning.filename for warning in caught] == [__file__]
+    quick(n_components=1, column_types={"age": "categorical"}).fit(frame)
+    with pytest.raises(ValueError, match="row 7 holds ''"):
+        quick().fit(frame.assign(age=["" if i == 7 else str(i / 7) for i in range(200)]))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda X, values: quick().fit(X, sample_weight=values + 1),
+        lambda X, values: quick().fit(X, known_labels=values),
+        lambda X, values: quick(init=values).fit(X),
+        lambda X, values: quick().fit(X).score(X, sample_weight=values),
+        lambda X, values: MixtureClassifier().fit(X, values),
+        lambda X, values: MixtureClassifier().fit(X, values.to_numpy()).score(X, values),
+        lambda X, values: mixmodLearn(X, values + 1, criterion="BIC"),
+        lambda X, values: mixmodCluster(X, 2, knownLabels=values + 1, seed=0),
+    ],
+)
+def test_a_series_in_another_order_is_pointed_out(call):
+    frame = measurements(60)
+    values = (frame["x0"] > frame["x0"].median()).astype(int)
+    call(frame, values)
+    call(frame, values.set_axis(values.index + 100))
+    with pytest.warns(UserWarning, match=r"another order.*by position.*reindex"):
+        call(frame, values[::-1])
+
+
+def test_an_array_of_codes_stays_continuous_with_a_warning():
+    codes = np.random.default_rng(0).integers(2, size=(100, 3))
+    with pytest.warns(UserWarning, match=r"column\(s\) 0, 1, 2.*column_types") as caught:
+        search = ModelSearch(quick(), {"covariance": ["EII", "EEI"]}).fit(codes)
+    assert len(caught) == 1
+    assert set(search.column_types_.values()) == {"continuous"}
+    for kind in ("continuous", "categorical"):
+        quick(n_components=1, column_types=kind).fit(codes)
+
+
+def test_sampling_weights_on_another_scale_are_pointed_out():
+    frame, weights = answers(), np.linspace(0.5, 1.5, 200)
+    for scale, text in ((1000, "200,000 rows.*too many"), (0.005, " 1 rows.*too few")):
+        with pytest.warns(UserWarning, match=f"{text}.*divide the weights by their mean"):
+            quick(n_components=1).fit(frame, sample_weight=scale * weights)
+    for harmless in (weights, np.round(1000 * weights), weights * (np.arange(200) % 2)):
+        quick(n_components=1).fit(frame, sample_weight=harmless)
+
+
+def test_column_labels_reach_summaries_plots_and_files(tmp_path):
+    frame = survey()
+    frame.attrs["labels"] = labels = {"x0": "Height", "q1": "I like <tea>"}
+    quick().fit(frame).save(tmp_path / "model.json")
+    model = load(tmp_path / "model.json")
+    assert model.column_labels_ == labels
+    assert model.summary()["Column labels"]["label"].to_dict() == labels
+    assert model.probabilities_["q1"].columns.tolist() == frame["q1"].cat.categories.tolist()
+    assert {"x0: Height", "q1: I like <tea>"} <= set(drawn_texts(model.barplot()))
+    assert "x0: Height" in drawn_texts(model.hist(frame))
+    assert model.sample(3)[0].attrs["labels"] == labels
+    quick().fit(survey()).save(tmp_path / "plain.json")
+    assert '"label"' not in json.dumps(json.loads((tmp_path / "plain.json").read_text()))
+
+
+def two_species():
+    iris = data("iris").iloc[50:]
+    return iris.iloc[:, :2], iris["Species"].astype(str)
+
+
+def test_probability_scorers_work_by_default():
+    X, y = two_species()
+    scoring = ["roc_auc", "neg_log_loss", "roc_auc_ovr"]
+    for rule in (MixtureClassifier(), ModelSearch(MixtureClassifier())):
+        ours, expected = (
+            cross_validate(rule, table, y, scoring=scoring, cv=2, error_score="raise")
+            for table in (X, X.to_numpy())
+        )
+        for name in scoring:
+            assert_allclose(ours[f"test_{name}"], expected[f"test_{name}"])
+    assert rule.fit(X, y).predict_proba(X)["virginica"].index.equals(X.index)
+
+
+def test_arrays_suit_the_rest_of_scikit_learn():
+    (X, y), rule = two_species(), MixtureClassifier(output="array")
+    proba = rule.fit(X, y).predict_proba(X)
+    assert type(proba) is type(rule.predict(X)) is np.ndarray
+    area = roc_auc_score(y, proba[:, 1])
+    assert RocCurveDisplay.from_estimator(rule, X, y).roc_auc == pytest.approx(area)
+    for wrapper in (
+        CalibratedClassifierCV(rule, cv=2, ensemble=False),
+        OneVsRestClassifier(rule),
+        StackingClassifier([("rule", rule)], cv=2),
+    ):
+        assert roc_auc_score(y, wrapper.fit(X, y).predict_proba(X)[:, 1]) == pytest.approx(area)
+    with pytest.raises(ValueError, match="output='list' is unknown"):
+        MixtureClassifier(output="list").fit(X, y)
+
+
+@pytest.mark.parametrize("asker", ["search", "estimator"])
+def test_a_pipeline_routes_metadata_to_a_search(asker):
+    X = measurements(60).to_numpy()
+    given = {"sample_weight": np.arange(60) % 3, "known_labels": np.r_[0, 1, [-1] * 58]}
+    expected = quick().fit(StandardScaler().fit_transform(X), **given)
+    with sklearn.config_context(enable_metadata_routing=True):
+        search = ModelSearch(quick())
+        requester = search if asker == "search" else search.estimators
+        requester.set_fit_request(sample_weight=True, known_labels=True)
+        scaler = StandardScaler().set_fit_request(sample_weight=False)
+        assert make_pipeline(scaler, search).fit(X, **given)[-1].loglik_ == expected.loglik_
+
+
+@pytest.mark.unsanitized
+def test_a_joblib_worker_keeps_to_its_thread_limit():
+    def counts():
+        joblib.cpu_count = lambda: 8
+        return [tasks.thread_count(n_jobs) for n_jobs in (None, -1, 5)]
+
+    with joblib.parallel_config("loky", inner_max_num_threads=3):
+        assert joblib.Parallel(2)([joblib.delayed(counts)()]) == [[3, 3, 5]]
+
+
+@pytest.mark.unsanitized
+def test_a_notebook_shows_a_plot_once_and_a_bar_without_widgets(tmp_path):
+    pytest.importorskip("ipykernel")
+    from jupyter_client.manager import KernelManager
+
+    manager = KernelManager(transport="ipc", connection_file=str(tmp_path / "kernel.json"))
+    manager.kernel_spec.argv[0] = sys.executable
+    manager.start_kernel()
+    client = manager.client()
+
+    def run(code):
+        outputs = []
+        reply = client.execute_interactive(code, output_hook=outputs.append, timeout=120)
+        assert reply["content"]["status"] == "ok", reply["content"]
+        return [output["content"] for output in outputs]
+
+    try:
+        client.start_channels()
+        client.wait_for_ready(120)
+        run("%matplotlib inline\nimport sys, time, mixmodpy\nsys.modules['ipywidgets'] = None")
+        run("model = mixmodpy.Mixture(1).fit(mixmodpy.data('faithful')[['waiting']])")
+        for cell in ("model.barplot()", "figure = model.barplot()"):
+            assert sum("image/png" in out.get("data", {}) for out in run(cell)) == 1
+        run("tasks = mixmodpy.engine.tasks; tasks.PATIENCE = 0")
+        printed = "".join(o.get("text", "") for o in run("tasks.run_tasks(time.sleep, [.5], 1, 1)"))
+        assert "task" in printed
+        assert "Warning" not in printed
+    finally:
+        client.stop_channels()
+        manager.shutdown_kernel(now=True)
