@@ -17,7 +17,7 @@ from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.tasks import Progress
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.categorical import CategoricalClusterer
-from mixmodpy.estimators.study import Study
+from mixmodpy.estimators.clusterer import Clusterer
 from mixmodpy.families.model import Model
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.schema import ColumnTypes
@@ -111,7 +111,7 @@ class ConditionalCorrelation(CategoricalClusterer):
         seed = validation.draw_seed(self.random_state)
         return fit_blocks(self._search(table), table, seed, self.n_jobs)[0]
 
-    def _with_components(self, n_components: int) -> Study:
+    def _with_components(self, n_components: int) -> Clusterer:
         """Where each class was given its own blocks, a further class has none."""
         twin, schema = super()._with_components(n_components), self._model.schema
         for name in ("blocks", "init_blocks"):

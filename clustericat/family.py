@@ -14,7 +14,8 @@ from clustericat._kernel import BlockKernel
 from clustericat.identification import Pair, largest_rho
 from mixmodpy.families import checks
 from mixmodpy.families._kernel import Kernel
-from mixmodpy.families.multinomial import Categorical, Multinomial, draw_levels
+from mixmodpy.families.estimates import FIXED, Estimates, at_zero, by_column
+from mixmodpy.families.multinomial import Categorical, Multinomial, draw_levels, tilted
 from mixmodpy.tables.arrays import Codes, Floats, Integers
 from mixmodpy.tables.schema import Schema
 from mixmodpy.tables.table import Table
@@ -80,6 +81,7 @@ class CorrelatedBlocks(Categorical):
     tag = "correlated_blocks"
     parameters = positive = ("rho", "tau", "alpha")
     smooth = False
+    prefers_bootstrap = True
 
     @classmethod
     def of(cls, schema: Schema, alpha: Floats, blocks: Sequence[Iterable[Block]]) -> Self:
@@ -162,22 +164,55 @@ class CorrelatedBlocks(Categorical):
                     margins[j][k] += block.rho * (linked - margins[j][k])
         return margins
 
-    def shares(self, schema: Schema) -> dict[str, Floats]:
-        """For standard errors: the rho of each column's block, which is 0 if it has none."""
-        law = self.with_largest_rho(schema)
-        return {"rho": np.take_along_axis(law.rho, law.leaders, axis=1)}
+    @property
+    def independent(self) -> bool:
+        return False
 
-    def draw(
-        self, schema: Schema, classes: Integers, rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
-        codes = Multinomial(self.alpha).draw(schema, classes, rng)["codes"]
+    def estimates(self, schema: Schema) -> list[Estimates]:
+        """The margins, and the rho of each column's block, which is 0 if it has none."""
+        law = self.with_largest_rho(schema)
+        rho = np.take_along_axis(law.rho, law.leaders, axis=1)
+        shares = Estimates("rho", rho, by_column(schema.categorical), 0, 1)
+        return [*super().estimates(schema), shares]
+
+    def parameter_map(self, schema: Schema, sizes: Floats | None = None) -> Integers:
+        """Given the blocks and maps. The coordinates are logit rho, log tau and log alpha.
+
+        A rho that is not identified is held, since the other parameters can take its place.
+        """
+        leads, identified = np.zeros((2, *self.rho.shape), bool)
+        for k, own in enumerate(self.all_blocks(schema)):
+            for block in own:
+                leads[k, block.columns[0]] = True
+                identified[k, block.columns[0]] = block.is_identified(schema)
+        tau, alpha = (
+            Multinomial(shares).parameter_map(schema, sizes) != FIXED
+            for shares in (self.tau, self.alpha)
+        )
+        if sizes is not None:
+            identified &= ~at_zero(np.minimum(self.rho, 1 - self.rho), sizes[:, None])
+        free = np.hstack([identified, tau & np.repeat(leads, schema.n_levels, axis=1), alpha])
+        return np.where(free, np.arange(free.size).reshape(free.shape), FIXED)
+
+    def shifted(self, schema: Schema, step: Floats) -> Self:
+        d, starts = self.rho.shape[1], schema.level_starts
+        odds, (tau, alpha) = self.rho * np.exp(step[:, :d]), np.hsplit(step[:, d:], 2)
+        return replace(
+            self,
+            rho=odds / (odds + 1 - self.rho),
+            tau=tilted(self.tau, tau, starts),
+            alpha=tilted(self.alpha, alpha, starts),
+        )
+
+    def draw(self, schema: Schema, classes: Integers, rng: np.random.Generator) -> np.ndarray:
+        codes = Multinomial(self.alpha).draw(schema, classes, rng)
         for k, own in enumerate(self.all_blocks(schema)):
             members = np.flatnonzero(classes == k)
             for block in own:
                 rows = members[rng.random(len(members)) < block.rho]
                 drawn = draw_levels(block.tau[None], np.zeros_like(rows), rng)
                 codes[np.ix_(block.columns, rows)] = block.crossings[drawn].T
-        return {"codes": codes}
+        return codes
 
     def tables(self, schema: Schema, classes: pd.Index) -> dict[str, pd.DataFrame]:
         blocks, crossings = {}, {}

@@ -20,7 +20,7 @@ from mixmodpy.engine.strategy import Stage
 from mixmodpy.engine.tasks import Progress
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.categorical import CategoricalClusterer
-from mixmodpy.estimators.study import Study
+from mixmodpy.estimators.clusterer import Clusterer
 from mixmodpy.families.model import Model
 from mixmodpy.report.summary import Summary
 from mixmodpy.tables.arrays import Floats, Integers
@@ -132,7 +132,7 @@ class ConditionalModes(CategoricalClusterer):
         seed = validation.draw_seed(self.random_state)
         return fit_modes(self._search(table), table, seed, self.n_jobs)[0]
 
-    def _with_components(self, n_components: int) -> Study:
+    def _with_components(self, n_components: int) -> Clusterer:
         """Where each class was given its own mode numbers, a further class has the largest."""
         twin = super()._with_components(n_components)
         if np.ndim(self.n_modes) == 2:

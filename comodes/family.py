@@ -10,12 +10,14 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
 from comodes._modes import ModesKernel
 from comodes.cells import distinct, find_cells
 from mixmodpy.engine.tasks import current_stop
 from mixmodpy.families import checks
 from mixmodpy.families._kernel import Kernel
+from mixmodpy.families.estimates import FIXED, Flags, at_zero
 from mixmodpy.families.multinomial import Categorical
 from mixmodpy.tables.arrays import STRIP, Codes, Floats, Integers
 from mixmodpy.tables.schema import Schema, names
@@ -113,6 +115,7 @@ class Modes(Categorical):
     # Acceleration is safe although locations are discrete. A leap leaves alone those that have
     # settled, and its M step places the others afresh.
     smooth = True
+    prefers_bootstrap = True
 
     @classmethod
     def of(cls, blocks: Sequence[Sequence[Block]], smoothing: float = 0.0) -> Self:
@@ -171,6 +174,34 @@ class Modes(Categorical):
     def n_parameters(self, schema: Schema) -> int:
         return int(self.n_modes.sum())
 
+    @property
+    def independent(self) -> bool:
+        return False
+
+    def parameter_map(self, schema: Schema, sizes: Floats | None = None) -> Integers:
+        """Given the modes' places. The coordinates are each block's log masses, and log rest."""
+        shares = np.dstack([self.masses, self.rests])
+        at = np.arange(shares.shape[2])
+        used = (at < self.n_modes[:, :, None]) | (at == at[-1])
+        free = used & (at != shares.argmax(axis=2)[:, :, None])
+        if sizes is not None:
+            free &= ~at_zero(shares, sizes[:, None, None])
+        owners = np.where(free, np.arange(free.size).reshape(free.shape), FIXED)
+        return owners.reshape(self.n_classes, -1)
+
+    def shifted(self, schema: Schema, step: Floats) -> Self:
+        shares = np.dstack([self.masses, self.rests])
+        shares *= np.exp(step).reshape(shares.shape)
+        shares /= shares.sum(axis=2, keepdims=True)
+        return replace(self, masses=shares[:, :, :-1].copy(), rests=shares[:, :, -1].copy())
+
+    def curvature(self, table: Table, weights: Floats, moving: Flags) -> Floats:
+        """The smoothing counts as complete rows."""
+        shares, imagined = np.dstack([self.masses, self.rests]), self.smoothing * (self.n_modes + 1)
+        spread = shares[..., None] * (np.eye(shares.shape[2]) - shares[..., None, :])
+        prior = [block_diag(*own) for own in imagined[..., None, None] * spread]
+        return super().curvature(table, weights, moving) + np.array(prior)
+
     def units(self, table: Table) -> dict[str, Floats]:
         return {"locations": np.array(np.inf)}
 
@@ -189,15 +220,13 @@ class Modes(Categorical):
                     margins[j][k] = margin
         return margins
 
-    def draw(
-        self, schema: Schema, classes: Integers, rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
+    def draw(self, schema: Schema, classes: Integers, rng: np.random.Generator) -> np.ndarray:
         codes = np.empty((len(self.partition), len(classes)), np.int32)
         for k in range(self.n_classes):
             rows = np.flatnonzero(classes == k)
             for block in self.blocks(k):
                 codes[np.ix_(block.columns, rows)] = block.draw(schema, len(rows), rng).T
-        return {"codes": codes}
+        return codes
 
     def tables(self, schema: Schema, classes: pd.Index) -> dict[str, pd.DataFrame]:
         numbers = pd.RangeIndex(1, len(self.groups) + 1, name="block")

@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 from mixmodpy.engine.fitting import fit_model
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.engine.strategy import Stage, Strategy
+from mixmodpy.families.estimates import Unanswered
+from mixmodpy.inference.scores import FreeParameters
 
 
 def iterate(model, table, n, **stage):
@@ -18,6 +20,7 @@ def iterate(model, table, n, **stage):
 
 class FamilyChecks:
     seeds = range(3)
+    has_scores = True
 
     def case(self, seed):
         """A Model whose classes differ, though not yet at a maximum, and its collapsed Table."""
@@ -73,3 +76,19 @@ class FamilyChecks:
         assert np.abs(residuals.mean(axis=0)).max() < 4.5 * 0.5 / np.sqrt(len(classes))
         gain = iterate(model, drawn.collapsed(), 3).loglik - rows.loglik
         assert gain < model.n_parameters + 10
+
+    def test_scores_are_the_derivatives_of_the_rows_densities(self):
+        model, table = self.case(0)
+        model = iterate(model, table, 3).model
+        if not self.has_scores:
+            with pytest.raises(Unanswered):
+                FreeParameters.of(model)
+            return
+        free = FreeParameters.of(model)
+        assert len(free) == model.n_parameters
+        scores = free.row_scores(table)
+        for step in np.random.default_rng(0).normal(scale=1e-6, size=(3, len(free))):
+            up, down = (posterior(free.moved(s), table).log_densities for s in (step, -step))
+            assert_allclose(scores @ step, (up - down) / 2, rtol=1e-5, atol=1e-11)
+        rows = np.arange(3, 20)
+        assert_allclose(free.row_scores(table.take(rows)), scores[rows], rtol=1e-5, atol=1e-6)

@@ -161,11 +161,11 @@ class TestStudent(FamilyChecks):
 
 
 class TestLaplace(TestStudent):
-    law = "sal"
+    law, has_scores = "sal", False
 
 
 class TestRegularizedGaussian(TestStudent):
-    law, regularize = "gaussian", True
+    law, regularize, has_scores = "gaussian", True, False
 
 
 @pytest.mark.parametrize("structure", COVARIANCES)

@@ -255,10 +255,13 @@ def _explain(failures: list[float], pooled: Model, table: Table) -> str:
     sentences = [f"Every start was degenerate with {pooled.n_classes} class(es): {causes}."]
     if set(counts) != {Status.EMPTY_CLASS}:
         table = table.sample(0).compute() if isinstance(table, PartitionedTable) else table
-        correlated = any(getattr(family, "correlated", False) for family in pooled.families)
-        if correlated and (cause := collinear_columns(table)):  # which no start or K can mend
-            return f"{cause} A simpler covariance, such as 'VVI', may fit, as may regularize=True."
-        sentences += [line for family in pooled.families for line in family.advice(table)]
+        for term, rows in pooled.on(table):
+            if getattr(term, "correlated", False) and (cause := collinear_columns(rows)):
+                # No start or K can mend that.
+                return (
+                    f"{cause} A simpler covariance, such as 'VVI', may fit, as may regularize=True."
+                )
+            sentences += term.advice(rows)
     if pooled.n_classes > 1:
         sentences.append("Fewer classes, or more starts, may help.")
     return " ".join(sentences)

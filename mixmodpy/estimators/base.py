@@ -7,6 +7,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -20,13 +21,8 @@ from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.posterior import Posterior, posterior
 from mixmodpy.engine.tasks import Progress
 from mixmodpy.estimators import validation
-from mixmodpy.families.gaussian import Continuous
-from mixmodpy.families.laplace import AsymmetricLaplace
-from mixmodpy.families.logit import Logit
 from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import Categorical
-from mixmodpy.families.poisson import Poisson
-from mixmodpy.families.student import Student
+from mixmodpy.inference.findings import Findings
 from mixmodpy.inference.imputation import completed
 from mixmodpy.report import describe
 from mixmodpy.report.numeric_plots import histograms
@@ -71,7 +67,8 @@ class MixtureEstimator(BaseEstimator, ABC):
     """An estimator whose result is a Model.
 
     A subclass checks its arguments and implements ``_fit_table``, which ends in ``_keep``. Every
-    fitted attribute reads ``_record``, so that a record alone restores the estimator.
+    fitted attribute reads ``_record``, so that a record alone restores the estimator. What its
+    methods find later, on the training rows, is kept in ``_findings``.
     """
 
     column_types: ColumnTypes
@@ -112,7 +109,7 @@ class MixtureEstimator(BaseEstimator, ABC):
         all_notes = (*describe.table_notes(table), *notes)
         self.__dict__.pop("labels_", None)
         self._record_ = Record(fit, n, common | (criteria or {}), all_notes, details)
-        self._table = table
+        self._table, self._findings = table, Findings()
         return self
 
     def _criterion(self, name: str) -> float:
@@ -145,6 +142,10 @@ class MixtureEstimator(BaseEstimator, ABC):
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
         return self._record_
+
+    @cached_property
+    def _findings(self) -> Findings:
+        return Findings()
 
     def _complete_record(self) -> Record:
         """The record, with whatever is worked out from the training rows only on demand."""
@@ -216,49 +217,69 @@ class MixtureEstimator(BaseEstimator, ABC):
         """The class proportions, of shape (K,)."""
         return self._model.proportions.weights
 
+    def _terms_with(self, attribute: str, problem: str) -> list[Any]:
+        """The terms that have a parameter of this name."""
+        if not (terms := [term for term in self._model.families if hasattr(term, attribute)]):
+            raise AttributeError(problem)
+        return terms
+
+    def _by_column(self, attribute: str, problem: str) -> Floats:
+        """A parameter (K, d) over the columns of one type, missing where a law lacks it."""
+        model, terms = self._model, self._terms_with(attribute, problem)
+        result = np.full((model.n_classes, len(model.schema.of_kind(terms[0].kind))), np.nan)
+        for term in terms:
+            result[:, model.positions(term)] = getattr(term, attribute)
+        return result
+
     @property
     def means_(self) -> Floats:
         """The centres of the continuous columns, of shape (K, d)."""
-        return self._model.family(Continuous).means
+        return self._by_column("means", "This model has no continuous columns.")
 
     @property
     def covariances_(self) -> Floats:
         """The covariance matrices, (K, d, d); for Student and SAL classes, the scale matrices."""
-        return self._model.family(Continuous).matrices()
+        model, d = self._model, len(self._model.schema.continuous)
+        terms = self._terms_with("matrices", "This model has no continuous columns.")
+        result = np.where(np.eye(d), np.nan, np.zeros((model.n_classes, d, d)))
+        for term in terms:
+            at = model.positions(term)
+            result[:, at[:, None], at] = term.matrices()
+        return result
 
     @property
     def degrees_of_freedom_(self) -> Floats:
-        """The degrees of freedom of Student classes, of shape (K,)."""
-        if (law := self._model.find(Student)) is None:
-            raise AttributeError("Only Student classes have degrees of freedom.")
-        return law.degrees_of_freedom
+        """The degrees of freedom of Student classes, (K,); with several such terms, (K, terms)."""
+        problem = "Only Student classes have degrees of freedom."
+        found = [one.degrees_of_freedom for one in self._terms_with("degrees_of_freedom", problem)]
+        return found[0] if len(found) == 1 else np.column_stack(found)
 
     @property
     def skewness_(self) -> Floats:
         """The skewness of SAL classes, (K, d). A class's mean is its centre plus its skewness."""
-        if (law := self._model.find(AsymmetricLaplace)) is None:
-            raise AttributeError("Only SAL classes have a skewness.")
-        return law.skewness
+        return self._by_column("skewness", "Only SAL classes have a skewness.")
 
     @property
     def rates_(self) -> Floats:
-        """The Poisson rates of the count columns, of shape (K, number of count columns)."""
-        return self._model.family(Poisson).rates
+        """The rates of the count columns, of shape (K, number of count columns)."""
+        return self._by_column("rates", "This model has no count columns.")
 
     @property
     def probabilities_(self) -> dict[Hashable, pd.DataFrame]:
         """For each categorical column, a class by level table of probabilities."""
-        schema, classes = self._model.schema, describe.class_index(self._class_labels)
-        margins = self._model.family(Categorical).margins(schema)
+        columns, classes = self._model.schema.categorical, describe.class_index(self._class_labels)
+        if not columns:
+            raise AttributeError("This model has no categorical columns.")
         return {
-            column.name: pd.DataFrame(margin, classes, pd.Index(column.levels, tupleize_cols=False))
-            for column, margin in zip(schema.categorical, margins, strict=True)
+            column.name: pd.DataFrame(
+                profile.probabilities, classes, pd.Index(column.levels, tupleize_cols=False)
+            )
+            for column, profile in zip(columns, self._model.profiles("categorical"), strict=True)
         }
 
     @property
     def _design(self) -> Design | None:
-        proportions = self._model.proportions
-        return proportions.design if isinstance(proportions, Logit) else None
+        return self._model.proportions.covariates
 
     def _new_table(self, X: Any, sample_weight: Any = None, covariates: Any = None) -> Table:
         table, design = self._without_covariates(X, sample_weight), self._design

@@ -2,25 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import copy
+import warnings
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import DensityMixin
 
 from mixmodpy.criteria.information import normalised_entropy, one_class_loglik, penalised_criteria
 from mixmodpy.engine.fitting import Fit
 from mixmodpy.estimators import validation
-from mixmodpy.estimators.study import Study
+from mixmodpy.estimators.base import MixtureEstimator, Record
 from mixmodpy.families.model import Model
+from mixmodpy.inference import dependence, goodness, study
+from mixmodpy.inference.likelihood_ratio import bootstrap_ratio
+from mixmodpy.inference.resampling import Plan, Refit, Restart
+from mixmodpy.report import findings
+from mixmodpy.report.describe import class_index
+from mixmodpy.report.findings import LikelihoodRatioTest, LocalDependence
+from mixmodpy.report.summary import Summary
 from mixmodpy.tables.arrays import Integers
 from mixmodpy.tables.table import Table
 
+NO_ROWS = (
+    "This model does not hold its training rows. Pass them as X, in a pandas DataFrame or an array."
+)
 
-class Clusterer(DensityMixin, Study):
-    """An estimator that finds the classes itself."""
+
+class Clusterer(DensityMixin, MixtureEstimator):
+    """An estimator that finds the classes itself.
+
+    Its methods of inference work on the training rows. A loaded model has none, and takes them as
+    ``X``, with the ``sample_weight`` and ``covariates`` of the fit. What is found without ``X`` is
+    kept for summaries and model files.
+    """
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the model.
@@ -105,3 +124,212 @@ class Clusterer(DensityMixin, Study):
         table, classes = self._model.sample(validation.whole("n", n), np.random.default_rng(seed))
         frame = table.to_frame()
         return (frame if table.schema.named else frame.to_numpy()), classes
+
+    def fit_statistics(
+        self, X: Any = None, *, sample_weight: Any = None, covariates: Any = None
+    ) -> pd.DataFrame:
+        """The criteria, the relative entropy, G² and χ², and the count of starts.
+
+        ``X`` is by default the training rows; ``sample_weight`` and ``covariates`` go with it.
+
+        Returns
+        -------
+        DataFrame
+            A column "value". Models of categorical columns alone have "g2" and "chi2", with "df"
+            and their p-values, which are missing if the table averages under 5 rows a cell.
+            "residual_df" is poLCA's count, which never exceeds the rows less the parameters.
+        """
+        found, _ = self._classification(X, sample_weight, covariates)
+        return pd.Series(found, dtype=float).rename_axis("statistic").to_frame("value")
+
+    def average_probabilities(
+        self, X: Any = None, *, sample_weight: Any = None, covariates: Any = None
+    ) -> pd.DataFrame:
+        """For the rows assigned to each class, the mean probability of every class.
+
+        Arguments as in ``fit_statistics``.
+        """
+        _, found = self._classification(X, sample_weight, covariates)
+        if found is None:
+            raise ValueError(NO_ROWS)
+        return findings.average_table(found, class_index(self._class_labels))
+
+    def standard_errors(
+        self,
+        X: Any = None,
+        *,
+        method: str = "auto",
+        level: float = 0.95,
+        n_replicates: int = 500,
+        random_state: Any = None,
+        sample_weight: Any = None,
+        covariates: Any = None,
+    ) -> pd.DataFrame:
+        """Every parameter with its standard error and interval.
+
+        Parameters
+        ----------
+        X, sample_weight, covariates : optional
+            The training data, for a loaded model.
+        method : {"auto", "observed", "outer_product", "bootstrap"}
+            "observed" and "outer_product" invert that information matrix, of a model fitted by EM;
+            poLCA uses the second. "bootstrap" resamples the rows, refits with the structure held
+            fixed, and aligns the classes. "auto" is "bootstrap" with Gaussian, Student, SAL or
+            Poisson columns and for the block models, and otherwise "observed" where it applies.
+        level : float
+            Of the intervals.
+        n_replicates : int
+        random_state : int, generator or None
+            By default the estimator's.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by parameter, class, column and level, with "estimate", "std_error", "lower",
+            "upper" and "boundary". The last flags estimates at a bound, such as a probability
+            of 0, whose errors are missing or, from a bootstrap, unreliable.
+        """
+        fitted, level = self._study(X, sample_weight, covariates), validation.share("level", level)
+        method = validation.one_of("method", method, study.METHODS)
+        plan = self._plan(n_replicates, random_state, least=2)
+        found = study.standard_errors(fitted, method, level, plan)
+        for note in findings.identification_notes(found):
+            warnings.warn(note, stacklevel=2)
+        if X is None:
+            self._findings.errors = found
+        return findings.error_table(found, self._model, class_index(self._class_labels))
+
+    def likelihood_ratio_test(
+        self,
+        X: Any = None,
+        *,
+        n_replicates: int = 100,
+        random_state: Any = None,
+        sample_weight: Any = None,
+        covariates: Any = None,
+    ) -> LikelihoodRatioTest:
+        """Test this model's K classes against K + 1, by a parametric bootstrap.
+
+        Each replicate is a table simulated from this model, with the missing cells and the
+        covariates of the data. Both models are fitted to it with this estimator's settings, on
+        ``n_jobs`` threads. Arguments as in ``standard_errors``.
+        """
+        table = self._study(X, sample_weight, covariates).table
+        plan = self._plan(n_replicates, random_state)
+        fewer, more = (self._fresh_fit(self.n_components_ + extra) for extra in (0, 1))
+        loglik = self._posterior(table).loglik
+        found = bootstrap_ratio(self._model, loglik, table, fewer, more, plan)
+        if X is None:
+            self._findings.ratio = found
+        return LikelihoodRatioTest.of(found)
+
+    def local_dependence(
+        self,
+        X: Any = None,
+        *,
+        columns: Iterable[Hashable] | None = None,
+        assignment: str = "proportional",
+        alpha: float = 0.05,
+        n_replicates: int = 500,
+        random_state: Any = None,
+        sample_weight: Any = None,
+        covariates: Any = None,
+    ) -> LocalDependence:
+        """Bivariate residuals and Cramér's V within classes, with their parametric bootstrap.
+
+        Parameters
+        ----------
+        columns : list of column names, optional
+            By default all the categorical ones.
+        assignment : {"proportional", "modal"}
+            Whether, for V, a row counts in each class by its probability, or wholly in its
+            likeliest class. The second shows association even under a true model.
+        alpha : float
+            The chance that any pair of a true model is flagged.
+        n_replicates : int
+            0 leaves out the test. The other arguments are as in ``standard_errors``.
+        """
+        table = self._study(X, sample_weight, covariates).table
+        pairs = dependence.Pairs(self._model, table, dependence.chosen(table.schema, columns))
+        modal = validation.one_of("assignment", assignment, ("proportional", "modal")) == "modal"
+        plan, alpha = self._plan(n_replicates, random_state, 0), validation.share("alpha", alpha)
+        found = dependence.examine(pairs, modal, self._restart(), alpha, plan)
+        tested = self._findings.dependence and self._findings.dependence.n_replicates
+        if X is None and (plan.n_replicates or not tested):
+            self._findings.dependence = found
+        return LocalDependence.of(found, self._model, class_index(self._class_labels))
+
+    def _restart(self) -> Restart:
+        """How to fit this structure again, from these parameters."""
+        return Restart(self._model)
+
+    def _at_maximum(self) -> bool:
+        """Whether the algorithm seeks a maximum of the likelihood, as the information assumes."""
+        return True
+
+    def _with_components(self, n_components: int) -> Clusterer:
+        """An unfitted estimator of this kind of model, which chooses its own starts."""
+        twin = type(self)(**self.get_params(deep=False))
+        return twin.set_params(n_components=n_components, n_jobs=None, progress=False)
+
+    def _estimate(self, table: Table) -> Fit:
+        """The fit alone, for a replicate."""
+        return self._fit_table(table)._record.fit
+
+    def _fresh_fit(self, n_components: int) -> Refit:
+        template = self._with_components(n_components)
+        template.random_state = None
+        return partial(_fit_afresh, template, self.n_jobs)
+
+    def _plan(self, n_replicates: Any, random_state: Any, least: int = 1) -> Plan:
+        self._check_common()
+        seed = validation.draw_seed(self.random_state if random_state is None else random_state)
+        n_replicates = validation.whole("n_replicates", n_replicates, least)
+        return Plan(n_replicates, seed, self.n_jobs, self.progress)
+
+    def _study(
+        self, X: Any = None, sample_weight: Any = None, covariates: Any = None
+    ) -> study.Study:
+        """The fit with these rows, or with its training rows, as inference takes them."""
+        model, table = self._model, self._table
+        if X is not None:
+            table = self._new_table(X, sample_weight, covariates).collapsed()
+        elif sample_weight is not None or covariates is not None:
+            raise ValueError("sample_weight and covariates describe the rows of X. Pass X as well.")
+        if table is None:
+            raise ValueError(NO_ROWS)
+        return study.Study(model, table, self._restart(), self._at_maximum(), self.n_jobs)
+
+    def _classification(
+        self, X: Any = None, sample_weight: Any = None, covariates: Any = None
+    ) -> tuple[Any, Any]:
+        """The statistics of the fit, and the average probabilities if there are rows."""
+        record, found = self._record, self._findings
+        # A search of structures counts its own starts.
+        starts = record.details.get("starts") or goodness.count_starts(record.fit, record.n)
+        if not (X is None and sample_weight is None and covariates is None):
+            return study.classification(self._study(X, sample_weight, covariates), starts)
+        if found.fit is None and self._table is None:
+            fit = record.fit
+            found.fit = study.statistics(fit.model, record.n, fit.loglik, fit.entropy, starts)
+        elif found.fit is None:
+            found.fit, found.averages = study.classification(self._study(), starts)
+        return found.fit, found.averages
+
+    def _complete_record(self) -> Record:
+        self._classification()
+        if self._table is not None:
+            study.add_quick_findings(self._study(), self._findings)
+        return self._record
+
+    def _summary(self, class_labels: Sequence[Any]) -> Summary:
+        summary = super()._summary(class_labels)
+        self._complete_record()
+        findings.add_findings(summary, self._findings, self._model, class_index(class_labels))
+        return summary
+
+
+def _fit_afresh(template: Clusterer, n_jobs: int | None, table: Table, seed: int) -> Fit:
+    estimator = copy.copy(template)
+    estimator.random_state, estimator.n_jobs = seed, n_jobs
+    return estimator._estimate(table)

@@ -16,9 +16,9 @@ from mixmodpy.engine.strategy import KMeansStart, Stage, Start, Strategy, random
 from mixmodpy.engine.tasks import Progress
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.base import MixtureEstimator
+from mixmodpy.estimators.clusterer import Clusterer
 from mixmodpy.estimators.laws import Laws
 from mixmodpy.estimators.partitions import PartitionedClusterer
-from mixmodpy.estimators.study import Study
 from mixmodpy.estimators.warm_start import start_from_labels, start_from_model
 from mixmodpy.families.logit import Logit
 from mixmodpy.families.model import Model
@@ -225,7 +225,7 @@ class Mixture(PartitionedClusterer):
         pooled, seed = self._pooled(table), validation.draw_seed(self.random_state)
         return fit_model(pooled, table, self._strategy(pooled, table), seed, self.n_jobs)
 
-    def _with_components(self, n_components: int) -> Study:
+    def _with_components(self, n_components: int) -> Clusterer:
         twin = super()._with_components(n_components)
         return twin if isinstance(self.init, str) else twin.set_params(init="small_em")
 

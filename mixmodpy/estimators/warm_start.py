@@ -10,13 +10,14 @@ from mixmodpy.engine.fitting import fit_labelled
 from mixmodpy.engine.starts import labelled
 from mixmodpy.estimators import validation
 from mixmodpy.families.base import Family
-from mixmodpy.families.gaussian import Continuous
 from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import Categorical, Multinomial
-from mixmodpy.families.poisson import Poisson
+from mixmodpy.families.proportions import Proportions
 from mixmodpy.tables.arrays import Codes
-from mixmodpy.tables.schema import Column, listing, names
+from mixmodpy.tables.encoding import encode
+from mixmodpy.tables.schema import Schema, listing, names
 from mixmodpy.tables.table import Table
+
+ROWS_PER_CLASS = 5000  # drawn from a starting model whose parameters do not carry over
 
 
 def start_from_labels(pooled: Model, table: Table, labels: Codes) -> Model:
@@ -45,29 +46,20 @@ def start_from_model(pooled: Model, source: Model) -> Model:
     proportions = pooled.proportions
     if not proportions.equal:
         proportions = replace(proportions, weights=source.proportions.weights)
-    families = tuple(_carried_over(family, pooled, source) for family in pooled.families)
+    families = tuple(_carried_over(term, schema, source) for term, schema in pooled.described[1:])
     return Model(pooled.schema, proportions, families)
 
 
-def _carried_over(family: Family, pooled: Model, source: Model) -> Family:
-    def positions(kind: str) -> np.ndarray:
-        theirs = {name: j for j, name in enumerate(names(source.schema.of_kind(kind)))}
-        return np.array([theirs[name] for name in names(pooled.schema.of_kind(kind))])
-
-    if isinstance(family, Continuous):
-        return family.started_from(source.family(Continuous), positions("continuous"))
-    if isinstance(family, Poisson):
-        return replace(family, rates=source.family(Poisson).rates[:, positions("count")])
-    assert isinstance(family, Multinomial)
-    margins = source.family(Categorical).margins(source.schema)
-    blocks = [
-        _on_levels(margins[j], source.schema.categorical[j], column)
-        for j, column in zip(positions("categorical"), pooled.schema.categorical, strict=True)
-    ]
-    return replace(family, probabilities=np.hstack(blocks))
-
-
-def _on_levels(probabilities: np.ndarray, theirs: Column, ours: Column) -> np.ndarray:
-    if absent := [level for level in ours.levels if level not in theirs.levels]:
-        raise ValueError(f"The starting model lacks the levels {listing(absent)} of {ours.name!r}.")
-    return probabilities[:, [theirs.levels.index(level) for level in ours.levels]]
+def _carried_over(term: Family, schema: Schema, source: Model) -> Family:
+    """A term with the source's parameters, or else fitted to rows drawn from the source."""
+    places = [source.places[name] for name in names(schema.of_kind(term.kind))]
+    first, theirs, _ = places[0]
+    within_one = all(other is first for other, *_ in places)
+    if within_one and (taken := term.taken_from(schema, first, theirs)) is not None:
+        return taken
+    schema = replace(schema, columns=schema.of_kind(term.kind))
+    classes = np.repeat(np.arange(source.n_classes), ROWS_PER_CLASS)
+    drawn = source.draw(classes, np.random.default_rng(0)).to_frame()
+    rows = labelled(encode(drawn, schema, np.ones(len(drawn)), "ignore"), classes.astype(np.int32))
+    alone = Model(schema, Proportions.uniform(source.n_classes), (term,))
+    return fit_labelled(alone, rows.collapsed()).model.families[0]

@@ -1,19 +1,22 @@
-"""What every family offers."""
+"""A term: a law bound to its own columns, which answers every question about itself."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from mixmodpy.families import differences
+from mixmodpy.families._direct import class_log_densities
 from mixmodpy.families._kernel import Kernel
+from mixmodpy.families.estimates import FIXED, Estimates, Flags, Profile, Unanswered, by_column
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.schema import Schema
+from mixmodpy.tables.subsets import FIELDS, blank_table, sub_schema, sub_table
 from mixmodpy.tables.table import Table
 
 
@@ -33,15 +36,22 @@ class Spike(NamedTuple):
     k: int
     columns: tuple[Hashable, ...]
     values: tuple[float, ...]
-    rivals: NDArray[np.bool_]
+    rivals: Flags
 
 
 @dataclass(frozen=True, eq=False)
 class Family(ABC):
-    """A law for some columns, with its parameters in every class. It holds no rows.
+    """A law for some columns of one type, with its parameters in every class. It holds no rows.
+
+    Every ``table`` and ``schema`` that a method takes is the term's own: its columns of the term's
+    type are the term's columns. ``Model.on`` and ``Model.described`` hand those out.
 
     Attributes
     ----------
+    columns : tuple of names, optional
+        By default, all the columns of its type.
+    kind : {"continuous", "categorical", "count"}
+        That type.
     tag : str
         The name under which model files hold this law. It never changes, nor do the names of the
         fields; a new field needs a default.
@@ -53,38 +63,27 @@ class Family(ABC):
     smooth : bool
         Whether an average of parameters is a usable parameter, as acceleration and the mean of
         SEM need. Discrete parameters make it false.
+    prefers_bootstrap : bool
+        Whether standard errors come from the bootstrap unless the information is asked for.
     """
 
+    columns: tuple[Hashable, ...] | None = field(default=None, kw_only=True)
+
+    kind: ClassVar[str]
     tag: ClassVar[str]
     parameters: ClassVar[tuple[str, ...]]
     positive: ClassVar[tuple[str, ...]] = ()
     smooth: ClassVar[bool] = True
+    prefers_bootstrap: ClassVar[bool] = False
 
-    @abstractmethod
-    def kernel(self, table: Table) -> Kernel:
-        """This law, compiled and bound to the rows of a table."""
+    # Its columns and classes
 
-    @abstractmethod
-    def n_parameters(self, schema: Schema) -> int:
-        """The number of free parameters."""
+    def own(self, table: Table) -> Table:
+        """From a model's table, the one that this term's methods take."""
+        return table if self.columns is None else sub_table(table, self.kind, self.columns)
 
-    @abstractmethod
-    def draw(
-        self, schema: Schema, classes: Integers, rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
-        """One row from each of the given classes, as fields of a Table."""
-
-    @abstractmethod
-    def tables(self, schema: Schema, classes: pd.Index) -> dict[str, pd.DataFrame]:
-        """The parameters for a summary, by title. ``classes`` labels the classes."""
-
-    @abstractmethod
-    def check(self, schema: Schema) -> None:
-        """Raise ValueError unless the fields, read from a file, are a law for these columns.
-
-        The loader has checked each field against its annotation, and that numbers are finite.
-        Shapes, ranges and sums are left: whatever the kernel takes on trust.
-        """
+    def own_schema(self, schema: Schema) -> Schema:
+        return schema if self.columns is None else sub_schema(schema, self.columns)
 
     @property
     def name(self) -> str:
@@ -94,6 +93,42 @@ class Family(ABC):
     @property
     def n_classes(self) -> int:
         return len(getattr(self, self.parameters[0]))
+
+    @property
+    def independent(self) -> bool:
+        """Whether its columns are independent of each other within a class."""
+        return True
+
+    def select(self, classes: Integers) -> Self:
+        """The same law with only these classes, in this order."""
+        return replace(self, **{name: getattr(self, name)[classes] for name in self.parameters})
+
+    @abstractmethod
+    def check(self, schema: Schema) -> None:
+        """Raise ValueError unless the fields, read from a file, are a law for these columns.
+
+        The loader has checked each field against its annotation, and that numbers are finite.
+        Shapes, ranges and sums are left: whatever the kernel takes on trust.
+        """
+
+    # Fitting
+
+    @abstractmethod
+    def kernel(self, table: Table) -> Kernel:
+        """This law, compiled and bound to the rows of a table."""
+
+    def pack(self) -> Floats:
+        """The parameters as the kernel's theta starts."""
+        return np.concatenate([getattr(self, name).ravel() for name in self.parameters])
+
+    def unpack(self, theta: Floats) -> Self:
+        """The same law with the parameters that ``theta`` starts with."""
+        values, start = {}, 0
+        for name in self.parameters:
+            old = getattr(self, name)
+            values[name] = theta[start : start + old.size].reshape(old.shape).copy()
+            start += old.size
+        return replace(self, **values)  # type: ignore[arg-type]
 
     def units(self, table: Table) -> dict[str, Floats]:
         """The natural size of those parameters that have a unit, for comparing steps in them."""
@@ -119,19 +154,141 @@ class Family(ABC):
         """The same law with or without any poles of its density, on which a search would catch."""
         return self
 
-    def select(self, classes: Integers) -> Self:
-        """The same law with only these classes, in this order."""
-        return replace(self, **{name: getattr(self, name)[classes] for name in self.parameters})
+    def taken_from(self, schema: Schema, source: Family, theirs: Schema) -> Self | None:
+        """This law with the parameters of a term that has all its columns, if they carry over.
 
-    def pack(self) -> Floats:
-        """The parameters as the kernel's theta starts."""
-        return np.concatenate([getattr(self, name).ravel() for name in self.parameters])
+        If they do not, a warm start fits this law to rows drawn from the source.
+        """
+        return None
 
-    def unpack(self, theta: Floats) -> Self:
-        """The same law with the parameters that ``theta`` starts with."""
+    def loosened(self, schema: Schema) -> Self:
+        """This law moved off the points that EM never leaves, before a refit to other rows."""
+        return self
+
+    # Its named parameters
+
+    def estimates(self, schema: Schema) -> list[Estimates]:
+        """The parameters to report. By default the fields, each of shape (K, d) or (K,)."""
+        groups = []
+        for name in self.parameters:
+            values, least = getattr(self, name), 0 if name in self.positive else -np.inf
+            labels = by_column(schema.of_kind(self.kind))
+            if values.ndim == 1:
+                labels = [("", "")]
+            elif values[0].size != len(labels):
+                labels = [("", str(at)) for at in range(values[0].size)]
+            groups.append(Estimates(name, values.reshape(self.n_classes, -1), labels, least))
+        return groups
+
+    def on_boundary(self, table: Table, sizes: Floats) -> list[Flags]:
+        """Which of the ``estimates`` lie at a bound, in classes of these sizes."""
+        return [group.at_bounds(sizes) for group in self.estimates(table.schema)]
+
+    def tables(self, schema: Schema, classes: pd.Index) -> dict[str, pd.DataFrame]:
+        """The parameters for a summary, by title. ``classes`` labels the classes."""
+        groups = self.estimates(schema)
+        return {g.name.replace("_", " ").capitalize(): g.table(classes) for g in groups}
+
+    def n_parameters(self, schema: Schema) -> int:
+        """The number of free parameters."""
+        owners = self.parameter_map(schema)
+        return len(np.unique(owners[owners != FIXED]))
+
+    # Its derivatives. Each class has q coordinates, on which its density alone depends.
+
+    def parameter_map(self, schema: Schema, sizes: Floats | None = None) -> Integers:
+        """For each coordinate (K, q), the number of the free parameter that moves it, or FIXED.
+
+        Coordinates with one number are tied. Given the sizes of the classes, what lies at a bound
+        is FIXED too. A law without a regular information matrix raises Unanswered.
+        """
+        q = sum(getattr(self, name)[0].size for name in self.parameters)
+        return np.arange(self.n_classes * q).reshape(self.n_classes, q)
+
+    def shifted(self, schema: Schema, step: Floats) -> Self:
+        """This law with its coordinates moved by a small step (K, q).
+
+        By default they are the entries of ``parameters``, in logarithms if ``positive``.
+        """
         values, start = {}, 0
         for name in self.parameters:
             old = getattr(self, name)
-            values[name] = theta[start : start + old.size].reshape(old.shape).copy()
-            start += old.size
+            move = step[:, start : start + old[0].size].reshape(old.shape)
+            values[name] = old * np.exp(move) if name in self.positive else old + move
+            start += old[0].size
         return replace(self, **values)
+
+    def log_densities(self, table: Table) -> Floats:
+        """The log-density (n, K) of what each row shows of the term's columns, in each class."""
+        return class_log_densities(self.kernel(table), self.pack(), table.n_rows)
+
+    def scores(self, table: Table) -> Floats:
+        """The derivatives (n, K, q) of ``log_densities``. The table may be any slice of rows."""
+        return differences.scores(self, table, self.parameter_map(table.schema).shape[1])
+
+    def curvature(self, table: Table, weights: Floats, moving: Flags) -> Floats:
+        """Minus the second derivatives (K, q, q), summed over the rows with weights (n, K).
+
+        That of a penalty is included. Only those in the ``moving`` coordinates need be right.
+        """
+        return differences.curvature(self, table, weights, moving)
+
+    def slopes(self, table: Table, directions: Floats) -> Floats:
+        """The derivatives of the ``estimates``, end to end, along directions (K, q, p)."""
+        return differences.slopes(self, table.schema, directions)
+
+    # What it expects of a row
+
+    @abstractmethod
+    def draw(self, schema: Schema, classes: Integers, rng: np.random.Generator) -> np.ndarray:
+        """The values (d, n) of one row from each of the given classes; for levels, their codes."""
+
+    def profiles(self, schema: Schema) -> list[Profile]:
+        """Each column in each class."""
+        if self.kind != "categorical":
+            raise Unanswered(f"The law {self.name} does not give the profiles of its columns.")
+        return [
+            Profile(probabilities=self.densities(schema, j, np.arange(m)))
+            for j, m in enumerate(schema.n_levels)
+        ]
+
+    def densities(self, schema: Schema, column: int, x: np.ndarray) -> Floats:
+        """Each class's density (K, len(x)) in one column alone."""
+        rows = blank_table(schema, len(x))
+        getattr(rows, FIELDS[self.kind])[column] = x
+        return np.exp(self.log_densities(rows)).T
+
+    def outlines(self, pair: Integers, radius: float) -> list[tuple[Floats, Floats]]:
+        """For each class, its centre and a contour in two columns; none if it has no contours."""
+        return []
+
+    def expected(self, table: Table, shares: Floats) -> np.ndarray:
+        """What to put in each missing cell (d, n), given the row and its class ``shares`` (n, K).
+
+        That is a number's expectation, or the likeliest level. Other cells may hold anything.
+        """
+        if self.kind == "categorical" and not self.independent:
+            return self._likeliest_levels(table, shares)
+        if not self.independent:
+            raise Unanswered(f"The law {self.name} does not give its conditional expectation.")
+        return np.array(
+            [
+                shares @ np.asarray(centres) if levels is None else (shares @ levels).argmax(axis=1)
+                for centres, _, levels in self.profiles(table.schema)
+            ]
+        )
+
+    def _likeliest_levels(self, table: Table, shares: Floats) -> np.ndarray:
+        """Other columns tell on a gap even within a class, so each level is tried in its row."""
+        result = table.codes.copy()
+        for j in np.flatnonzero((table.codes < 0).any(axis=1)):
+            rows = np.flatnonzero(table.codes[j] < 0)
+            gaps, chances = table.take(rows), []
+            known = self.log_densities(gaps)
+            for level in range(table.schema.n_levels[j]):
+                codes = gaps.codes.copy()
+                codes[j] = level
+                given = (self.log_densities(replace(gaps, codes=codes)) - known).clip(max=0)
+                chances.append((shares[rows] * np.exp(given)).sum(axis=1))
+            result[j, rows] = np.argmax(chances, axis=0)
+        return result

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from mixmodpy.families import checks
+from mixmodpy.families import checks, elliptical
 from mixmodpy.families._gaussian import ContinuousKernel, CorrelatedKernel, IndependentKernel
 from mixmodpy.families._kernel import Kernel
 from mixmodpy.families.base import Family, Spike
@@ -19,10 +20,12 @@ from mixmodpy.families.degeneracy import (
     tied_columns,
     variance_floors,
 )
+from mixmodpy.families.estimates import Estimates, Labels, Profile, Unanswered, by_column
 from mixmodpy.families.precision import ROUNDING, piles, planes, recorded_precision
 from mixmodpy.families.structures import MIXMOD_NAMES, n_covariance_parameters
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.schema import Schema, names
+from mixmodpy.tables.subsets import positions
 from mixmodpy.tables.table import Table
 
 MOST_COLUMNS_SHOWN = 12  # in covariance matrices of a summary
@@ -30,9 +33,13 @@ MOST_COLUMNS_SHOWN = 12  # in covariance matrices of a summary
 
 @dataclass(frozen=True, eq=False)
 class Continuous(Family):
-    """A law for the continuous columns, with a centre and a d x d matrix in each class."""
+    """A law for continuous columns, with a centre and a d x d matrix in each class."""
 
     means: Floats
+
+    kind = "continuous"
+    prefers_bootstrap = True
+    words: ClassVar[tuple[str, str, str]] = ("centre", "scale", "cross_scale")  # for estimates
 
     @abstractmethod
     def matrices(self, columns: Integers | None = None) -> Floats:
@@ -46,6 +53,50 @@ class Continuous(Family):
     def correlated(self) -> bool:
         """Whether columns may be correlated within a class."""
         return True
+
+    @property
+    def independent(self) -> bool:
+        return False
+
+    def taken_from(self, schema: Schema, source: Family, theirs: Schema) -> Self | None:
+        if not isinstance(source, Continuous):
+            return None
+        return self.started_from(source, positions(theirs, self.kind, names(schema.continuous)))
+
+    def estimates(self, schema: Schema) -> list[Estimates]:
+        columns, labels = names(schema.continuous), by_column(schema.continuous)
+        groups = [
+            Estimates(self.words[0], self.means, labels),
+            Estimates(self.words[1], self.diagonals(), labels),
+        ]
+        if self.correlated:
+            first, second = np.triu_indices(len(columns), 1)
+            pairs: Labels = [(columns[a], columns[b]) for a, b in zip(first, second, strict=True)]
+            groups.append(Estimates(self.words[2], self.matrices()[:, first, second], pairs))
+        return groups
+
+    def parameter_map(self, schema: Schema, sizes: Floats | None = None) -> Integers:
+        raise Unanswered(f"the law {self.name} has no scores")
+
+    def profiles(self, schema: Schema) -> list[Profile]:
+        return [Profile(*pair) for pair in zip(self.means.T, self.diagonals().T, strict=True)]
+
+    def densities(self, schema: Schema, column: int, x: np.ndarray) -> Floats:
+        return self.marginal_density(column, x)
+
+    def expected(self, table: Table, shares: Floats) -> Floats:
+        result = shares @ self.means
+        rows = np.flatnonzero(np.isnan(table.continuous).any(axis=0))
+        values = table.continuous.T[rows]
+        for k, shift in enumerate(self._expected_residuals(values, np.isnan(values))):
+            result[rows] += shares[rows, k, None] * shift
+        return result.T
+
+    def _expected_residuals(self, values: Floats, gaps: np.ndarray) -> Iterator[Floats]:
+        """For each class, how far from its centre the gaps are expected; nothing if not at all."""
+        if self.correlated:
+            for centre, matrix in zip(self.means, self.matrices(), strict=True):
+                yield elliptical.regressed(values - centre, gaps, matrix)
 
     def diagonals(self) -> Floats:
         """The diagonals of the matrices, (K, d)."""
@@ -124,7 +175,7 @@ class Structured(Continuous):
         )
 
     @staticmethod
-    def _starting_shape(n_classes: int, d: int) -> dict[str, Floats]:
+    def _starting_shape(n_classes: int, d: int) -> dict[str, Any]:
         """The law's other parameters, at their starting values."""
         return {}
 
@@ -209,11 +260,18 @@ class Structured(Continuous):
         squares = np.outer(spread, spread) if self.correlated else spread**2
         return {"means": spread, "covariances": squares}
 
-    def draw(
-        self, schema: Schema, classes: Integers, rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
-        residuals = self._draw_residuals(classes, rng)
-        return {"continuous": np.ascontiguousarray((self.means[classes] + residuals).T)}
+    def parameter_map(self, schema: Schema, sizes: Floats | None = None) -> Integers:
+        if self.prior is not None:
+            raise Unanswered("regularize=True adds a prior, which the scores leave out")
+        return elliptical.parameter_map(self.structure, *self.means.shape)
+
+    def shifted(self, schema: Schema, step: Floats) -> Self:
+        d = self.means.shape[1]
+        matrices = elliptical.shifted_matrices(self.structure, self.covariances, step[:, d:])
+        return replace(self, means=self.means + step[:, :d], covariances=matrices)
+
+    def draw(self, schema: Schema, classes: Integers, rng: np.random.Generator) -> np.ndarray:
+        return (self.means[classes] + self._draw_residuals(classes, rng)).T
 
     def _draw_residuals(self, classes: Integers, rng: np.random.Generator) -> Floats:
         noise = rng.standard_normal((len(classes), self.means.shape[1]))
@@ -244,6 +302,15 @@ class Gaussian(Structured):
     parameters = ("means", "covariances")
     law = "Gaussian"
     titles = ("Means", "Variances", "Covariances")
+    words = ("mean", "variance", "covariance")
+
+    @property
+    def independent(self) -> bool:
+        return not self.correlated or self.means.shape[1] == 1
+
+    def scores(self, table: Table) -> Floats:
+        rows = table.continuous.T
+        return elliptical.scores(self.structure, self.means, self.covariances, rows)[0]
 
     def kernel(self, table: Table) -> Kernel:
         return self.normal_kernel(table)

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import k0e
+from scipy.linalg import solve_triangular
+from scipy.special import k0e, kve
 
 from mixmodpy.families import checks
 from mixmodpy.families._kernel import Kernel
 from mixmodpy.families._laplace import LaplaceKernel
 from mixmodpy.families.degeneracy import rows_at_hand
+from mixmodpy.families.elliptical import regressed
+from mixmodpy.families.estimates import Estimates, Unanswered, by_column
 from mixmodpy.families.gaussian import Continuous, Gaussian, Structured
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.schema import Schema
@@ -86,6 +90,22 @@ class AsymmetricLaplace(Structured):
         units = super().units(table)
         return units | {"skewness": units["means"]}
 
+    def loosened(self, schema: Schema) -> Self:
+        """A centre that sits on a row would stay there."""
+        return replace(self, means=self.means + self.skewness, skewness=0 * self.skewness)
+
+    def estimates(self, schema: Schema) -> list[Estimates]:
+        skewness = Estimates("skewness", self.skewness, by_column(schema.continuous))
+        return [*super().estimates(schema), skewness]
+
+    def parameter_map(self, schema: Schema, sizes: Floats | None = None) -> Integers:
+        raise Unanswered("a SAL density has a pole at its centre, and so no regular information")
+
+    def _expected_residuals(self, values: Floats, gaps: np.ndarray) -> Iterator[Floats]:
+        for centre, matrix, alpha in zip(self.means, self.matrices(), self.skewness, strict=True):
+            shift = regressed(values - centre, gaps, matrix)
+            yield shift + _drift(shift, gaps, matrix, alpha)
+
     def _draw_residuals(self, classes: Integers, rng: np.random.Generator) -> Floats:
         w = rng.exponential(size=(len(classes), 1))
         return w * self.skewness[classes] + np.sqrt(w) * super()._draw_residuals(classes, rng)
@@ -109,6 +129,27 @@ class AsymmetricLaplace(Structured):
         tables = super().tables(schema, classes)
         skewness = pd.DataFrame(self.skewness.T, tables["Centres"].index, classes)
         return tables | {"Skewness": skewness}
+
+
+def _drift(residuals: Floats, gaps: np.ndarray, matrix: Floats, skewness: Floats) -> Floats:
+    """What skewness adds to a SAL class's expectation: E[W | x_o] (α_m - Σ_mo Σ_oo⁻¹ α_o).
+
+    E[W | x_o] is (38) of Pruilh and Allassonnière (2024). A row whose gaps are regressed on the
+    rest has the same Mahalanobis distance as its observed part.
+    """
+    explained = regressed(np.broadcast_to(skewness, gaps.shape), gaps, matrix)
+    root = np.linalg.cholesky(matrix)
+    a, b = (
+        np.square(solve_triangular(root, rows.T, lower=True)).sum(axis=0)
+        for rows in (explained, residuals)
+    )
+    a, b, order = a + 2, np.maximum(b, 1e-20), 1 - (~gaps).sum(axis=1) / 2
+    u = np.sqrt(a * b)
+    with np.errstate(invalid="ignore"):
+        ratio = kve(order + 1, u) / kve(order, u)
+    # The Bessel functions overflow at orders far below 0, where this bound on their ratio is tight.
+    bound = u / (np.hypot(order + 1, u) - (order + 1) + 1e-300)
+    return (np.sqrt(b / a) * np.where(ratio > 0, ratio, bound))[:, None] * (skewness - explained)
 
 
 def _standard_contour(alpha: Floats, share: float) -> Floats:

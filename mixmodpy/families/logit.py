@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,16 @@ from scipy.special import softmax
 from mixmodpy.families import checks
 from mixmodpy.families._kernel import Kernel
 from mixmodpy.families._logit import LogitKernel
-from mixmodpy.families.proportions import Proportions
-from mixmodpy.tables.arrays import Floats
+from mixmodpy.families.estimates import FIXED, Estimates, Flags, Labels
+from mixmodpy.families.proportions import Proportions, logit_curvature
+from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.design import Design
 from mixmodpy.tables.schema import Schema
 from mixmodpy.tables.table import Table
+
+# A coefficient is on its way to infinity if the fitted logit leaves it this many times the
+# variance that constant proportions would.
+SEPARATED = 1e4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,7 +63,7 @@ class Logit(Proportions):
         checks.require((self.design.scales > 0).all(), "the covariates' scales must be positive")
 
     def for_rows(self, table: Table) -> Floats:
-        return softmax(self.coefficients @ self._regressors(table)[:, : table.n_rows], axis=0).T
+        return softmax(self.coefficients @ self.regressors(table), axis=0).T
 
     def kernel(self, table: Table) -> Kernel:
         return LogitKernel(self._regressors(table), table.n_rows, self.n_classes)
@@ -66,6 +72,43 @@ class Logit(Proportions):
         if len(table.regressors) != self.coefficients.shape[1]:
             raise ValueError("This model was fitted with covariates, and these rows lack them.")
         return table.regressors
+
+    def regressors(self, table: Table) -> Floats:
+        return self._regressors(table)[:, : table.n_rows]
+
+    @property
+    def covariates(self) -> Design:
+        return self.design
+
+    def estimates(self, schema: Schema) -> list[Estimates]:
+        labels: Labels = [(term, "") for term in ("intercept", *self.design.terms)]
+        return [*super().estimates(schema), Estimates("coefficient", self.log_odds(), labels)]
+
+    def on_boundary(self, table: Table, sizes: Floats) -> list[Flags]:
+        n_free, regressors = self.n_parameters(table.schema), self.regressors(table)
+        units = np.kron(np.eye(self.n_classes - 1), self.design.to_own_units())
+
+        def variances(priors: Floats) -> Floats:
+            curvature = logit_curvature(priors, regressors, table.weights)[1:, :, 1:]
+            ridge = 1e-14 * table.total_weight * np.eye(n_free)
+            covariance = np.linalg.inv(curvature.reshape(n_free, n_free) + ridge)
+            return np.diagonal(units @ covariance @ units.T)
+
+        flags = variances(self.for_rows(table)) > SEPARATED * variances(super().for_rows(table))
+        separated = np.append(np.zeros(len(regressors), bool), flags)
+        return [*super().on_boundary(table, sizes), separated.reshape(self.n_classes, -1)]
+
+    def parameter_map(self, schema: Schema, sizes: Floats | None = None) -> Integers:
+        owners = np.arange(self.coefficients.size).reshape(self.coefficients.shape)
+        owners[0] = FIXED
+        return owners
+
+    def shifted(self, schema: Schema, step: Floats) -> Self:
+        return replace(self, coefficients=self.coefficients + step)
+
+    def slopes(self, table: Table, directions: Floats) -> Floats:
+        log_odds = self.design.to_own_units() @ (directions - directions[0])
+        return np.vstack([super().slopes(table, directions), *log_odds])
 
     def n_parameters(self, schema: Schema) -> int:
         return self.coefficients[1:].size

@@ -1,17 +1,21 @@
-"""A mixture: proportions times one family for each type of column."""
+"""A mixture: a law for the class, times a list of terms."""
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from mixmodpy.families._kernel import Product
 from mixmodpy.families.base import Family
+from mixmodpy.families.estimates import Profile
 from mixmodpy.families.proportions import Proportions
 from mixmodpy.tables.arrays import Floats, Integers
-from mixmodpy.tables.schema import Schema
+from mixmodpy.tables.schema import Schema, names
+from mixmodpy.tables.subsets import FIELDS, blank_table, positions
 from mixmodpy.tables.table import Table
 
 F = TypeVar("F")
@@ -19,7 +23,10 @@ F = TypeVar("F")
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Everything that the density of a row depends on. It holds no rows."""
+    """Everything that the density of a row depends on. It holds no rows.
+
+    The terms, in ``families``, are independent within a class, and each column lies in one.
+    """
 
     schema: Schema
     proportions: Proportions
@@ -29,17 +36,47 @@ class Model:
     def factors(self) -> tuple[Family, ...]:
         return (self.proportions, *self.families)
 
+    def on(self, table: Table) -> Iterator[tuple[Family, Table]]:
+        """The law of the class and then each term, with the table that its methods take."""
+        return ((factor, factor.own(table)) for factor in self.factors)
+
+    @cached_property
+    def described(self) -> list[tuple[Family, Schema]]:
+        """The law of the class and then each term, with the schema that its methods take."""
+        return [(factor, factor.own_schema(self.schema)) for factor in self.factors]
+
+    @cached_property
+    def places(self) -> dict[Hashable, tuple[Family, Schema, int]]:
+        """For each column, its term, that term's schema, and its position in the term."""
+        return {
+            name: (term, schema, j)
+            for term, schema in self.described[1:]
+            for j, name in enumerate(names(schema.of_kind(term.kind)))
+        }
+
+    def positions(self, term: Family) -> Integers:
+        """Where a term's columns stand among the model's columns of their type."""
+        return positions(self.schema, term.kind, term.columns)
+
+    def profiles(self, kind: str) -> list[Profile]:
+        """The profile of each column of one type, whatever its term."""
+        found: dict[int, Profile] = {}
+        for term, schema in self.described[1:]:
+            if term.kind == kind:
+                found |= zip(self.positions(term).tolist(), term.profiles(schema), strict=True)
+        return [found[j] for j in range(len(found))]
+
     @property
     def n_classes(self) -> int:
         return self.proportions.n_classes
 
     @property
     def n_parameters(self) -> int:
-        return sum(factor.n_parameters(self.schema) for factor in self.factors)
+        return sum(factor.n_parameters(schema) for factor, schema in self.described)
 
     @property
     def name(self) -> str:
-        parts = [family.name for family in self.families]
+        parts = list(dict.fromkeys(family.name for family in self.families))
         return ", ".join([*parts, "equal proportions"] if self.proportions.equal else parts)
 
     @property
@@ -47,7 +84,7 @@ class Model:
         return all(factor.smooth for factor in self.factors)
 
     def find(self, kind: type[F]) -> F | None:
-        """The family that is an instance of ``kind``, if there is one."""
+        """The first term of a law, for code that is about that law alone."""
         return next((family for family in self.families if isinstance(family, kind)), None)
 
     def family(self, kind: type[F]) -> F:
@@ -70,7 +107,7 @@ class Model:
         return replace(self, proportions=average)
 
     def kernel(self, table: Table) -> Product:
-        return Product(factor.kernel(table) for factor in self.factors)
+        return Product(factor.kernel(rows) for factor, rows in self.on(table))
 
     def pack(self, kernel: Product) -> Floats:
         """The parameters as a theta for this model's kernel."""
@@ -89,8 +126,8 @@ class Model:
     def step_scales(self, kernel: Product, table: Table) -> Floats:
         """For each entry of theta, one over its unit: 0 if derived, negated if it must be >= 0."""
         scales = np.zeros(kernel.n_theta)
-        for factor, start in zip(self.factors, kernel.offsets, strict=True):
-            units = factor.units(table)
+        for (factor, rows), start in zip(self.on(table), kernel.offsets, strict=True):
+            units = factor.units(rows)
             for name in factor.parameters:
                 values = getattr(factor, name)
                 entries = scales[start : start + values.size].reshape(values.shape)
@@ -100,11 +137,10 @@ class Model:
 
     def draw(self, classes: Integers, rng: np.random.Generator) -> Table:
         """A table with one row from each of the given classes."""
-        n = len(classes)
-        nothing = np.empty((0, n))
-        table = Table(self.schema, nothing, nothing.astype(np.int32), nothing, np.ones(n))
-        for family in self.families:
-            table = replace(table, **family.draw(self.schema, classes, rng))  # type: ignore[arg-type]
+        table = blank_table(self.schema, len(classes))
+        for term, schema in self.described[1:]:
+            values = getattr(table, FIELDS[term.kind])
+            values[self.positions(term)] = term.draw(schema, classes, rng)
         return table
 
     def sample(self, n: int, rng: np.random.Generator) -> tuple[Table, Integers]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,10 @@ from mixmodpy.families import checks
 from mixmodpy.families._kernel import Kernel
 from mixmodpy.families._poisson import PoissonKernel
 from mixmodpy.families.base import Family
+from mixmodpy.families.estimates import FIXED, Estimates, Profile, at_zero, by_column
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.schema import Schema, names
+from mixmodpy.tables.subsets import positions
 from mixmodpy.tables.table import Table
 
 
@@ -22,7 +25,9 @@ class Poisson(Family):
 
     rates: Floats
 
+    kind = "count"
     tag = "poisson"
+    prefers_bootstrap = True
     parameters = positive = ("rates",)
 
     @classmethod
@@ -43,11 +48,27 @@ class Poisson(Family):
     def units(self, table: Table) -> dict[str, Floats]:
         return {"rates": np.sqrt(table.mean_counts)}
 
-    def draw(
-        self, schema: Schema, classes: Integers, rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
-        return {"counts": rng.poisson(self.rates[classes].T).astype(float, order="C")}
+    def draw(self, schema: Schema, classes: Integers, rng: np.random.Generator) -> np.ndarray:
+        return rng.poisson(self.rates[classes].T)
+
+    def taken_from(self, schema: Schema, source: Family, theirs: Schema) -> Self:
+        means = np.column_stack([np.asarray(one.centres) for one in source.profiles(theirs)])
+        return replace(self, rates=means[:, positions(theirs, self.kind, names(schema.counts))])
+
+    def estimates(self, schema: Schema) -> list[Estimates]:
+        return [Estimates("rate", self.rates, by_column(schema.counts), least=0)]
 
     def tables(self, schema: Schema, classes: pd.Index) -> dict[str, pd.DataFrame]:
-        columns = pd.Index(names(schema.counts), name="column", tupleize_cols=False)
-        return {"Rates": pd.DataFrame(self.rates.T, columns, classes)}
+        return {"Rates": self.estimates(schema)[0].table(classes)}
+
+    def profiles(self, schema: Schema) -> list[Profile]:
+        return [Profile(rates, rates) for rates in self.rates.T]
+
+    def parameter_map(self, schema: Schema, sizes: Floats | None = None) -> Integers:
+        owners = super().parameter_map(schema)
+        if sizes is not None:
+            owners[at_zero(self.rates, sizes[:, None])] = FIXED
+        return owners
+
+    def scores(self, table: Table) -> Floats:
+        return np.nan_to_num(table.counts.T[:, None] - self.rates)

@@ -7,17 +7,19 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaln
+from scipy.special import betaln, digamma
 
-from mixmodpy.families import checks
+from mixmodpy.families import checks, elliptical
 from mixmodpy.families._kernel import Kernel
 from mixmodpy.families._student import StudentKernel
+from mixmodpy.families.estimates import FIXED, TINY, Estimates, Flags
 from mixmodpy.families.gaussian import Continuous, Structured
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.schema import Schema
 from mixmodpy.tables.table import Table
 
 STARTING_DEGREES = 10.0
+DEGREES_BOUNDS = (2, 200)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +54,48 @@ class Student(Structured):
     def check(self, schema: Schema) -> None:
         super().check(schema)
         checks.shaped("degrees_of_freedom", self.degrees_of_freedom, self.n_classes)
-        checks.within("degrees_of_freedom", self.degrees_of_freedom, 2, 200)
+        checks.within("degrees_of_freedom", self.degrees_of_freedom, *DEGREES_BOUNDS)
 
     def kernel(self, table: Table) -> Kernel:
         return StudentKernel(self.normal_kernel(table))
 
     def units(self, table: Table) -> dict[str, Floats]:
         return super().units(table) | {"degrees_of_freedom": np.array(STARTING_DEGREES)}
+
+    def estimates(self, schema: Schema) -> list[Estimates]:
+        degrees = Estimates("degrees_of_freedom", self.degrees_of_freedom[:, None], [("", "")])
+        return [*super().estimates(schema), degrees]
+
+    @property
+    def _at_limits(self) -> Flags:
+        near = np.isclose(self.degrees_of_freedom[:, None], DEGREES_BOUNDS, rtol=TINY)
+        return np.asarray(near.any(axis=1, keepdims=True))
+
+    def on_boundary(self, table: Table, sizes: Floats) -> list[Flags]:
+        return [*super().on_boundary(table, sizes)[:-1], self._at_limits]
+
+    def parameter_map(self, schema: Schema, sizes: Floats | None = None) -> Integers:
+        """The last coordinate is ln ν."""
+        owners = super().parameter_map(schema)
+        degrees = owners.size + np.arange(self.n_classes)[:, None]
+        return np.hstack([owners, np.where(self._at_limits & (sizes is not None), FIXED, degrees)])
+
+    def shifted(self, schema: Schema, step: Floats) -> Self:
+        degrees = self.degrees_of_freedom * np.exp(step[:, -1])
+        return replace(super().shifted(schema, step[:, :-1]), degrees_of_freedom=degrees)
+
+    def scores(self, table: Table) -> Floats:
+        nu = self.degrees_of_freedom
+
+        def pull(distances: elliptical.Distances) -> Floats:
+            return (nu + distances.n_observed) / (nu + distances.squares)
+
+        rows = table.continuous.T
+        others, found = elliptical.scores(self.structure, self.means, self.covariances, rows, pull)
+        squares, d = found
+        gammas = digamma((nu + d) / 2) - digamma(nu / 2)
+        degrees = (nu * (gammas - np.log1p(squares / nu)) + pull(found) * squares - d) / 2
+        return np.dstack([others, degrees])
 
     def _draw_residuals(self, classes: Integers, rng: np.random.Generator) -> Floats:
         half = self.degrees_of_freedom[classes, None] / 2

@@ -209,15 +209,13 @@ class Subspace(Continuous):
         n_others = sum(K if free else 1 for free in freedom[2:])
         return int(K * d + n_axes + n_a + n_others)
 
-    def draw(
-        self, schema: Schema, classes: Integers, rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
+    def draw(self, schema: Schema, classes: Integers, rng: np.random.Generator) -> np.ndarray:
         rows = rng.standard_normal((len(classes), self.means.shape[1]))
         for k, axes in enumerate(self.axes):
             white, root = rows[classes == k], np.sqrt(self.noise[k])
             stretch = (white @ axes.T) * (np.sqrt(self.variances[k]) - root)
             rows[classes == k] = self.means[k] + root * white + stretch @ axes
-        return {"continuous": np.ascontiguousarray(rows.T)}
+        return rows.T
 
     def advice(self, table: Table) -> list[str]:
         return [

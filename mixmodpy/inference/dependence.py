@@ -12,13 +12,15 @@ import numpy as np
 from scipy.special import chdtrc
 
 from mixmodpy.engine.posterior import posterior
+from mixmodpy.families.base import Family
 from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import Categorical, Multinomial
 from mixmodpy.inference import resampling
+from mixmodpy.inference.findings import Dependence
 from mixmodpy.inference.resampling import Plan, Refit, p_values
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.indicators import blocks_of_rows, indicators
 from mixmodpy.tables.schema import Schema, listing, names
+from mixmodpy.tables.subsets import blank_table
 from mixmodpy.tables.table import Table
 
 MOST_LEVELS = 3000  # of the columns together: each class has a table of all their pairs
@@ -111,25 +113,37 @@ class Pairs:
 
     def _joint_probabilities(self) -> Iterator[Floats]:
         """For each class, the probability of each pair of levels."""
-        law, schema = self.model.family(Categorical), self.model.schema
-        if isinstance(law, Multinomial):
-            margins = law.margins(schema)
-            return (np.outer(row, row) for row in np.hstack([margins[j] for j in self.columns]))
-        # Any law integrates out missing cells, so ask it about rows with only two answers.
-        first, second = np.nonzero(self._column_of[:, None] < self._column_of)
+        profiles = self.model.profiles("categorical")
+        margins = np.hstack([np.asarray(profiles[j].probabilities) for j in self.columns])
+        linked = [
+            self._linked_levels(term, schema)
+            for term, schema in self.model.described[1:]
+            if term.kind == "categorical" and not term.independent
+        ]
+        for k, row in enumerate(margins):
+            joint = np.outer(row, row)
+            for first, second, probabilities in linked:
+                joint[first, second] = probabilities[:, k]
+            yield joint
+
+    def _linked_levels(self, term: Family, schema: Schema) -> tuple[Integers, Integers, Floats]:
+        """The pairs of levels within a term, and their probabilities (n_pairs, K).
+
+        Any law integrates out missing cells, so it is asked about rows with only two answers.
+        """
+        inside = np.full(len(self.model.schema.categorical), -1)
+        inside[self.model.positions(term)] = range(len(schema.categorical))
+        place = inside[self.columns[self._column_of]]
+        ordered = self._column_of[:, None] < self._column_of
+        first, second = np.nonzero(ordered & (place[:, None] >= 0) & (place >= 0))
         level_of = np.concatenate([np.arange(m) for m in self.n_levels])
-        joint = np.zeros((self.model.n_classes, len(level_of), len(level_of)))
-        alone = replace(self.model.without_covariates(), families=(law,))
+        probabilities = np.empty((len(first), term.n_classes))
         for rows in blocks_of_rows(len(first), len(schema.categorical)):
-            n = rows.stop - rows.start
-            codes, nothing = np.full((len(schema.categorical), n), -1, np.int32), np.empty((0, n))
+            answers = blank_table(schema, rows.stop - rows.start)
             for levels in (first[rows], second[rows]):
-                codes[self.columns[self._column_of[levels]], np.arange(n)] = level_of[levels]
-            found = posterior(alone, Table(schema, nothing, codes, nothing, np.ones(n)))
-            joint[:, first[rows], second[rows]] = found.probabilities.T * np.exp(
-                found.log_densities
-            )
-        return iter(joint / self.model.proportions.weights[:, None, None])
+                answers.codes[place[levels], np.arange(answers.n_rows)] = level_of[levels]
+            probabilities[rows] = np.exp(term.log_densities(answers))
+        return first, second, probabilities
 
     def within_classes(self, modal: bool) -> Association:
         """Rows count in each class by their probability, or wholly in their likeliest class."""
@@ -175,7 +189,7 @@ def chosen(schema: Schema, columns: Iterable[Hashable] | None) -> Integers:
     return found
 
 
-def screen(pairs: Pairs) -> dict[str, Any]:
+def screen(pairs: Pairs) -> Dependence:
     """The bivariate residuals, and which are strong without need of a bootstrap.
 
     A strong pair would pay for its own parameters under BIC, and is significant after
@@ -185,10 +199,10 @@ def screen(pairs: Pairs) -> dict[str, Any]:
     tempered = pairs.residuals(least=1)
     significant = chdtrc(pairs.degrees, tempered * pairs.degrees) < STRONG / len(tempered)
     strong = significant & (tempered > math.log(pairs.table.total_weight))
-    return {"columns": pairs.columns, "residual": pairs.residuals(), "flagged": strong}
+    return Dependence(pairs.columns, pairs.residuals(), strong)
 
 
-def examine(pairs: Pairs, modal: bool, refit: Refit, alpha: float, plan: Plan) -> dict[str, Any]:
+def examine(pairs: Pairs, modal: bool, refit: Refit, alpha: float, plan: Plan) -> Dependence:
     """Add Cramér's V to the screen, and test both on tables simulated from the model.
 
     This is the check of section 6.1 of Marbac, Biernacki and Vandewalle's conditional modes paper.
@@ -198,24 +212,25 @@ def examine(pairs: Pairs, modal: bool, refit: Refit, alpha: float, plan: Plan) -
     if 0 < plan.n_replicates < (needed := math.ceil(1 / alpha - 1 - 1e-9)):
         raise ValueError(f"A test at alpha={alpha:g} needs at least {needed} replicates to reject.")
     association = pairs.within_classes(modal)
-    findings = screen(pairs) | {"by_class": association.cramers_v}
-    findings["cramers_v"] = association.pooled().cramers_v
+    cramers_v = association.pooled().cramers_v
+    findings = replace(screen(pairs), by_class=association.cramers_v, cramers_v=cramers_v)
     if not plan.n_replicates:
         return findings
     like = resampling.unit_rows(pairs.table)
     replicate = partial(_replicate, pairs.model, like, pairs.columns, modal, refit)
     residuals, pooled = np.array(resampling.run_replicates(replicate, plan)).transpose(1, 0, 2)
-    observed = np.nan_to_num(findings["cramers_v"])
+    observed = np.nan_to_num(cramers_v)
     every = np.vstack([observed, pooled])
     scores = (every - every.mean(axis=0)) / np.maximum(every.std(axis=0), 1e-6)
     adjusted = p_values(scores[0], scores[1:].max(axis=1, keepdims=True))
-    return findings | {
-        "residual_p_value": p_values(findings["residual"], residuals),
-        "cramers_v_p_value": p_values(observed, pooled),
-        "adjusted_p_value": adjusted,
-        "flagged": adjusted <= alpha,
-        "n_replicates": len(pooled),
-    }
+    return replace(
+        findings,
+        residual_p_value=p_values(findings.residual, residuals),
+        cramers_v_p_value=p_values(observed, pooled),
+        adjusted_p_value=adjusted,
+        flagged=adjusted <= alpha,
+        n_replicates=len(pooled),
+    )
 
 
 def _replicate(

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from mixmodpy.families.model import Model
 from mixmodpy.inference import resampling
+from mixmodpy.inference.findings import Ratio
 from mixmodpy.inference.resampling import Plan, Refit, next_seed
 from mixmodpy.tables.table import Table
 
@@ -17,7 +17,7 @@ TIE = 1e-4  # ratios this close differ only by where EM stopped
 
 def bootstrap_ratio(
     null: Model, loglik: float, table: Table, fit_null: Refit, fit_larger: Refit, plan: Plan
-) -> dict[str, Any]:
+) -> Ratio:
     """Compare 2 (L_{K+1} - L_K) with its values on tables simulated from the null model.
 
     ``loglik`` is that of ``null`` on the table. Both refits search from fresh starts, so that a
@@ -28,14 +28,14 @@ def bootstrap_ratio(
     statistic = _ratio(loglik, larger.loglik)
     replicate = partial(_replicate, null, like, fit_null, fit_larger)
     replicates = np.array(resampling.run_replicates(replicate, plan))
-    return {
-        "n_components": null.n_classes,
-        "loglik": (loglik, larger.loglik),
-        "n_parameters": (null.n_parameters, larger.model.n_parameters),
-        "statistic": statistic,
-        "p_value": float(resampling.p_values(statistic, replicates, TIE)),
-        "replicates": replicates,
-    }
+    return Ratio(
+        null.n_classes,
+        (loglik, larger.loglik),
+        (null.n_parameters, larger.model.n_parameters),
+        statistic,
+        float(resampling.p_values(statistic, replicates, TIE)),
+        replicates,
+    )
 
 
 def _replicate(

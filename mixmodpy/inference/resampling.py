@@ -13,19 +13,15 @@ import numpy as np
 from mixmodpy.engine.fitting import Fit, FitError, fit_model
 from mixmodpy.engine.strategy import Stage, Strategy
 from mixmodpy.engine.tasks import Progress, run_tasks
-from mixmodpy.families.base import Family
-from mixmodpy.families.laplace import AsymmetricLaplace
 from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import Multinomial, draw_levels
+from mixmodpy.families.multinomial import draw_levels
 from mixmodpy.tables.arrays import Floats
-from mixmodpy.tables.schema import Schema
 from mixmodpy.tables.table import Table
 
 R = TypeVar("R")
 Refit = Callable[[Table, int], Fit]  # from a collapsed table and a seed; it may raise FitError
 
 MOST_SIMULATED_ROWS = 20_000_000  # that weights may stand for
-LOOSENING = 0.01  # of the way to uniform probabilities, before a restart
 
 
 class Plan(NamedTuple):
@@ -45,19 +41,9 @@ class Restart:
     stages: tuple[Stage, ...] = (Stage(max_iter=5000, accelerate=True),)
 
     def __call__(self, table: Table, seed: int) -> Fit:
-        families = tuple(_loosened(family, self.model.schema) for family in self.model.families)
+        families = tuple(term.loosened(schema) for term, schema in self.model.described[1:])
         start = replace(self.model, families=families)
         return fit_model(start, table, Strategy(start, self.stages), seed)
-
-
-def _loosened(law: Family, schema: Schema) -> Family:
-    """Moved off the points that EM never leaves: a probability of 0, or a SAL centre on a row."""
-    if isinstance(law, Multinomial):
-        uniform = np.repeat(1 / schema.n_levels, schema.n_levels)
-        return replace(law, probabilities=(1 - LOOSENING) * law.probabilities + LOOSENING * uniform)
-    if isinstance(law, AsymmetricLaplace):
-        return replace(law, means=law.means + law.skewness, skewness=0 * law.skewness)
-    return law
 
 
 def count_rows(table: Table) -> int:

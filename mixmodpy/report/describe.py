@@ -35,9 +35,16 @@ def label_tables(schema: Schema) -> dict[str, pd.DataFrame]:
 
 
 def parameter_tables(model: Model, classes: pd.Index) -> dict[str, pd.DataFrame]:
+    """Each factor's tables. Those of one title and one form are joined, and others numbered."""
     tables: dict[str, pd.DataFrame] = {}
-    for factor in model.factors:
-        tables |= factor.tables(model.schema, classes)
+    for number, (factor, schema) in enumerate(model.described):
+        for title, table in factor.tables(schema, classes).items():
+            if title not in tables:
+                tables[title] = table
+            elif tables[title].columns.equals(table.columns) and "column" in table.index.names:
+                tables[title] = pd.concat([tables[title], table])
+            else:
+                tables[f"{title} (term {number})"] = table
     return tables
 
 

@@ -1,20 +1,17 @@
-"""What inference found, as labelled tables and as parts of a summary.
-
-Findings are dicts of plain values and arrays, so that a model file can hold them.
-"""
+"""What inference found, as labelled tables and as parts of a summary."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import Multinomial
+from mixmodpy.inference.findings import Dependence, Errors, Findings, Ratio
 from mixmodpy.inference.parameters import flattened, parameter_index
 from mixmodpy.report import inference_plots
 from mixmodpy.report.summary import Summary
@@ -24,8 +21,6 @@ from mixmodpy.tables.schema import listing
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-Findings = Mapping[str, Any]
 
 MOST_PAIRS = 10  # in a summary
 SOURCES = {
@@ -74,12 +69,16 @@ class LikelihoodRatioTest(Result):
     table: pd.DataFrame
 
     @classmethod
-    def of(cls, found: Findings) -> LikelihoodRatioTest:
-        columns = {name: list(found[name]) for name in ("loglik", "n_parameters")}
-        columns |= {name: [math.nan, found[name]] for name in ("statistic", "p_value")}
-        sizes = pd.Index([found["n_components"], found["n_components"] + 1], name="n_components")
+    def of(cls, found: Ratio) -> LikelihoodRatioTest:
+        columns = {
+            "loglik": found.loglik,
+            "n_parameters": found.n_parameters,
+            "statistic": (math.nan, found.statistic),
+            "p_value": (math.nan, found.p_value),
+        }
+        sizes = pd.Index([found.n_components, found.n_components + 1], name="n_components")
         table = pd.DataFrame(columns, sizes)
-        return cls(found["statistic"], found["p_value"], found["replicates"].copy(), table)
+        return cls(found.statistic, found.p_value, found.replicates.copy(), table)
 
     def summary(self) -> Summary:
         """The two models and the verdict."""
@@ -124,14 +123,14 @@ class LocalDependence(Result):
     _notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, found: Findings, model: Model, classes: pd.Index) -> LocalDependence:
+    def of(cls, found: Dependence, model: Model, classes: pd.Index) -> LocalDependence:
         columns = _column_names(found, model)
-        by_class = [_symmetric(values, columns) for values in found["by_class"]]
+        by_class = [_symmetric(values, columns) for values in np.asarray(found.by_class)]
         return cls(
             _pair_table(found, model),
-            _symmetric(found["residual"], columns),
+            _symmetric(found.residual, columns),
             pd.concat(by_class, keys=classes, names=["class", "column"]),
-            float(np.min(found.get("adjusted_p_value", math.nan))),
+            math.nan if found.adjusted_p_value is None else float(found.adjusted_p_value.min()),
             tuple(_dependence_notes(found, model)),
         )
 
@@ -150,8 +149,8 @@ class LocalDependence(Result):
         return inference_plots.heat_maps(self.residuals, self.cramers_v, flagged)
 
 
-def _column_names(found: Findings, model: Model) -> pd.Index:
-    chosen = [model.schema.categorical[j].name for j in found["columns"]]
+def _column_names(found: Dependence, model: Model) -> pd.Index:
+    chosen = [model.schema.categorical[j].name for j in found.columns]
     return pd.Index(chosen, tupleize_cols=False)
 
 
@@ -162,29 +161,30 @@ def _symmetric(values: Floats, columns: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(matrix, columns, columns)
 
 
-def _pair_table(found: Findings, model: Model) -> pd.DataFrame:
+def _pair_table(found: Dependence, model: Model) -> pd.DataFrame:
     columns = _column_names(found, model)
     codes = np.triu_indices(len(columns), 1)
     index = pd.MultiIndex([columns, columns], codes, names=["first", "second"])
-    table = pd.DataFrame({name: found[name] for name in PAIR_COLUMNS if name in found}, index)
+    values = {name: getattr(found, name) for name in PAIR_COLUMNS}
+    table = pd.DataFrame({name: one for name, one in values.items() if one is not None}, index)
     return table.sort_values("residual", ascending=False, kind="stable")
 
 
-def _dependence_notes(found: Findings, model: Model) -> list[str]:
+def _dependence_notes(found: Dependence, model: Model) -> list[str]:
     notes, pairs = [], _pair_table(found, model)
-    if "n_replicates" in found:
+    if found.adjusted_p_value is not None:
         notes.append(
             f"The bootstrap test of Cramér's V within classes has p = "
-            f"{found['adjusted_p_value'].min():.3g}, from {found['n_replicates']} simulated tables."
+            f"{found.adjusted_p_value.min():.3g}, from {found.n_replicates} simulated tables."
         )
     if len(flagged := pairs.index[pairs["flagged"]]):
         remedy = "More classes may account for it."
-        if model.find(Multinomial):
+        if any(term.kind == "categorical" and term.independent for term in model.families):
             remedy = (
                 "comodes.ConditionalModes and clustericat.ConditionalCorrelation model such "
                 "dependence; with this model it takes more classes, which may mean nothing."
             )
-            if len(model.families) > 1:
+            if model.schema.continuous or model.schema.counts:
                 remedy += " Those two take the categorical columns alone."
         worst = " and ".join(listing([column]) for column in flagged[0])
         notes.append(
@@ -194,28 +194,28 @@ def _dependence_notes(found: Findings, model: Model) -> list[str]:
     return notes
 
 
-def error_table(found: Findings, model: Model, classes: pd.Index) -> pd.DataFrame:
-    columns = {name: found[name] for name in ("std_error", "lower", "upper", "boundary")}
+def error_table(found: Errors, model: Model, classes: pd.Index) -> pd.DataFrame:
+    columns = {name: getattr(found, name) for name in ("std_error", "lower", "upper", "boundary")}
     table = pd.DataFrame({"estimate": flattened(model)} | columns, parameter_index(model, classes))
     table.attrs["probabilities"] = set(table.index.levels[0]) == {"proportion", "probability"}
     return table
 
 
-def _error_notes(found: Findings) -> list[str]:
-    replicates = f" ({found['n_replicates']} replicates)" if "n_replicates" in found else ""
+def _error_notes(found: Errors) -> list[str]:
+    replicates = f" ({found.n_replicates} replicates)" if found.n_replicates else ""
     notes = [
-        f"Standard errors and {100 * found['level']:g}% intervals are from "
-        f"{SOURCES[found['method']]}{replicates}."
+        f"Standard errors and {100 * found.level:g}% intervals are from "
+        f"{SOURCES[found.method]}{replicates}."
     ]
-    if n_flagged := found["boundary"].sum():
+    if n_flagged := found.boundary.sum():
         notes.append(
             f"{n_flagged} estimate(s) lie on the boundary, where standard errors do not apply."
         )
     return notes + identification_notes(found)
 
 
-def identification_notes(found: Findings) -> list[str]:
-    if not (n := (np.isnan(found["std_error"]) & ~found["boundary"]).sum()):
+def identification_notes(found: Errors) -> list[str]:
+    if not (n := (np.isnan(found.std_error) & ~found.boundary).sum()):
         return []
     return [
         f"{n} estimate(s) have no standard error, since the information matrix is singular: the "
@@ -229,7 +229,7 @@ def average_table(averages: Floats, classes: pd.Index) -> pd.DataFrame:
     return table
 
 
-def _add_fit(summary: Summary, found: Findings) -> None:
+def _add_fit(summary: Summary, found: Mapping[str, float]) -> None:
     if not math.isnan(found["relative_entropy"]):
         summary.facts["Relative entropy"] = found["relative_entropy"]
     if found.get("n_starts", 0) > 1:
@@ -242,7 +242,7 @@ def _add_fit(summary: Summary, found: Findings) -> None:
         _add_deviances(summary, found)
 
 
-def _add_deviances(summary: Summary, found: Findings) -> None:
+def _add_deviances(summary: Summary, found: Mapping[str, float]) -> None:
     df = int(found["df"]) if found["df"] < 1e12 else found["df"]
     rows = [[found[name], df, found[f"{name}_p_value"]] for name in ("g2", "chi2")]
     summary.tables["Goodness of fit"] = pd.DataFrame(
@@ -260,22 +260,22 @@ def _add_deviances(summary: Summary, found: Findings) -> None:
 
 def add_findings(summary: Summary, findings: Findings, model: Model, classes: pd.Index) -> None:
     """Extend a summary by whichever findings there are."""
-    if "fit" in findings:
-        _add_fit(summary, findings["fit"])
-    if "averages" in findings and len(classes) > 1:
-        summary.tables["Average class probabilities"] = average_table(findings["averages"], classes)
-    if found := findings.get("errors"):
-        summary.tables["Standard errors"] = error_table(found, model, classes)
-        summary.notes += _error_notes(found)
-    if found := findings.get("ratio"):
-        test = LikelihoodRatioTest.of(found).summary()
+    if findings.fit is not None:
+        _add_fit(summary, findings.fit)
+    if findings.averages is not None and len(classes) > 1:
+        summary.tables["Average class probabilities"] = average_table(findings.averages, classes)
+    if errors := findings.errors:
+        summary.tables["Standard errors"] = error_table(errors, model, classes)
+        summary.notes += _error_notes(errors)
+    if findings.ratio:
+        test = LikelihoodRatioTest.of(findings.ratio).summary()
         summary.tables[test.title] = test["Likelihood ratio"]
         summary.notes += test.notes
-    if found := findings.get("dependence"):
-        summary.tables["Largest bivariate residuals"] = _pair_table(found, model).head(MOST_PAIRS)
-        summary.notes += _dependence_notes(found, model)
+    if pairs := findings.dependence:
+        summary.tables["Largest bivariate residuals"] = _pair_table(pairs, model).head(MOST_PAIRS)
+        summary.notes += _dependence_notes(pairs, model)
     calls = {"errors": "standard_errors()", "dependence": "local_dependence()"}
-    if skipped := [call for key, call in calls.items() if findings.get(key) == {}]:
+    if skipped := [calls[key] for key in findings.postponed if getattr(findings, key) is None]:
         summary.notes.append(
             f"On a table this large, the summary awaits a call of {' and '.join(skipped)}."
         )

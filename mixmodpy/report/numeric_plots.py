@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
-from mixmodpy.families.gaussian import Continuous
-from mixmodpy.families.poisson import Poisson
 from mixmodpy.report import style
 from mixmodpy.report.view import View
 from mixmodpy.tables.arrays import Floats
@@ -65,11 +62,8 @@ def _bin_edges(values: Floats) -> list[float]:
 
 
 def _densities(view: View, column: Column, x: Floats) -> Floats:
-    j = view.position(column)
-    if column.kind == "count":
-        rates = view.model.family(Poisson).rates[:, [j]]
-        return np.exp(xlogy(x, rates) - rates - gammaln(x + 1))
-    return view.model.family(Continuous).marginal_density(j, x)
+    term, schema, j = view.model.places[column.name]
+    return term.densities(schema, j, x)
 
 
 def draw_scatter(ax: Axes, view: View, x: Column, y: Column, ellipses: bool = True) -> None:
@@ -81,13 +75,14 @@ def draw_scatter(ax: Axes, view: View, x: Column, y: Column, ellipses: bool = Tr
         xs, ys = view.values(x, table)[groups == group], view.values(y, table)[groups == group]
         colour, marker, _ = style.symbol(group)
         ax.scatter(xs, ys, size, colour, marker=marker, alpha=opacity, linewidths=0)
-    if ellipses and x.kind == y.kind == "continuous":
+    if ellipses and view.model.places[x.name][0] is view.model.places[y.name][0]:
         draw_ellipses(ax, view, x, y)
 
 
 def draw_ellipses(ax: Axes, view: View, x: Column, y: Column) -> None:
-    law, look = view.model.family(Continuous), style.look()
-    pair = np.array([view.position(x), view.position(y)])
+    """Two columns of one term."""
+    law: Any = view.model.places[x.name][0]
+    pair, look = np.array([view.model.places[c.name][2] for c in (x, y)]), style.look()
     for k, (centre, outline) in enumerate(law.outlines(pair, look.radius)):
         ax.plot(*outline, color="black" if look.principal_axes else style.colour(k), linewidth=1.4)
         ax.plot(*centre, "+", color="black", markersize=7)

@@ -7,13 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mixmodpy.families.gaussian import Continuous
-from mixmodpy.families.multinomial import Categorical
-from mixmodpy.families.poisson import Poisson
+from mixmodpy.families.estimates import Profile
 from mixmodpy.report import style
 from mixmodpy.report.view import View
 from mixmodpy.tables.arrays import Floats
-from mixmodpy.tables.schema import KINDS, Column
+from mixmodpy.tables.schema import KINDS, Column, names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,14 +26,17 @@ def profiles(view: View, columns: Iterable[Hashable] | None = None) -> Figure:
 
     shown, remark = view.columns(columns, KINDS, most=24)
     figure, axes = style.panels(len(shown))
-    law = view.model.find(Categorical)
-    margins = law.margins(view.model.schema) if law else []
+    found: dict[Hashable, Profile] = {}
     for ax, column in zip(axes, shown, strict=True):
+        if column.name not in found:
+            term, schema, _ = view.model.places[column.name]
+            found |= zip(names(schema.of_kind(term.kind)), term.profiles(schema), strict=True)
         ax.set_title(style.caption(column, 34), fontsize=10)
-        if column.kind == "categorical":
-            _draw_levels(ax, view, column, margins[view.position(column)])
+        centres, variances, probabilities = found[column.name]
+        if probabilities is not None:
+            _draw_levels(ax, view, column, probabilities)
         else:
-            _draw_centres(ax, view, column)
+            _draw_centres(ax, view, np.asarray(centres), np.asarray(variances))
     handles = style.class_handles(view.legend, bars=True)
     if any(column.kind == "categorical" for column in shown):
         handles.append(Line2D([], [], color="black", linestyle="--", label="All classes"))
@@ -70,13 +71,7 @@ def _draw_levels(ax: Axes, view: View, column: Column, probabilities: Floats) ->
         ax.set_xlabel(f"The {len(kept)} commonest of {len(overall)} levels", fontsize=8)
 
 
-def _draw_centres(ax: Axes, view: View, column: Column) -> None:
-    j = view.position(column)
-    if column.kind == "count":
-        centres = variances = view.model.family(Poisson).rates[:, j]
-    else:
-        law = view.model.family(Continuous)
-        centres, variances = law.means[:, j], law.diagonals()[:, j]
+def _draw_centres(ax: Axes, view: View, centres: Floats, variances: Floats) -> None:
     for k, (centre, spread) in enumerate(zip(centres, np.sqrt(variances), strict=True)):
         ax.errorbar(k, centre, spread, color=style.colour(k), marker=style.marker(k), capsize=4)
     ax.set_xticks(range(len(centres)), [style.literal(label, 10) for label in view.class_labels])

@@ -11,11 +11,13 @@ from surveys import survey
 
 from clustericat import ConditionalCorrelation
 from comodes import ConditionalModes
-from mixmodpy import DynamicMixture, FitError, Mixture, data
+from mixmodpy import COVARIANCES, DynamicMixture, FitError, Mixture, data
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.families.logit import Logit
+from mixmodpy.inference import information
 from mixmodpy.inference.parameters import flattened
 from mixmodpy.inference.resampling import Plan, Restart, run_replicates
+from mixmodpy.inference.scores import FreeParameters
 from mixmodpy.inference.uncertainty import from_bootstrap
 
 X, Z, CLASSES = survey(500, 2, levels=(2, 3, 2, 3), missing=0.1)
@@ -91,6 +93,34 @@ def test_observed_information_is_the_curvature(settings, options):
     assert_allclose(model.standard_errors()["std_error"], expected, rtol=1e-3, atol=1e-9)
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [*({"covariance": name} for name in COVARIANCES), {"continuous": "student"}],
+    ids=str,
+)
+def test_information_of_a_mixed_model_is_the_curvature(settings):
+    rows, classes, types = mixed_table(200, missing=0.05, levels=(3,))
+    rows["x0"] *= 1000
+    fitted = Mixture(column_types=types, init=classes, tol=1e-14, **settings).fit(rows)
+    table = fitted._table
+    free = FreeParameters.of(fitted._model, table.total_weight)
+    shares = posterior(fitted._model, table).probabilities
+    complete = information.complete_information(free, table, shares)
+    observed = complete - information.missing_information(free, table, shares)
+    sizes = 0.01 / np.sqrt(np.diagonal(complete))
+    for step in sizes * np.random.default_rng(0).normal(size=(3, len(free))):
+        up, down = (posterior(free.moved(s), table).loglik for s in (step, -step))
+        assert 2 * fitted.loglik_ - up - down == pytest.approx(step @ observed @ step, rel=1e-3)
+
+
+def test_one_gaussian_class_has_the_textbook_errors():
+    rows = data("faithful")
+    errors = fit(rows, 1).standard_errors(method="observed")["std_error"]
+    (a, c), (_, b) = rows.cov(ddof=0).to_numpy()
+    expected = np.sqrt(np.array([0, a, b, 2 * a * a, 2 * b * b, a * b + c * c]) / len(rows))
+    assert_allclose(errors, expected, rtol=1e-5)
+
+
 def test_one_class_has_binomial_errors_and_logit_intervals():
     row = fit(k=1).standard_errors(level=0.9).loc["probability", 0, "q0", "a"]
     n, p = X["q0"].count(), (X["q0"] == "a").sum() / X["q0"].count()
@@ -134,7 +164,7 @@ def test_bootstrap_aligns_classes():
         return replace(found, model=found.model.select(np.random.default_rng(seed).permutation(3)))
 
     plain, shuffled = (
-        from_bootstrap(model._model, model._table, refit, 0.95, Plan(20, 0))["std_error"]
+        from_bootstrap(model._model, model._table, refit, 0.95, Plan(20, 0)).std_error
         for refit in (Restart(model._model), shuffling)
     )
     assert_allclose(shuffled, plain)
@@ -199,8 +229,8 @@ def test_failed_replicates_are_reported():
 
 
 def test_information_is_refused_where_it_does_not_apply():
-    with pytest.raises(ValueError, match=r"is for latent class models.*'bootstrap'"):
-        fit(data("faithful")).standard_errors(method="observed")
+    with pytest.raises(ValueError, match=r"no regular information.*'bootstrap'"):
+        fit(data("faithful"), continuous="sal").standard_errors(method="observed")
     with pytest.raises(ValueError, match="CEM and SEM"):
         fit(algorithm="cem").standard_errors(method="outer_product")
 

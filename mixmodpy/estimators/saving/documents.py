@@ -13,12 +13,13 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from mixmodpy.estimators.saving.estimators import read_estimator, write_estimator
+from mixmodpy.estimators.saving.migrations import upgraded
 from mixmodpy.families.checks import require
 from mixmodpy.tables.reading.missing import Code
 from mixmodpy.tables.writing import as_path, write_whole
 
 FORMAT = "mixmodpy model"
-VERSION = 1
+VERSION = 2
 MOST_BYTES = 256 * 2**20
 
 
@@ -72,7 +73,7 @@ def read_model_file(path: str | os.PathLike[str]) -> ModelFile:
     try:
         body = document["content"]
         with np.errstate(all="ignore"):
-            estimator = read_estimator(body)
+            estimator = read_estimator(upgraded(body, document["version"]))
         missing = tuple((entry["column"], entry["code"]) for entry in body["missing"])
         texts = all(isinstance(name, str | None) and type(code) is str for name, code in missing)
         require(texts, "a missing-value code is not text")

@@ -11,7 +11,7 @@ import pandas as pd
 
 from mixmodpy.estimators.base import MixtureEstimator
 from mixmodpy.estimators.registry import estimator_class, estimator_name
-from mixmodpy.estimators.saving.records import read_record
+from mixmodpy.estimators.saving.records import read_findings, read_record
 from mixmodpy.estimators.saving.values import decode, encode
 from mixmodpy.estimators.search import ModelSearch
 from mixmodpy.families.checks import require
@@ -28,6 +28,7 @@ def write_estimator(estimator: Any) -> dict[str, Any]:
     written = {"estimator": estimator_name(type(estimator)), **_write_arguments(arguments)}
     if estimator.__sklearn_is_fitted__():
         written["record"] = encode(estimator._complete_record())
+        written["findings"] = encode(estimator._findings)
     return written
 
 
@@ -37,6 +38,7 @@ def read_estimator(written: dict[str, Any], fitted: bool = True) -> Any:
     estimator = _construct(estimator_class(written["estimator"]), decode(written["arguments"]))
     if fitted or "record" in written:
         estimator._record_ = read_record(written["record"])
+        estimator._findings = read_findings(written["findings"])
         estimator._check_common()
         estimator.summary()  # reads the details, which only their estimator understands
     return estimator

@@ -15,15 +15,11 @@ from mixmodpy.estimators.base import Record
 from mixmodpy.estimators.saving.values import decode
 from mixmodpy.families.base import Family
 from mixmodpy.families.checks import require
-from mixmodpy.families.gaussian import Continuous
-from mixmodpy.families.logit import Logit
 from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import Categorical
-from mixmodpy.families.poisson import Poisson
+from mixmodpy.inference.findings import Findings
 from mixmodpy.tables.arrays import Codes, Floats, Integers
 from mixmodpy.tables.schema import KINDS, Schema, names
 
-LAWS = {"continuous": Continuous, "categorical": Categorical, "count": Poisson}
 _ARRAYS = {Floats: np.float64, Integers: np.int64, Codes: np.int32}
 _hints = cache(get_type_hints)
 
@@ -35,6 +31,10 @@ def read_record(written: Any) -> Record:
     _check_schema(record.fit.model.schema)
     _check_model(record.fit.model)
     return record
+
+
+def read_findings(written: Any) -> Findings:
+    return _typed("the findings", decode(written), Findings)
 
 
 def _typed(name: str, value: Any, hint: Any) -> Any:
@@ -109,13 +109,18 @@ def _check_schema(schema: Schema) -> None:
 
 
 def _check_model(model: Model) -> None:
-    needed = [law for kind, law in LAWS.items() if model.schema.of_kind(kind)]
-    require(
-        0 < len(needed) == len(model.families) and all(map(model.find, needed)),
-        "there must be one law for each type of column",
-    )
-    if isinstance(model.proportions, Logit):
-        _check_schema(model.proportions.design.schema)
-    for factor in model.factors:
+    schema = model.schema
+    covered: list[Hashable] = []
+    for term in model.families:
+        known = names(schema.of_kind(getattr(term, "kind", "")))
+        own = known if term.columns is None else term.columns
+        require(own and set(own) <= set(known), "a law must have columns of its type")
+        covered += own
+    needed = [column.name for column in schema.columns if column.kind != "constant"]
+    once = 0 < len(covered) == len(needed) and set(covered) == set(needed)
+    require(once and model.proportions.columns is None, "there must be one law for each column")
+    if (design := model.proportions.covariates) is not None:
+        _check_schema(design.schema)
+    for factor, own_schema in model.described:
         require(factor.n_classes == model.n_classes > 0, "the laws differ in their classes")
-        factor.check(model.schema)
+        factor.check(own_schema)

@@ -1,0 +1,74 @@
+"""Derivatives by central differences, for the laws that do not write their own."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.indicators import blocks_of_rows
+from mixmodpy.tables.schema import Schema
+from mixmodpy.tables.table import Table
+
+if TYPE_CHECKING:
+    from mixmodpy.families.base import Family
+    from mixmodpy.families.estimates import Flags
+
+# Steps are sized to change a typical row's log-density by this much, so units do not matter.
+SMALL, MODERATE = 1e-5, 1e-3
+
+
+def scores(law: Family, table: Table, n_coordinates: int) -> Floats:
+    """A class's density depends on its own coordinates alone, so all classes move at once."""
+
+    def change(coordinate: int, size: float) -> Floats:
+        step = np.zeros((law.n_classes, n_coordinates))
+        step[:, coordinate] = size
+        up, down = (law.shifted(table.schema, s).log_densities(table) for s in (step, -step))
+        return (up - down) / 2
+
+    result = np.empty((table.n_rows, law.n_classes, n_coordinates))
+    for coordinate in range(n_coordinates):
+        size, found = SMALL, change(coordinate, SMALL)
+        if not SMALL / 100 < (typical := np.abs(found).mean()) < 100 * SMALL:
+            size *= SMALL / max(typical, 1e-10)
+            found = change(coordinate, size)
+        result[:, :, coordinate] = found / size
+    return result
+
+
+def curvature(law: Family, table: Table, weights: Floats, moving: Flags) -> Floats:
+    """Minus the derivative (K, q, q) of the weighted sum of the scores."""
+    schema, (n_classes, q) = table.schema, moving.shape
+    blocks = [
+        (table.take(np.arange(rows.start, rows.stop)), weights[rows])
+        for rows in blocks_of_rows(table.n_rows, moving.size)
+    ]
+    squares = sum(np.einsum("ik,ika->ka", w, np.square(law.scores(part))) for part, w in blocks)
+    spread = np.sqrt(squares / weights.sum(axis=0).clip(1e-300)[:, None])
+    result = np.zeros((n_classes, q, q))
+    for coordinate in np.flatnonzero(moving.any(axis=0)):
+        # One size for all classes, so that what is tied stays tied.
+        size = 10 * SMALL / (spread[moving[:, coordinate], coordinate].max() or 1)
+        step = np.zeros((n_classes, q))
+        step[:, coordinate] = size * moving[:, coordinate]
+        for sign in (1, -1):
+            moved = law.shifted(schema, sign * step)
+            for part, w in blocks:
+                total = np.einsum("ik,ika->ka", w, moved.scores(part))
+                result[:, coordinate] -= sign * total / (2 * size)
+    return (result + result.transpose(0, 2, 1)) / 2
+
+
+def slopes(law: Family, schema: Schema, directions: Floats) -> Floats:
+    """The derivative of every named parameter along directions (K, q, p) of a standard error."""
+
+    def values(step: Floats) -> Floats:
+        groups = law.shifted(schema, step).estimates(schema)
+        return np.concatenate([group.values.ravel() for group in groups])
+
+    result = np.empty((len(values(np.zeros(directions.shape[:2]))), directions.shape[2]))
+    for a, direction in enumerate(directions.transpose(2, 0, 1)):
+        result[:, a] = (values(MODERATE * direction) - values(-MODERATE * direction)) / 2 / MODERATE
+    return result

@@ -1,0 +1,104 @@
+"""The scores of a whole model in its free parameters, from those of its terms."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from mixmodpy.engine.posterior import posterior
+from mixmodpy.families.estimates import FIXED
+from mixmodpy.families.model import Model
+from mixmodpy.inference.parameters import arranged, groups
+from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.tables.indicators import blocks_of_rows
+from mixmodpy.tables.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class FreeParameters:
+    """A model's p free parameters, and the coordinates that each of them moves.
+
+    Each class has Q coordinates: those of the law of the class, and then those of each term.
+
+    Attributes
+    ----------
+    owners : ndarray of shape (K, Q)
+        The free parameter that moves each coordinate, from 0 to p - 1, or FIXED.
+    spans : list of slices
+        Which of the Q belong to each of the model's factors.
+    """
+
+    model: Model
+    owners: Integers
+    spans: list[slice]
+
+    @classmethod
+    def of(cls, model: Model, n: float | None = None) -> FreeParameters:
+        """Given the number of rows, estimates at a bound are held. May raise Unanswered."""
+        sizes = None if n is None else n * model.proportions.weights
+        maps, spans, count, start = [], [], 0, 0
+        for factor, schema in model.described:
+            own = factor.parameter_map(schema, sizes)
+            numbers = np.unique(own[own != FIXED])
+            maps.append(np.where(own == FIXED, FIXED, count + np.searchsorted(numbers, own)))
+            spans.append(slice(start, start + own.shape[1]))
+            count, start = count + len(numbers), start + own.shape[1]
+        return cls(model, np.hstack(maps), spans)
+
+    def __len__(self) -> int:
+        return int(self.owners.max()) + 1
+
+    @cached_property
+    def embedding(self) -> sparse.csr_array:
+        """The derivative (K Q, p) of the coordinates in the free parameters."""
+        moving = np.flatnonzero(self.owners != FIXED)
+        entries = np.ones(len(moving)), (moving, self.owners.ravel()[moving])
+        return sparse.csr_array(entries, shape=(self.owners.size, len(self)))
+
+    def moved(self, step: Floats) -> Model:
+        """The model after a small step (p,) in its free parameters."""
+        steps, model = np.append(step, 0)[self.owners], self.model
+        first = model.proportions.shifted(model.schema, steps[:, self.spans[0]])
+        pairs = zip(model.described[1:], self.spans[1:], strict=True)
+        terms = (term.shifted(schema, steps[:, span]) for (term, schema), span in pairs)
+        return replace(model, proportions=first, families=tuple(terms))
+
+    def blocks(self, table: Table) -> Iterator[tuple[slice, Table]]:
+        """The table in slices of rows whose scores take little memory."""
+        for rows in blocks_of_rows(table.n_rows, self.owners.size):
+            yield rows, table.take(np.arange(rows.start, rows.stop))
+
+    def class_scores(self, table: Table) -> Floats:
+        """Each row's score (n, K, Q) if its class were k, without the constant of the p_k."""
+        return np.concatenate([factor.scores(rows) for factor, rows in self.model.on(table)], 2)
+
+    def row_scores(self, table: Table, responsibilities: Floats | None = None) -> Floats:
+        """The derivative (n, p) of each row's log-density under the mixture, without weights."""
+        if responsibilities is None:
+            responsibilities = posterior(self.model, table).probabilities
+        scores, first = self.class_scores(table), self.spans[0]
+        expected = responsibilities[:, :, None] * scores
+        priors = self.model.proportions.for_rows(table)
+        expected[:, :, first] -= priors[:, :, None] * scores[:, :, first]
+        return expected.reshape(table.n_rows, -1) @ self.embedding
+
+    def jacobian(self, table: Table, sizes: Floats) -> Floats:
+        """The derivative of each entry of ``flattened`` in the free parameters.
+
+        ``sizes`` (p,) are rough standard errors, which tell a small step from a large one.
+        """
+        parts = []
+        for (factor, rows), span in zip(self.model.on(table), self.spans, strict=True):
+            owners = self.owners[:, span]
+            own = np.unique(owners[owners != FIXED])
+            slopes = factor.slopes(rows, (owners[:, :, None] == own) * sizes[own])
+            parts.append(np.zeros((len(slopes), len(self))))
+            parts[-1][:, own] = slopes / sizes[own]
+        found = groups(self.model)
+        pieces = np.split(np.vstack(parts), np.cumsum([g.values.size for g in found])[:-1])
+        shaped = (x.reshape(*g.values.shape, len(self)) for x, g in zip(pieces, found, strict=True))
+        return arranged(found, shaped)
