@@ -16,7 +16,8 @@ from mixmodpy.engine.fitting import FitError
 from mixmodpy.engine.tasks import run_tasks
 from mixmodpy.estimators import validation
 from mixmodpy.report.summary import Summary
-from mixmodpy.rmixmod.arguments import as_data, as_list, class_counts, r_whole
+from mixmodpy.rmixmod.arguments import as_data, as_list, class_counts, given_seed, r_whole
+from mixmodpy.rmixmod.calling import partial_names, warn_if_capped
 from mixmodpy.rmixmod.generics import Summarised
 from mixmodpy.tables.arrays import Integers
 from mixmodpy.tables.encoding import as_frame, training_table
@@ -32,6 +33,11 @@ class StrategyCat(Summarised):
     stop_criterion: int
     sigma: Integers
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(
+            name, r_whole(name, value) if name in ("nb_init", "stop_criterion") else value
+        )
+
     def summary(self) -> Summary:
         facts = {
             "Gibbs chains": self.nb_init,
@@ -41,6 +47,7 @@ class StrategyCat(Summarised):
         return Summary("Clustericat strategy", facts)
 
 
+@partial_names
 def partitioncat(data: Any) -> Integers:
     """A block number for each column, from 1, to start the chains from.
 
@@ -57,6 +64,7 @@ def _partition(table: Table) -> Integers:
     return np.array([numbers.setdefault(group, len(numbers) + 1) for group in groups])
 
 
+@partial_names
 def strategycat(
     data: Any, nb_init: int = 5, stop_criterion: int | None = None, partition: Any = None
 ) -> StrategyCat:
@@ -76,9 +84,10 @@ def strategycat(
     d = as_frame(as_data(data)).shape[1]
     patience = PATIENCE_PER_COLUMN * d if stop_criterion is None else stop_criterion
     sigma = partitioncat(data) if partition is None else _per_column("partition", partition, d)
-    return StrategyCat(r_whole("nb_init", nb_init), r_whole("stop_criterion", patience), sigma)
+    return StrategyCat(nb_init, patience, sigma)
 
 
+@partial_names
 def clustercat(
     data: Any,
     nb_cluster: int | Iterable[int],
@@ -105,7 +114,7 @@ def clustercat(
     counts = sorted(class_counts("nb_cluster", nb_cluster))
     table = training_table(_with_levels(as_data(data), modal), "categorical")
     settings = _settings(strategy, table)
-    settings["random_state"] = validation.draw_seed(seed)
+    settings["random_state"] = validation.draw_seed(given_seed(seed))
 
     def fit(n_classes: int) -> ResultsCat:
         estimator = ConditionalCorrelation(n_classes, column_types="categorical", **settings)
@@ -115,7 +124,7 @@ def clustercat(
             return ResultsCat(n_classes, None, str(error))
 
     result = ClustCat(run_tasks(fit, counts, in_turn=True) if len(counts) > 1 else [fit(counts[0])])
-    result.estimator._warn_if_capped()
+    warn_if_capped(result.estimator)
     return result
 
 

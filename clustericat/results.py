@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +20,8 @@ from mixmodpy.report.profiles import profiles
 from mixmodpy.report.summary import Summary, show
 from mixmodpy.report.view import View
 from mixmodpy.rmixmod.arguments import pick_columns
+from mixmodpy.rmixmod.calling import partial_names
+from mixmodpy.rmixmod.edits import unchanged, with_model
 from mixmodpy.rmixmod.generics import Slots, Summarised
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.positional import positional
@@ -92,17 +94,25 @@ class ResultsCat(Summarised):
     def _classes(self) -> pd.Index:
         return describe.class_index(range(1, self.nbcluster + 1))
 
+    @property
+    def _current(self) -> Any:
+        """The estimator, or a copy with ``sigma`` and ``parameters`` if those were edited."""
+        fitted, slots = self.estimator, self.parameters
+        if unchanged((self.sigma, slots), (_sigma(fitted), _parameters(fitted))):
+            return fitted
+        return with_model(fitted, model_at(fitted._model.schema, self.sigma, *astuple(slots)))
+
     def _view(self) -> View:
         if self.error:
             raise FitError(self.error)
-        return self.estimator._view(class_labels=list(self._classes()))
+        return self._current._view(class_labels=list(self._classes()))
 
     def summary(self) -> Summary:
         """The criteria, the proportions and each class's blocks."""
         title = ConditionalCorrelation._title
         if self.error:
             return Summary(title, {"Classes": self.nbcluster}, notes=[self.error])
-        full = self.estimator._summary(self._classes())
+        full = self._current._summary(self._classes())
         facts = {
             "Classes": self.nbcluster,
             "BIC (higher is better)": self.bic,
@@ -116,7 +126,7 @@ class ResultsCat(Summarised):
         """A table of crossings and their tau for each dependent block."""
         model, tables, notes = self._view().model, {}, []
         law, columns = model.family(CorrelatedBlocks), names(model.schema.categorical)
-        for k, own in enumerate(self.estimator.tau_):
+        for k, own in enumerate(self._current.tau_):
             for b, tau in enumerate(own):
                 table = tau.index.to_frame(index=False).set_axis(range(1, len(tau) + 1))
                 table.insert(0, "Tau", tau.to_numpy(), allow_duplicates=True)
@@ -132,6 +142,7 @@ class ResultsCat(Summarised):
         """Each class's blocks, with their rho, and their crossings with their tau."""
         return block_chart(self._view())
 
+    @partial_names
     def barplot(self, variables: Any = None) -> Figure:
         """Each class's level probabilities, in columns given by name or by number from 1."""
         view = self._view()
@@ -176,10 +187,12 @@ class ClustCat(Summarised):
     def plot(self) -> Figure:
         return self.best_model.plot()
 
+    @partial_names
     def barplot(self, variables: Any = None) -> Figure:
         return self.best_model.barplot(variables)
 
 
+@partial_names
 def summary_dependencies(res: ClustCat | ResultsCat) -> None:
     """Print each block's crossings and their tau. ``res.summary_dependencies()`` returns them."""
     if not hasattr(res, "summary_dependencies"):

@@ -10,11 +10,13 @@ from comodes.results import CoModesResults
 from mixmodpy.engine.fitting import FitError
 from mixmodpy.engine.tasks import run_tasks, thread_count
 from mixmodpy.estimators import validation
-from mixmodpy.rmixmod.arguments import as_data, class_counts, r_whole
+from mixmodpy.rmixmod.arguments import as_data, class_counts, given_seed, r_whole
+from mixmodpy.rmixmod.calling import partial_names, warn_if_capped
 from mixmodpy.tables.encoding import as_frame, training_table
 from mixmodpy.tables.table import Table
 
 
+@partial_names
 def CoModescluster(
     x: Any,
     g: int | Iterable[int],
@@ -68,7 +70,7 @@ def CoModescluster(
         "n_em_starts": r_whole("EM_init", EM_init),
         "tol": validation.non_negative("EM_tol", EM_tol) / table.total_weight,
         "n_jobs": None if nbcores is None else min(r_whole("nbcores", nbcores), thread_count()),
-        "random_state": validation.draw_seed(seed),
+        "random_state": validation.draw_seed(given_seed(seed)),
     }
 
     def fit(n_classes: int) -> CoModesResults | FitError:
@@ -83,7 +85,7 @@ def CoModescluster(
     else:
         outcomes = run_tasks(fit, counts, settings["n_jobs"], "auto", "model", in_turn=True)
     best = _best(dict(zip(counts, outcomes, strict=True)))
-    best.estimator._warn_if_capped()
+    warn_if_capped(best.estimator, "Raise EM_tol.")
     return best
 
 

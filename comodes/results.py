@@ -18,6 +18,8 @@ from mixmodpy.report.describe import class_index
 from mixmodpy.report.overview import correspondence_map
 from mixmodpy.report.summary import Summary
 from mixmodpy.rmixmod.arguments import map_axes
+from mixmodpy.rmixmod.calling import partial_names
+from mixmodpy.rmixmod.edits import unchanged, with_model
 from mixmodpy.rmixmod.generics import Slots, Summarised
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.positional import positional
@@ -122,9 +124,17 @@ class CoModesResults(Summarised):
         self.param = CoModesParam(estimator.weights_.copy(), alpha)
         self.criteria = CoModesCriteria(estimator.loglik_, -estimator._criterion("bic") / 2)
 
+    @property
+    def _current(self) -> ConditionalModes:
+        """The estimator, or a copy with the slots ``model`` and ``param`` if they were edited."""
+        fitted, slots = self.estimator, (self.model.sigma, self.param.alpha, self.param.proportions)
+        if unchanged(slots, (_sigma(fitted), fitted.modes_, fitted.weights_)):
+            return fitted
+        return with_model(fitted, model_at(fitted._model.schema, *slots))
+
     def summary(self) -> Summary:
         """The criteria and the blocks, with their mode numbers, κ and ρ (Table 10 of the paper)."""
-        estimator, classes = self.estimator, _classes(self.estimator)
+        estimator, classes = self._current, _classes(self.estimator)
         full = estimator._with_search(MixtureEstimator._summary(estimator, classes))
         facts = {
             "Number of variables": len(self.model.sigma),
@@ -153,11 +163,12 @@ class CoModesResults(Summarised):
 
     def barplot(self) -> Figure:
         """For each block, the crossings that are a mode in some class (Figure 5 of the paper)."""
-        return mode_chart(self.estimator._view(class_labels=list(_classes(self.estimator))))
+        return mode_chart(self._current._view(class_labels=list(_classes(self.estimator))))
 
+    @partial_names
     def plot(self, axes: Any = (1, 2)) -> Figure:
         """The rows by class, on two axes of their correspondence analysis, counted from 1."""
-        view = self.estimator._view(class_labels=list(_classes(self.estimator)))
+        view = self._current._view(class_labels=list(_classes(self.estimator)))
         return correspondence_map(view, map_axes(axes))
 
 

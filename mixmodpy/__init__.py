@@ -13,9 +13,17 @@ from mixmodpy.families._kernel import instruction_set
 from mixmodpy.families.structures import COVARIANCES
 from mixmodpy.families.subspace import SUBSPACES
 from mixmodpy.report.summary import Summary
-from mixmodpy.rmixmod.arguments import asQualitative, isQualitative, nbFactorFromData
 from mixmodpy.rmixmod.cluster import MixmodCluster, mixmodCluster
-from mixmodpy.rmixmod.generics import barplot, hist, plot, summary
+from mixmodpy.rmixmod.generics import barplot, hist, plot, show, summary
+from mixmodpy.rmixmod.helpers import (
+    asQualitative,
+    is_dataType,
+    is_wholenumber,
+    isQualitative,
+    matrix2binary,
+    nbFactorFromData,
+    vector2binary,
+)
 from mixmodpy.rmixmod.learn import (
     MixmodDAResults,
     MixmodLearn,
@@ -24,6 +32,9 @@ from mixmodpy.rmixmod.learn import (
     mixmodPredict,
 )
 from mixmodpy.rmixmod.models import (
+    CompositeModel,
+    GaussianModel,
+    MultinomialModel,
     composeModelName,
     mixmodCompositeModel,
     mixmodGaussianModel,
@@ -33,11 +44,12 @@ from mixmodpy.rmixmod.parameters import (
     CompositeParameter,
     GaussianParameter,
     MultinomialParameter,
+    Parameter,
     SubspaceParameter,
 )
-from mixmodpy.rmixmod.plots import barplotCluster, histCluster, plotCluster
+from mixmodpy.rmixmod.plots import barplotCluster, ellipse, histCluster, plotCluster
 from mixmodpy.rmixmod.results import MixmodResults, sortByCriterion
-from mixmodpy.rmixmod.strategy import mixmodStrategy
+from mixmodpy.rmixmod.strategy import Strategy, mixmodStrategy
 from mixmodpy.tables.datasets import data
 from mixmodpy.tables.reading import read_table
 
@@ -46,9 +58,11 @@ __version__ = "0.1.0"
 __all__ = [
     "COVARIANCES",
     "SUBSPACES",
+    "CompositeModel",
     "CompositeParameter",
     "DynamicMixture",
     "FitError",
+    "GaussianModel",
     "GaussianParameter",
     "MixmodCluster",
     "MixmodDAResults",
@@ -58,7 +72,10 @@ __all__ = [
     "Mixture",
     "MixtureClassifier",
     "ModelSearch",
+    "MultinomialModel",
     "MultinomialParameter",
+    "Parameter",
+    "Strategy",
     "SubspaceParameter",
     "Summary",
     "asQualitative",
@@ -66,11 +83,15 @@ __all__ = [
     "barplotCluster",
     "composeModelName",
     "data",
+    "ellipse",
     "hist",
     "histCluster",
     "instruction_set",
     "isQualitative",
+    "is_dataType",
+    "is_wholenumber",
     "load",
+    "matrix2binary",
     "mixmodCluster",
     "mixmodCompositeModel",
     "mixmodGaussianModel",
@@ -82,6 +103,8 @@ __all__ = [
     "plot",
     "plotCluster",
     "read_table",
+    "show",
     "sortByCriterion",
     "summary",
+    "vector2binary",
 ]

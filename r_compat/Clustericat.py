@@ -11,6 +11,7 @@ import clustericat
 from clustericat import ClustCat, StrategyCat, barplot, data, plot, summary, summary_dependencies
 from clustericat.cluster import _per_column, _with_levels
 from mixmodpy.rmixmod.arguments import as_data, class_counts
+from mixmodpy.rmixmod.calling import partial_names
 from mixmodpy.tables.arrays import Integers
 from mixmodpy.tables.encoding import training_table
 from r_compat.bridge.process import call
@@ -29,6 +30,7 @@ __all__ = [
 ]
 
 
+@partial_names
 def partitioncat(data: Any) -> Integers:
     """``clustericat.partitioncat``, computed by R."""
     table = training_table(as_data(data), "categorical")
@@ -39,6 +41,7 @@ def partitioncat(data: Any) -> Integers:
     return np.unique(partition, return_inverse=True)[1] + 1
 
 
+@partial_names
 def strategycat(
     data: Any, nb_init: int = 5, stop_criterion: int | None = None, partition: Any = None
 ) -> StrategyCat:
@@ -47,6 +50,7 @@ def strategycat(
     return clustericat.strategycat(data, nb_init, stop_criterion, partition)
 
 
+@partial_names
 def clustercat(
     data: Any,
     nb_cluster: int | Iterable[int],

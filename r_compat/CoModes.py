@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,12 +10,15 @@ from comodes.cluster import _best, _factors
 from mixmodpy.engine.tasks import thread_count
 from mixmodpy.estimators import validation
 from mixmodpy.rmixmod.arguments import as_data, class_counts, r_whole
+from mixmodpy.rmixmod.calling import partial_names
+from mixmodpy.tables.cautions import warn
 from r_compat.peers.base import r_seed, within_reach
 from r_compat.peers.comodes import cluster
 
 __all__ = ["CoModescluster", "barplot", "data", "plot", "summary"]
 
 
+@partial_names
 def CoModescluster(
     x: Any,
     g: int | Iterable[int],
@@ -56,9 +58,8 @@ def CoModescluster(
     best.errors = refused
     n_classes, n_blocks = best.model.modes.shape
     if n_classes > 1 and n_blocks < min(least, len(table.codes)):
-        warnings.warn(
+        warn(
             f"R's CoModes has no min_blocks, and chose {n_blocks} block(s). With fewer than three "
-            "the classes are not identified.",
-            stacklevel=2,
+            "the classes are not identified."
         )
     return best

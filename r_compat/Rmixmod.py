@@ -7,18 +7,30 @@ from typing import Any
 
 import mixmodpy
 from mixmodpy import (
+    CompositeModel,
+    CompositeParameter,
+    GaussianModel,
+    GaussianParameter,
     MixmodCluster,
     MixmodLearn,
     MixmodPredict,
     MixmodResults,
+    MultinomialModel,
+    MultinomialParameter,
+    Parameter,
+    Strategy,
     asQualitative,
     barplot,
     barplotCluster,
     composeModelName,
     data,
+    ellipse,
     hist,
     histCluster,
+    is_dataType,
+    is_wholenumber,
     isQualitative,
+    matrix2binary,
     mixmodCompositeModel,
     mixmodGaussianModel,
     mixmodMultinomialModel,
@@ -26,8 +38,10 @@ from mixmodpy import (
     nbFactorFromData,
     plot,
     plotCluster,
+    show,
     sortByCriterion,
     summary,
+    vector2binary,
 )
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.error_rates import fold_count
@@ -36,12 +50,15 @@ from mixmodpy.rmixmod.arguments import (
     as_list,
     class_counts,
     data_type,
+    given_seed,
+    known_classes,
     r_column_types,
     r_whole,
 )
+from mixmodpy.rmixmod.calling import partial_names
 from mixmodpy.rmixmod.models import model_list
-from mixmodpy.rmixmod.results import Mixmod
-from mixmodpy.rmixmod.strategy import Strategy
+from mixmodpy.rmixmod.results import Mixmod, trace_level, traced
+from mixmodpy.rmixmod.strategy import checked_strategy
 from mixmodpy.tables.encoding import training_table
 from mixmodpy.tables.labelled import labelled_table
 from mixmodpy.tables.schema import listing
@@ -52,14 +69,26 @@ from r_compat.peers import rmixmod
 from r_compat.peers.base import within_reach
 
 __all__ = [
+    "CompositeModel",
+    "CompositeParameter",
+    "GaussianModel",
+    "GaussianParameter",
+    "MultinomialModel",
+    "MultinomialParameter",
+    "Parameter",
+    "Strategy",
     "asQualitative",
     "barplot",
     "barplotCluster",
     "composeModelName",
     "data",
+    "ellipse",
     "hist",
     "histCluster",
     "isQualitative",
+    "is_dataType",
+    "is_wholenumber",
+    "matrix2binary",
     "mixmodCluster",
     "mixmodCompositeModel",
     "mixmodGaussianModel",
@@ -70,11 +99,14 @@ __all__ = [
     "nbFactorFromData",
     "plot",
     "plotCluster",
+    "show",
     "sortByCriterion",
     "summary",
+    "vector2binary",
 ]
 
 
+@partial_names
 def mixmodCluster(
     data: Any,
     nbCluster: int | Iterable[int],
@@ -85,6 +117,8 @@ def mixmodCluster(
     weight: Any = None,
     knownLabels: Any = None,
     seed: int | None = None,
+    *,
+    trace: int = 0,
 ) -> MixmodCluster:
     """``mixmodpy.mixmodCluster``, fitted by R.
 
@@ -92,24 +126,20 @@ def mixmodCluster(
     """
     data, counts = as_data(data), class_counts("nbCluster", nbCluster)
     criteria = _criteria(criterion, ("BIC", "ICL", "NEC"))
-    plan = mixmodStrategy() if strategy is None else strategy
-    if not isinstance(plan, Strategy):
-        raise TypeError(f"strategy must come from mixmodStrategy(), not {plan!r}.")
-    labels = None
-    if knownLabels is not None:
-        labels = validation.class_numbers("knownLabels", knownLabels, first=1)
+    plan, labels = checked_strategy(strategy), known_classes(knownLabels, max(counts))
     table = training_table(data, r_column_types(data, dataType), weight, labels)
     names = _model_names(models, table, dataType)
-    seed = plan.seed if seed is None else seed
+    chosen = plan.seed if given_seed(seed) is None else seed
     asked, refused = within_reach(counts, table)
-    stored = rmixmod.cluster(table.expanded(), asked, names, plan, criteria, seed)
+    stored = rmixmod.cluster(table.expanded(), asked, names, plan, criteria, chosen)
     clustering = on_rows(stored, data, table, weight, knownLabels)
     clustering.nbCluster = counts
     for n_classes, reason in refused.items():
         clustering.results += [MixmodResults(n_classes, m, criteria, None, reason) for m in names]
-    return clustering
+    return _finished(clustering, seed, trace)
 
 
+@partial_names
 def mixmodLearn(
     data: Any,
     knownLabels: Any,
@@ -120,6 +150,8 @@ def mixmodLearn(
     weight: Any = None,
     seed: int | None = None,
     dimensions: int | Iterable[int] | None = None,
+    *,
+    trace: int = 0,
 ) -> MixmodLearn:
     """``mixmodpy.mixmodLearn``, fitted by R.
 
@@ -133,14 +165,24 @@ def mixmodLearn(
     table = labelled_table(data, knownLabels, kinds, weight, declared_order=True)
     names = _model_names(models, table, dataType)
     stored = rmixmod.learn(table.expanded(), names, criteria, n_folds, seed)
-    return on_rows(stored, data, table, weight, knownLabels)
+    return _finished(on_rows(stored, data, table, weight, knownLabels), seed, trace)
 
 
-def mixmodPredict(data: Any, classificationRule: MixmodResults | Mixmod) -> MixmodPredict:
+@partial_names
+def mixmodPredict(
+    data: Any, classificationRule: MixmodResults | Mixmod, *, trace: int = 0
+) -> MixmodPredict:
     """``mixmodpy.mixmodPredict``, computed by R. The rule may come from either engine."""
-    result = mixmodpy.mixmodPredict(data, classificationRule)
+    result = mixmodpy.mixmodPredict(data, classificationRule, trace=trace)
     rows = result.estimator._new_table(result.data)
     return with_prediction(result, rmixmod.predict(rows, result.classificationRule))
+
+
+def _finished(call: Any, seed: Any, trace: int) -> Any:
+    call.seed, call.trace = -1 if seed is None else seed, trace_level(trace)
+    for result in call.results:
+        traced(result, call.trace)
+    return call
 
 
 def _model_names(models: Any, table: Table, dataType: str | None) -> list[str]:

@@ -152,7 +152,7 @@ def test_pairs_show_every_row_and_each_ellipse(result):
     assert len(figure.legends[0].get_texts()) == k
     outline = cloud.lines[0].get_xydata() - result["parameters"].mean[0, [0, 2]]
     precision = np.linalg.inv(result["parameters"].variance[0][np.ix_([0, 2], [0, 2])])
-    assert_allclose(np.einsum("ij,jk,ik->i", outline, precision, outline), -2 * np.log(0.1))
+    assert_allclose(np.einsum("ij,jk,ik->i", outline, precision, outline), 1)
 
 
 def test_histograms_carry_the_mixture_density(result):

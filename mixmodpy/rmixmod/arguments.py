@@ -1,4 +1,4 @@
-"""R's ways of passing data, ranges and columns, and Rmixmod's helpers for factors."""
+"""R's ways of passing data, ranges, columns, labels and seeds."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import pandas as pd
 from pandas.api import types
 
 from mixmodpy.estimators import validation
-from mixmodpy.tables.arrays import Integers
+from mixmodpy.tables.arrays import Codes, Integers
 from mixmodpy.tables.encoding import as_frame
 from mixmodpy.tables.schema import ColumnTypes, Schema, listing
 
@@ -45,7 +45,7 @@ def as_data(data: Any) -> Any:
     return data
 
 
-def _is_numeric(values: pd.Series) -> bool:
+def is_numeric(values: pd.Series) -> bool:
     values = values.dropna().infer_objects() if values.dtype == object else values
     return types.is_numeric_dtype(values) and not types.is_bool_dtype(values)
 
@@ -55,7 +55,7 @@ def r_column_types(data: Any, dataType: str | None) -> ColumnTypes:
     validation.one_of("dataType", dataType, (None, *DATA_TYPES))
     if dataType in ("quantitative", "qualitative"):
         return "continuous" if dataType == "quantitative" else "categorical"
-    return {name: "continuous" for name, values in as_frame(data).items() if _is_numeric(values)}
+    return {name: "continuous" for name, values in as_frame(data).items() if is_numeric(values)}
 
 
 def data_type(schema: Schema, asked: str | None = None) -> str:
@@ -88,23 +88,44 @@ def map_axes(chosen: Any) -> tuple[int, int]:
     return r_whole("An axis", axes[0]) - 1, r_whole("An axis", axes[1]) - 1
 
 
-def isQualitative(x: Any) -> bool:
-    """Whether every column is a factor, text, boolean or, as in R, of an integer type."""
-    columns = (values for _, values in as_frame(as_data(x)).items())
-    return all(types.is_integer_dtype(values) or not _is_numeric(values) for values in columns)
+def given_seed(seed: Any) -> Any:
+    """A seed, or None for R's -1, which asks for a random one."""
+    if isinstance(seed, Real) and not isinstance(seed, bool):
+        return None if seed == -1 else int(seed) if float(seed).is_integer() else seed  # type: ignore[call-overload]
+    return seed
 
 
-def asQualitative(x: Any) -> Any:
-    """A copy in which each column is a factor, except those that hold fractions."""
-    frame = as_frame(as_data(x))
-    whole = [name for name, v in frame.items() if not (_is_numeric(v) and (v % 1 > 0).any())]
-    factors = frame.astype(dict.fromkeys(whole, "category"))
-    return factors.iloc[:, 0] if np.ndim(x) == 1 else factors
+def known_classes(labels: Any, n_classes: int) -> Codes | None:
+    """``knownLabels`` as classes from 0, with -1 for unknown.
+
+    Whole numbers up to ``n_classes`` are the classes themselves, and 0 is unknown. Any other
+    codes are numbered in the order of a factor's levels, or else sorted.
+    """
+    if labels is None:
+        return None
+    if np.ndim(labels) != 1:
+        raise ValueError(
+            f"knownLabels must hold one label for each row, not shape {np.shape(labels)}."
+        )
+    given = pd.Series(labels)
+    is_factor = isinstance(given.dtype, pd.CategoricalDtype)
+    numbers = pd.to_numeric(given.astype(object), errors="coerce").astype(float)
+    levels = pd.to_numeric(given.cat.categories, errors="coerce") if is_factor else []
+    # A factor with a level for each class has no level for "unknown", not even one called 0.
+    zero_is_a_class = len(levels) == n_classes and 0 in levels
+    if not zero_is_a_class and numbers[given.notna()].isin(range(n_classes + 1)).all():
+        return numbers.fillna(0).to_numpy(np.int32) - 1
+    factor = given.mask((numbers == 0) & (not zero_is_a_class)).astype("category")
+    if len(factor.cat.categories) > n_classes:
+        factor = factor.cat.remove_unused_categories()
+    if len(found := factor.cat.categories) > n_classes:
+        raise ValueError(
+            f"The knownLabels refer to {len(found)} classes ({listing(found)}), but nbCluster is "
+            f"at most {n_classes}. An unknown class is 0 or a missing value."
+        )
+    return factor.cat.codes.to_numpy(np.int32)
 
 
-def nbFactorFromData(x: Any) -> Integers:
-    """The number of levels of each column, declared ones included. A numeric column has 0."""
-    columns = (values for _, values in as_frame(as_data(x)).items())
-    return np.array(
-        [0 if _is_numeric(v) else len(v.astype("category").cat.categories) for v in columns]
-    )
+def level_counts(schema: Schema) -> Integers:
+    """The slot ``factor``: each modelled column's number of levels, with 0 for a numeric one."""
+    return np.array([len(c.levels) for c in schema.columns if c.kind != "constant"])

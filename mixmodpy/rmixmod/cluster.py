@@ -8,10 +8,24 @@ from typing import Any
 from mixmodpy.engine.tasks import run_tasks
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.mixture import Mixture
-from mixmodpy.rmixmod.arguments import as_data, as_list, class_counts, data_type, r_column_types
+from mixmodpy.rmixmod.arguments import (
+    as_data,
+    as_list,
+    class_counts,
+    data_type,
+    given_seed,
+    known_classes,
+    r_column_types,
+)
+from mixmodpy.rmixmod.calling import partial_names, warn_if_capped
 from mixmodpy.rmixmod.models import SETTINGS, model_list
-from mixmodpy.rmixmod.results import Mixmod, MixmodResults
-from mixmodpy.rmixmod.strategy import Strategy, engine_strategy, estimator_settings, mixmodStrategy
+from mixmodpy.rmixmod.results import Mixmod, MixmodResults, trace_level, traced
+from mixmodpy.rmixmod.strategy import (
+    Strategy,
+    checked_strategy,
+    engine_strategy,
+    estimator_settings,
+)
 from mixmodpy.tables.cautions import warn_of_order
 from mixmodpy.tables.encoding import training_table
 
@@ -23,8 +37,14 @@ class MixmodCluster(Mixmod):
 
     strategy: Strategy
     _criteria = ("BIC", "ICL", "NEC", "AIC")
+    _numbered = (
+        *("data", "dataType", "nbCluster", "criterion", "models", "strategy", "knownLabels"),
+        *("weight", "bestResult", "results", "error", "partition", "parameters", "proba"),
+        *("bestModel", "criterionValue", "likelihood", "bestNbCluster"),
+    )
 
 
+@partial_names
 def mixmodCluster(
     data: Any,
     nbCluster: int | Iterable[int],
@@ -35,6 +55,8 @@ def mixmodCluster(
     weight: Any = None,
     knownLabels: Any = None,
     seed: int | None = None,
+    *,
+    trace: int = 0,
 ) -> MixmodCluster:
     """Cluster with every model and number of classes, and rank the fits.
 
@@ -52,19 +74,18 @@ def mixmodCluster(
         The first ranks the results.
     weight : array of shape (n,), optional
     knownLabels : array of shape (n,), optional
-        The class of some rows, from 1, with 0 or a missing value for the others.
+        The class of some rows, with 0 or a missing value for the others. A factor, text and codes
+        above ``nbCluster`` are numbered from 1, in the order of the levels or else sorted.
     seed : int, optional
-        Takes the place of the strategy's.
+        Takes the place of the strategy's. R's default, -1, is the same as none.
+    trace : int
+        Other than 0, prints a line as each fit ends.
     """
     data, counts = as_data(data), class_counts("nbCluster", nbCluster)
     known = MixmodCluster._criteria
     criteria = [validation.one_of("criterion", c, known) for c in as_list(criterion) or [None]]
-    plan = mixmodStrategy() if strategy is None else strategy
-    if not isinstance(plan, Strategy):
-        raise TypeError(f"strategy must come from mixmodStrategy(), not {plan!r}.")
-    labels = None
-    if knownLabels is not None:
-        labels = validation.class_numbers("knownLabels", knownLabels, first=1)
+    plan, seed, trace = checked_strategy(strategy), given_seed(seed), trace_level(trace)
+    labels = known_classes(knownLabels, max(counts))
     column_types = r_column_types(data, dataType)
     warn_of_order(data, knownLabels=knownLabels)
     table = training_table(data, column_types, weight, labels)
@@ -89,8 +110,11 @@ def mixmodCluster(
         return MixmodResults(n_classes, name, criteria, estimator)
 
     candidates = [(n_classes, name) for n_classes in counts for name in models.listModels]
-    results = run_tasks(fit, candidates, progress="auto", unit="model")
+    results = run_tasks(
+        lambda one: traced(fit(one), trace), candidates, progress="auto", unit="model"
+    )
     clustering = MixmodCluster(results, data, models, weight, knownLabels)
-    clustering.strategy = plan
-    clustering.estimator._warn_if_capped()
+    clustering.strategy, clustering.trace = plan, trace
+    clustering.seed = -1 if seed is None else seed
+    warn_if_capped(clustering.estimator, "Raise nbIterationInAlgo in mixmodStrategy().")
     return clustering

@@ -23,11 +23,20 @@ from mixmodpy.estimators.error_rates import (
 )
 from mixmodpy.report.classification import error_rate
 from mixmodpy.report.summary import Summary
-from mixmodpy.rmixmod.arguments import as_data, as_list, data_type, r_column_types, r_whole
+from mixmodpy.rmixmod.arguments import (
+    as_data,
+    as_list,
+    data_type,
+    given_seed,
+    r_column_types,
+    r_whole,
+)
+from mixmodpy.rmixmod.calling import partial_names, warn_if_capped
 from mixmodpy.rmixmod.cluster import SMOOTHING
 from mixmodpy.rmixmod.generics import Summarised
+from mixmodpy.rmixmod.graphics import drawing, entitle
 from mixmodpy.rmixmod.models import SETTINGS, model_list
-from mixmodpy.rmixmod.results import Mixmod, MixmodResults, best_first
+from mixmodpy.rmixmod.results import Mixmod, MixmodResults, best_first, picture, trace_level, traced
 from mixmodpy.tables.labelled import LabelledTable, labelled_table
 from mixmodpy.tables.positional import positional
 
@@ -117,6 +126,10 @@ class MixmodLearn(Mixmod):
 
     nbCVBlocks: int | str
     _criteria = ("BIC", "CV")
+    _numbered = (
+        *("data", "dataType", "nbCluster", "criterion", "models", "knownLabels", "weight"),
+        *("bestResult", "results", "error"),
+    )
     _table: LabelledTable
     _classifiers: dict[str, MixtureClassifier]
 
@@ -139,6 +152,7 @@ class MixmodLearn(Mixmod):
         return summary
 
 
+@partial_names
 def mixmodLearn(
     data: Any,
     knownLabels: Any,
@@ -149,12 +163,14 @@ def mixmodLearn(
     weight: Any = None,
     seed: int | None = None,
     dimensions: int | Iterable[int] | None = None,
+    *,
+    trace: int = 0,
 ) -> MixmodLearn:
     """Learn a classification rule with every model, and rank the rules.
 
     Parameters
     ----------
-    data, dataType, models, weight
+    data, dataType, models, weight, trace
         As for ``mixmodCluster``. The list may also hold subspace models.
     knownLabels : array of shape (n,)
         The class of every row, under labels of any type. Classes are numbered from 1, in the
@@ -169,7 +185,7 @@ def mixmodLearn(
     dimensions : int, or one for each class, optional
         For the subspace models. By default cross-validation chooses.
     """
-    data = as_data(data)
+    data, seed, trace = as_data(data), given_seed(seed), trace_level(trace)
     asked = as_list(criterion) or [None]
     asked = [validation.one_of("criterion", c, (*MixmodLearn._criteria, "DCV")) for c in asked]
     criteria = [name for name in asked if name != "DCV"] or ["CV"]
@@ -191,16 +207,21 @@ def mixmodLearn(
     classifiers = {
         name: MixtureClassifier(**settings[name], **shared) for name in models.listModels
     }
-    learnt = MixmodLearn(_fit_all(classifiers, table, criteria), data, models, weight, knownLabels)
+    results = _fit_all(classifiers, table, criteria, trace)
+    learnt = MixmodLearn(results, data, models, weight, knownLabels)
+    learnt.seed, learnt.trace = -1 if seed is None else seed, trace
     learnt.nbCVBlocks, learnt._table, learnt._classifiers = nbCVBlocks, table, classifiers
-    learnt.estimator._warn_if_capped()
+    warn_if_capped(learnt.estimator, "EM for the missing values had not settled.")
     if "DCV" in asked:
         _ = learnt.DCV
     return learnt
 
 
 def _fit_all(
-    classifiers: dict[str, MixtureClassifier], table: LabelledTable, criteria: list[str]
+    classifiers: dict[str, MixtureClassifier],
+    table: LabelledTable,
+    criteria: list[str],
+    trace: int = 0,
 ) -> list[MixmodResults]:
     assert table.classes is not None
     n_classes = len(table.classes)
@@ -214,7 +235,9 @@ def _fit_all(
             return MixmodDAResults(n_classes, name, criteria, None, str(error))
         return MixmodDAResults(n_classes, name, criteria, estimator)
 
-    return run_tasks(fit, classifiers, progress="auto", unit="model")
+    return run_tasks(
+        lambda name: traced(fit(name), trace), classifiers, progress="auto", unit="model"
+    )
 
 
 class MixmodPredict(Summarised):
@@ -229,9 +252,14 @@ class MixmodPredict(Summarised):
     data, dataType, nbSample, nbVariable, classificationRule, error, estimator
     """
 
+    # R's accessor has nothing in third place.
+    _numbered = ("data", "dataType", "", "classificationRule", "partition", "proba", "error")
+    trace: int = 0
+
+    @partial_names
     def __init__(self, data: Any, classificationRule: MixmodResults) -> None:
         self.data, self.classificationRule = data, classificationRule
-        self.estimator, self.error = classificationRule.estimator, classificationRule.error
+        self.estimator, self.error = classificationRule._current, classificationRule.error
         table = self.estimator._new_table(data)
         self.dataType = data_type(table.schema)
         self.nbSample, self.nbVariable = np.shape(data)
@@ -248,9 +276,23 @@ class MixmodPredict(Summarised):
         tables = {"Class sizes": pd.DataFrame([sizes], ["rows"], classes), "Probabilities": rows}
         return Summary("MIXMOD prediction", {"Model": rule.model, "Rows": self.nbSample}, tables)
 
-    def plot(self, y: Any = None, showOnly: str | None = None) -> Figure:
+    @partial_names
+    def plot(
+        self,
+        y: Any = None,
+        showOnly: str | None = None,
+        *,
+        hist_x_dim: int | None = None,
+        main: Any = None,
+        xlab: Any = None,
+        ylab: Any = None,
+        col: Any = None,
+        pch: Any = None,
+    ) -> Figure:
         """The rows by predicted class. The arguments are those of a result's ``plot``."""
-        return self.classificationRule._plot(self.data, y, showOnly)
+        view = self.classificationRule._view(self.data)
+        with drawing(view, col, pch, self.partition, hist_x_dim) as view:
+            return entitle(picture(view, y, showOnly), main, xlab, ylab)
 
 
 def _classify(estimator: Any, table: Any) -> tuple[Any, Any, Any]:
@@ -264,7 +306,10 @@ def _classify(estimator: Any, table: Any) -> tuple[Any, Any, Any]:
     )
 
 
-def mixmodPredict(data: Any, classificationRule: MixmodResults | Mixmod) -> MixmodPredict:
+@partial_names
+def mixmodPredict(
+    data: Any, classificationRule: MixmodResults | Mixmod, *, trace: int = 0
+) -> MixmodPredict:
     """Assign rows to the classes of a rule.
 
     Parameters
@@ -272,7 +317,10 @@ def mixmodPredict(data: Any, classificationRule: MixmodResults | Mixmod) -> Mixm
     data : DataFrame, array or vector
         Columns and levels are matched by name. Missing values are integrated out.
     classificationRule : a result of ``mixmodLearn`` or ``mixmodCluster``
-        Such as ``res["bestResult"]``, for which ``res`` itself is short.
+        Such as ``res["bestResult"]``, for which ``res`` itself is short. Its slot ``parameters``
+        is used as it stands, edits included.
+    trace : int
+        Other than 0, prints a line on the rule.
     """
     rule = classificationRule
     rule = rule.bestResult if isinstance(rule, Mixmod) else rule
@@ -283,4 +331,6 @@ def mixmodPredict(data: Any, classificationRule: MixmodResults | Mixmod) -> Mixm
         )
     if rule.estimator is None:
         raise ValueError(f"{rule.model} gives no rule, as it failed: {rule.error}")
-    return MixmodPredict(as_data(data), rule)
+    prediction = MixmodPredict(as_data(data), traced(rule, trace_level(trace)))
+    prediction.trace = trace_level(trace)
+    return prediction

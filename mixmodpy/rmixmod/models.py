@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from mixmodpy.estimators import validation
 from mixmodpy.families.multinomial import MULTINOMIALS
 from mixmodpy.families.structures import MIXMOD_NAMES
 from mixmodpy.families.subspace import SUBSPACES
+from mixmodpy.report.summary import Summary
 from mixmodpy.rmixmod.arguments import as_list
-from mixmodpy.rmixmod.generics import Slots
+from mixmodpy.rmixmod.calling import partial_names
+from mixmodpy.rmixmod.generics import Summarised
 
 _PROPORTIONS = {"pk": False, "p": True}
 _FAMILIES = {
@@ -57,24 +58,23 @@ DEFAULTS = {
 }
 
 
-@dataclass
-class ModelList(Slots):
-    """The models to try, by name."""
-
-    listModels: list[str]
+class ModelList(Summarised):
+    """The models to try, by name. The other slots describe that list; setting one narrows it."""
 
     dataType: ClassVar[str]
+    listModels: list[str]
 
-    def __post_init__(self) -> None:
-        self.listModels = list(dict.fromkeys(self.listModels))
-        if not self.listModels:
+    def _checked(self, value: Any) -> list[str]:
+        chosen = list(dict.fromkeys(as_list(value)))
+        if not chosen:
             raise ValueError("These options leave no model in the list.")
-        for name in self.listModels:
+        for name in chosen:
             if name not in SETTINGS[self.dataType]:
                 raise ValueError(
                     f"{name!r} is not a model for {self.dataType} data. "
                     f"Their names are like {DEFAULTS[self.dataType]!r}."
                 )
+        return chosen
 
     @property
     def free_proportions(self) -> bool:
@@ -84,16 +84,108 @@ class ModelList(Slots):
     def equal_proportions(self) -> bool:
         return any("_p_" in name for name in self.listModels)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self._numbered[1:]:
+            name, value = "listModels", self._narrowed(name, value)
+        super().__setattr__(name, self._checked(value) if name == "listModels" else value)
+
+    def _narrowed(self, option: str, value: Any) -> list[str]:
+        kind: Any = type(self)
+        allowed = kind(**{option: value}).listModels
+        kept = [name for name in self.listModels if name in allowed]
+        if kept and (value is None or set(as_list(value)) == set(as_list(kind(kept)[option]))):
+            return kept
+        raise ValueError(f"The list lacks the models for {option}={value!r}. Set listModels.")
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and other.listModels == self.listModels
+
+    def summary(self) -> Summary:
+        """The slots."""
+        facts = {name: " ".join(map(str, as_list(getattr(self, name)))) for name in self._numbered}
+        return Summary("MIXMOD models", facts)
+
 
 class GaussianModel(ModelList):
+    """What ``mixmodGaussianModel`` returns. It has that function's arguments, also as slots."""
+
     dataType = "quantitative"
+    _numbered = ("listModels", "free_proportions", "equal_proportions", "family")
+
+    @partial_names
+    def __init__(
+        self,
+        listModels: str | Iterable[str] | None = None,
+        family: str | Iterable[str] = "all",
+        free_proportions: bool = True,
+        equal_proportions: bool = True,
+    ) -> None:
+        if listModels is None:
+            groups = [_FAMILIES[validation.one_of("family", f, _FAMILIES)] for f in as_list(family)]
+            wanted = self.dataType, free_proportions, equal_proportions
+            listModels = [name for codes in groups for name in _select(*wanted, codes)]
+        self.listModels = as_list(listModels)
+
+    @property
+    def family(self) -> str | list[str]:
+        """The family of the models, or a list if there are several. R's three make "all"."""
+        settings = (SETTINGS[self.dataType][name] for name in self.listModels)
+        family_of = {code: name for name, codes in _FAMILIES.items() for code in codes}
+        found = list(
+            dict.fromkeys(family_of[s.get("subspace") or s["covariance"]] for s in settings)
+        )
+        if set(found) >= (usual := {"spherical", "diagonal", "general"}):
+            found = ["all", *(name for name in found if name not in usual)]
+        return found[0] if len(found) == 1 else found
 
 
-class MultinomialModel(ModelList):
+class _DispersionModel(ModelList):
+    """A list of models that have a multinomial part."""
+
+    _numbered = (
+        *("listModels", "free_proportions", "equal_proportions"),
+        *("variable_independency", "component_independency"),
+    )
+
+    @partial_names
+    def __init__(
+        self,
+        listModels: str | Iterable[str] | None = None,
+        free_proportions: bool = True,
+        equal_proportions: bool = True,
+        variable_independency: bool | None = None,
+        component_independency: bool | None = None,
+    ) -> None:
+        if listModels is None:
+            proportions = free_proportions, equal_proportions
+            sharing = variable_independency, component_independency
+            listModels = _select(self.dataType, *proportions, _FAMILIES["diagonal"], *sharing)
+        self.listModels = as_list(listModels)
+
+    @property
+    def variable_independency(self) -> bool | None:
+        """Whether the dispersion is the same for all variables; None if the models differ."""
+        return self._lacks("j")
+
+    @property
+    def component_independency(self) -> bool | None:
+        """The same for the classes."""
+        return self._lacks("k")
+
+    def _lacks(self, index: str) -> bool | None:
+        found = {index not in SETTINGS[self.dataType][n]["categorical"] for n in self.listModels}
+        return found.pop() if len(found) == 1 else None
+
+
+class MultinomialModel(_DispersionModel):
+    """What ``mixmodMultinomialModel`` returns. It has that function's arguments, also as slots."""
+
     dataType = "qualitative"
 
 
-class CompositeModel(ModelList):
+class CompositeModel(_DispersionModel):
+    """What ``mixmodCompositeModel`` returns. It has that function's arguments, also as slots."""
+
     dataType = "composite"
 
 
@@ -126,6 +218,7 @@ def _select(
     return [name for name, settings in SETTINGS[dataType].items() if wanted(settings)]
 
 
+@partial_names
 def mixmodGaussianModel(
     family: str | Iterable[str] = "all",
     listModels: str | Iterable[str] | None = None,
@@ -143,13 +236,10 @@ def mixmodGaussianModel(
     free_proportions, equal_proportions : bool
         Whether to include the "pk" models, and the "p" ones.
     """
-    if listModels is None:
-        groups = [_FAMILIES[validation.one_of("family", f, _FAMILIES)] for f in as_list(family)]
-        codes = [code for group in groups for code in group]
-        listModels = _select("quantitative", free_proportions, equal_proportions, codes)
-    return GaussianModel(as_list(listModels))
+    return GaussianModel(listModels, family, free_proportions, equal_proportions)
 
 
+@partial_names
 def mixmodMultinomialModel(
     listModels: str | Iterable[str] | None = None,
     free_proportions: bool = True,
@@ -168,12 +258,11 @@ def mixmodMultinomialModel(
     variable_independency, component_independency : bool, optional
         Keep the models whose dispersion is, or is not, the same for all variables or classes.
     """
-    if listModels is None:
-        sharing = variable_independency, component_independency
-        listModels = _select("qualitative", free_proportions, equal_proportions, (), *sharing)
-    return MultinomialModel(as_list(listModels))
+    sharing = variable_independency, component_independency
+    return MultinomialModel(listModels, free_proportions, equal_proportions, *sharing)
 
 
+@partial_names
 def mixmodCompositeModel(
     listModels: str | Iterable[str] | None = None,
     free_proportions: bool = True,
@@ -186,13 +275,11 @@ def mixmodCompositeModel(
     The list holds the 40 diagonal models, as in R. The 20 spherical ones, such as
     "Heterogeneous_pk_Ekjh_Lk_I", can be asked for by name.
     """
-    if listModels is None:
-        sharing = variable_independency, component_independency
-        codes = _FAMILIES["diagonal"]
-        listModels = _select("composite", free_proportions, equal_proportions, codes, *sharing)
-    return CompositeModel(as_list(listModels))
+    sharing = variable_independency, component_independency
+    return CompositeModel(listModels, free_proportions, equal_proportions, *sharing)
 
 
+@partial_names
 def composeModelName(g_modelname: str, m_modelname: str) -> str:
     """The composite model made of a diagonal or spherical Gaussian one and a multinomial one."""
     _, p, structure = GaussianModel([g_modelname]).listModels[0].split("_", 2)

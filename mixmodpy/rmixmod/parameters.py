@@ -2,33 +2,96 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
+from mixmodpy.families import checks
 from mixmodpy.families.base import Family
 from mixmodpy.families.gaussian import Continuous, Gaussian
 from mixmodpy.families.model import Model
 from mixmodpy.families.multinomial import Categorical, Multinomial
 from mixmodpy.families.proportions import Proportions
 from mixmodpy.families.subspace import Subspace
-from mixmodpy.rmixmod.generics import Slots
+from mixmodpy.report.summary import Summary
+from mixmodpy.rmixmod.calling import partial_names
+from mixmodpy.rmixmod.edits import unchanged
+from mixmodpy.rmixmod.generics import Summarised
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.schema import Schema
 
+C = TypeVar("C", bound=type)
+_empty: Any = partial(np.empty, 0)
 
-@dataclass(eq=False)
-class GaussianParameter(Slots):
+
+def _constructor(kind: C) -> C:
+    kind.__init__ = partial_names(kind.__init__)  # type: ignore[misc]
+    return kind
+
+
+@dataclass(eq=False, repr=False)
+class Parameter(Summarised):
+    """What all parameters have. Their slots may be edited, and are checked when they are used.
+
+    Attributes
+    ----------
+    proportions : ndarray of shape (K,)
+    nbFreeParam : int or None
+        The number of free parameters of the fitted model.
+    """
+
+    proportions: Floats = field(default_factory=_empty)
+    nbFreeParam: int | None = field(default=None, kw_only=True)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if isinstance(value, list | tuple | range | pd.Series | pd.DataFrame):
+            try:
+                value = np.array(value)
+            except ValueError:
+                raise ValueError(f"The parameter's {name} has parts of unequal sizes.") from None
+        super().__setattr__(name, value)
+
+    def summary(self) -> Summary:
+        """A table for each slot, with classes, variables and levels numbered from 1."""
+        facts = {"Classes": np.size(self.proportions), "Free parameters": self.nbFreeParam}
+        return Summary("MIXMOD parameters", facts, self._tables())
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        tables: dict[str, pd.DataFrame] = {}
+        for slot in fields(self):
+            if isinstance(values := getattr(self, slot.name), Parameter):
+                tables = tables | values._tables() | tables
+            elif slot.name not in ("nbFreeParam", "factor") and np.size(values):
+                tables[slot.name] = _table(slot.name, np.atleast_1d(values))
+        return tables
+
+
+def _table(name: str, values: np.ndarray) -> pd.DataFrame:
+    """A slot by class, and if it holds matrices, by their rows too."""
+    numbers = [range(1, size + 1) for size in values.shape]
+    if values.ndim != 3:
+        return pd.DataFrame(values, pd.Index(numbers[0], name="class"), [*numbers, [name]][1])
+    rows = pd.MultiIndex.from_product(numbers[:2], names=["class", None])
+    return pd.DataFrame(values.reshape(len(rows), -1), rows, numbers[2])
+
+
+@_constructor
+@dataclass(eq=False, repr=False)
+class GaussianParameter(Parameter):
     """``proportions`` (K,), ``mean`` (K, d) and ``variance`` (K, d, d)."""
 
-    proportions: Floats
-    mean: Floats
-    variance: Floats
+    mean: Floats = field(default_factory=_empty)
+    variance: Floats = field(default_factory=_empty)
+
+    _numbered = ("proportions", "mean", "variance")
 
 
-@dataclass(eq=False)
-class SubspaceParameter(Slots):
+@_constructor
+@dataclass(eq=False, repr=False)
+class SubspaceParameter(Parameter):
     """A subspace model, with q the largest of its dimensions.
 
     Attributes
@@ -44,12 +107,11 @@ class SubspaceParameter(Slots):
         The variance in every other direction.
     """
 
-    proportions: Floats
-    mean: Floats
-    dimensions: Integers
-    axes: Floats
-    a: Floats
-    b: Floats
+    mean: Floats = field(default_factory=_empty)
+    dimensions: Integers = field(default_factory=_empty)
+    axes: Floats = field(default_factory=_empty)
+    a: Floats = field(default_factory=_empty)
+    b: Floats = field(default_factory=_empty)
 
     @property
     def variance(self) -> Floats:
@@ -58,8 +120,9 @@ class SubspaceParameter(Slots):
         return Subspace(self.mean, self.axes, a, self.b, self.dimensions, "AkjBkQkDk").matrices()
 
 
-@dataclass(eq=False)
-class MultinomialParameter(Slots):
+@_constructor
+@dataclass(eq=False, repr=False)
+class MultinomialParameter(Parameter):
     """The multinomial law around its modal levels.
 
     Attributes
@@ -73,45 +136,97 @@ class MultinomialParameter(Slots):
         The numbers of levels.
     """
 
-    proportions: Floats
-    center: Integers
-    scatter: Floats
-    factor: Integers
+    center: Integers = field(default_factory=_empty)
+    scatter: Floats = field(default_factory=_empty)
+    factor: Integers = field(default_factory=_empty)
+
+    _numbered = ("proportions", "center", "scatter")
 
 
-@dataclass(eq=False)
-class CompositeParameter(Slots):
+@_constructor
+@dataclass(eq=False, repr=False)
+class CompositeParameter(Parameter):
     """The Gaussian and the multinomial part of a model for mixed data."""
 
-    proportions: Floats
-    g_parameter: GaussianParameter
-    m_parameter: MultinomialParameter
+    g_parameter: GaussianParameter = field(default_factory=GaussianParameter)
+    m_parameter: MultinomialParameter = field(default_factory=MultinomialParameter)
+
+    _numbered = ("g_parameter", "m_parameter")
 
     @property
     def factor(self) -> Integers:
         return self.m_parameter.factor
 
 
-Parameter = GaussianParameter | SubspaceParameter | MultinomialParameter | CompositeParameter
-
-
 def parameters_of(model: Model) -> Parameter:
     if (law := model.find(Subspace)) is not None:
         a = np.where(law.axes.any(axis=2), law.variances, np.nan)
         slots = model.proportions.weights, law.means, law.dimensions, law.axes, a, law.noise
-        return SubspaceParameter(*map(np.array, slots))
+        return SubspaceParameter(*map(np.array, slots), nbFreeParam=model.n_parameters)
     if not model.schema.categorical:
         return _gaussian_parameters(model)
     if not model.schema.continuous:
         return _multinomial_parameters(model)
-    parts = _gaussian_parameters(model), _multinomial_parameters(model)
-    return CompositeParameter(model.proportions.weights.copy(), *parts)
+    return CompositeParameter(
+        model.proportions.weights.copy(),
+        _gaussian_parameters(replace(model, families=(model.family(Continuous),))),
+        _multinomial_parameters(replace(model, families=(model.family(Categorical),))),
+        nbFreeParam=model.n_parameters,
+    )
+
+
+def edited_model(parameter: Any, fitted: Model) -> Model | None:
+    """The model in a result's slot ``parameters``, if that is no longer the fitted one."""
+    original = parameters_of(fitted)
+    if type(parameter) is type(original) and unchanged(_content(parameter), _content(original)):
+        return None
+    if isinstance(parameter, SubspaceParameter) and isinstance(original, SubspaceParameter):
+        return _subspace_model(parameter, fitted)
+    if isinstance(parameter, CompositeParameter):
+        for part in (parameter.g_parameter, parameter.m_parameter):
+            if not any(
+                unchanged(part["proportions"], p.proportions) for p in (parameter, original)
+            ):
+                raise ValueError(
+                    "Edit the proportions in parameters itself, not in one of its parts."
+                )
+    return model_of(parameter, fitted.schema)
+
+
+def _content(parameter: Any) -> list[Any]:
+    """The numbers that make up the law. Which of two tied levels is the centre is not one."""
+    if isinstance(parameter, CompositeParameter):
+        parts = parameter.g_parameter, parameter.m_parameter
+        return [parameter.proportions, *map(_content, parts)]
+    by_level = isinstance(parameter, MultinomialParameter)
+    if by_level and np.shape(parameter.scatter)[:-1] == np.shape(parameter.center) != ():
+        # Plus 1, so that the rounding of a small probability is not taken for an edit.
+        return [parameter.proportions, 1 + _flip(parameter.scatter, parameter.center)]
+    return [getattr(parameter, slot.name) for slot in fields(parameter) if not slot.kw_only]
+
+
+def _subspace_model(parameter: SubspaceParameter, fitted: Model) -> Model:
+    law = fitted.family(Subspace)
+    noise = _array(parameter, "b", law.noise.shape)
+    inside = {"a": np.where(np.isnan(parameter.a), noise[:, None], parameter.a)}
+    edited = replace(
+        law,
+        means=_array(parameter, "mean", law.means.shape),
+        axes=_array(parameter, "axes", law.axes.shape),
+        variances=_array(inside, "a", law.variances.shape),
+        noise=noise,
+        dimensions=_array(parameter, "dimensions", law.dimensions.shape).astype(np.int64),
+    )
+    return Model(fitted.schema, _proportions(parameter), (edited,))
 
 
 def _gaussian_parameters(model: Model) -> GaussianParameter:
     law = model.family(Continuous)
     return GaussianParameter(
-        model.proportions.weights.copy(), law.means.copy(), law.matrices().copy()
+        model.proportions.weights.copy(),
+        law.means.copy(),
+        law.matrices().copy(),
+        nbFreeParam=model.n_parameters,
     )
 
 
@@ -122,7 +237,11 @@ def _multinomial_parameters(model: Model) -> MultinomialParameter:
         scatter[:, j, : factor[j]] = margin
     center = scatter.argmax(axis=2) + 1
     return MultinomialParameter(
-        model.proportions.weights.copy(), center, _flip(scatter, center), factor
+        model.proportions.weights.copy(),
+        center,
+        _flip(scatter, center),
+        factor,
+        nbFreeParam=model.n_parameters,
     )
 
 
@@ -134,14 +253,14 @@ def _flip(values: Floats, center: Any) -> Floats:
 def model_of(parameter: Any, schema: Schema) -> Model:
     """The unconstrained model with these parameters: one of the classes above, or a dict."""
     composite = bool(schema.continuous and schema.categorical)
-    weights = _array(parameter, "proportions")
-    if weights.ndim != 1 or not (weights > 0).all() or abs(weights.sum() - 1) > 1e-3:
-        raise ValueError(f"The proportions {weights} must be positive and sum to 1.")
+    weights = (proportions := _proportions(parameter)).weights
     families: list[Family] = []
     if d := len(schema.continuous):
         part = _slot(parameter, "g_parameter") if composite else parameter
         means = _array(part, "mean", (len(weights), d))
-        families.append(Gaussian(means, _array(part, "variance", (len(weights), d, d))))
+        variance = _array(part, "variance", (len(weights), d, d))
+        checks.positive_definite("The parameter's variance", variance)
+        families.append(Gaussian(means, variance))
     if d := len(schema.categorical):
         part = _slot(parameter, "m_parameter") if composite else parameter
         scatter = _array(part, "scatter", (len(weights), d, int(schema.n_levels.max())))
@@ -149,8 +268,15 @@ def model_of(parameter: Any, schema: Schema) -> Model:
         margins = [padded[:, j, :m] for j, m in enumerate(schema.n_levels)]
         if padded.min() < 0 or not all(np.allclose(m.sum(axis=1), 1, atol=1e-3) for m in margins):
             raise ValueError("The center and scatter do not give probabilities that sum to 1.")
-        families.append(Multinomial(np.hstack(margins)))
-    return Model(schema, Proportions(weights / weights.sum()), tuple(families))
+        families.append(Multinomial(np.hstack([m / m.sum(axis=1, keepdims=True) for m in margins])))
+    return Model(schema, proportions, tuple(families))
+
+
+def _proportions(parameter: Any) -> Proportions:
+    weights = _array(parameter, "proportions")
+    if weights.ndim != 1 or not (weights > 0).all() or abs(weights.sum() - 1) > 1e-3:
+        raise ValueError(f"The proportions {weights} must be positive and sum to 1.")
+    return Proportions(weights / weights.sum())
 
 
 def _slot(parameter: Any, name: str) -> Any:
@@ -161,7 +287,7 @@ def _slot(parameter: Any, name: str) -> Any:
 
 
 def _array(parameter: Any, name: str, shape: tuple[int, ...] | None = None) -> Floats:
-    values = np.array(_slot(parameter, name), dtype=float)
+    values = np.array(_slot(parameter, name), dtype=float, order="C")
     if shape is not None and values.shape != shape:
         raise ValueError(f"The parameter's {name} has shape {values.shape}; the data need {shape}.")
     if not np.isfinite(values).all():

@@ -25,12 +25,12 @@ _PACKAGES = ("mixmodpy", "comodes", "clustericat", "r_compat")
 NEAR_ONE = 0.1  # how far the mean of fractional weights may lie from 1
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the user's own line, however deep the call has gone."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _PACKAGES:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def warn_of_constants(schema: Schema) -> None:

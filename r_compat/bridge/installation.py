@@ -53,9 +53,20 @@ def rpy2_version() -> str | None:
 
 
 def rpy2_advice(r_version: str | None) -> str:
-    old = r_version is not None and tuple(map(int, r_version.split(".")[:2])) < (4, 5)
-    requirement = "rpy2==3.5.17" if old else "mixmodpy[r]"
-    return f'rpy2 is not installed: run pip install "{requirement}".'
+    return f'rpy2 is not installed: run pip install "{_rpy2_for(r_version)}".'
+
+
+def _rpy2_for(r_version: str | None) -> str:
+    """The rpy2 that suits a version of R."""
+    if r_version is None:
+        return "mixmodpy[r]"
+    if _numbers(r_version) >= (4, 6):
+        return "rpy2>=3.6.7"
+    return "rpy2==3.5.17" if _numbers(r_version) < (4, 5) else "mixmodpy[r]"
+
+
+def _numbers(version: str | None) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d+", version or "")[:3]))
 
 
 def package_advice(package: str) -> str:
@@ -73,8 +84,13 @@ def missing_prerequisite() -> str | None:
 
 def explain_failed_start(output: str) -> str:
     """One sentence on why rpy2 could not start R, from what the process printed."""
-    rpy2, r = f"rpy2 {rpy2_version()}", f"R {versions().get('R', 'as installed')}"
-    if absent := re.findall(r"(?:undefined symbol: |symbol ')(\w+)", output):
+    own, r_version = rpy2_version(), versions().get("R")
+    rpy2, r = f"rpy2 {own}", f"R {r_version or 'as installed'}"
+    absent = re.findall(r"(?:undefined symbol: |symbol ')(\w+)", output)
+    if _numbers(r_version) >= (4, 6):
+        if _numbers(own) < (3, 6, 7):
+            return f'{rpy2} is too old for {r}: run pip install "{_rpy2_for(r_version)}".'
+    elif absent:
         return (
             f"{rpy2} needs a newer R than {r}, which lacks {absent[-1]}: run "
             'pip install "rpy2==3.5.17", or upgrade R.'

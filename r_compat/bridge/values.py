@@ -162,7 +162,7 @@ def _column_to_r(values: pd.Series) -> Any:
         return np.ma.masked_array(values.to_numpy(np.int32, na_value=0), missing)
     if content in ("integer", "floating", "mixed-integer-float"):
         return numbers(values.to_numpy(float, na_value=np.nan))
-    return text(values.to_numpy(object, na_value=None))
+    return text(np.where(missing, None, values.to_numpy(object)))
 
 
 def _column_from_r(values: Any) -> Any:

@@ -12,8 +12,8 @@ from mixmodpy.families.gaussian import Gaussian
 from mixmodpy.families.model import Model
 from mixmodpy.families.multinomial import Multinomial
 from mixmodpy.families.structures import MIXMOD_NAMES
-from mixmodpy.rmixmod.arguments import data_type
-from mixmodpy.rmixmod.models import SETTINGS, ModelList
+from mixmodpy.rmixmod.arguments import as_list, data_type, level_counts
+from mixmodpy.rmixmod.models import SETTINGS, GaussianModel, ModelList
 from mixmodpy.rmixmod.parameters import (
     CompositeParameter,
     GaussianParameter,
@@ -25,7 +25,6 @@ from mixmodpy.rmixmod.parameters import (
 from mixmodpy.rmixmod.strategy import Strategy
 from mixmodpy.tables.schema import Schema
 from r_compat.bridge.values import S4, bare, items, text
-from r_compat.objects.rows import modelled
 from r_compat.objects.solution import made_of, with_proportions
 
 NO_MATRIX = np.empty((0, 0), bool)
@@ -54,11 +53,6 @@ def r_has(name: str, kind: str) -> bool:
     if (settings := SETTINGS[kind].get(name)) is None or "subspace" in settings:
         return False
     return not (kind == "composite" and name.endswith("_I"))
-
-
-def level_counts(schema: Schema) -> np.ndarray:
-    """The slot ``factor``: each column's number of levels, with 0 for a numeric one."""
-    return np.array([len(column.levels) for column in modelled(schema)])
 
 
 def parameters_to_r(model: Model | None) -> S4:
@@ -99,13 +93,15 @@ def parameters_from_r(stored: S4) -> Parameter:
         return np.array([bare(matrix) for matrix in items(stored[slot])], dtype=float)
 
     proportions = np.array(stored["proportions"], dtype=float)
+    count = int(stored["nbFreeParam"].item()) if stored["nbFreeParam"].size else None
     if stored.name == "CompositeParameter":
         parts: Any = [parameters_from_r(stored[slot]) for slot in ("g_parameter", "m_parameter")]
-        return CompositeParameter(proportions, *parts)
+        return CompositeParameter(proportions, *parts, nbFreeParam=count)
     if stored.name == "GaussianParameter":
-        return GaussianParameter(proportions, np.array(stored["mean"], float), stacked("variance"))
+        mean = np.array(stored["mean"], float)
+        return GaussianParameter(proportions, mean, stacked("variance"), nbFreeParam=count)
     center, factor = (np.array(stored[slot], dtype=np.int64) for slot in ("center", "factor"))
-    return MultinomialParameter(proportions, center, stacked("scatter"), factor)
+    return MultinomialParameter(proportions, center, stacked("scatter"), factor, nbFreeParam=count)
 
 
 def with_parameters(model: Model, parameter: Any) -> Model:
@@ -127,10 +123,15 @@ def with_parameters(model: Model, parameter: Any) -> Model:
 
 
 def models_to_r(models: ModelList) -> S4:
-    nothing = np.empty(0, bool)
-    options: dict[str, Any] = {"variable.independency": nothing, "component.independency": nothing}
+    def flag(name: str) -> Any:
+        return np.empty(0, bool) if models[name] is None else models[name]
+
+    if isinstance(models, GaussianModel):
+        options: dict[str, Any] = {"family": text(as_list(models.family))}
+    else:
+        options = {name: flag(name) for name in ("variable.independency", "component.independency")}
     slots = {
-        **({"family": "all"} if models.dataType == "quantitative" else options),
+        **options,
         "listModels": text(models.listModels),
         "free.proportions": models.free_proportions,
         "equal.proportions": models.equal_proportions,
@@ -160,8 +161,8 @@ def strategy_from_r(stored: S4) -> Strategy:
         algo=stored["algo"].tolist(),
         nbTry=int(stored["nbTry"].item()),
         initMethod=method,
-        nbTryInInit=int(stored["nbTryInInit"].item()),
-        nbIterationInInit=int(stored["nbIterationInInit"].item()),
+        nbTryInInit=int(stored["nbTryInInit"].item()) or 1,
+        nbIterationInInit=int(stored["nbIterationInInit"].item()) or None,
         nbIterationInAlgo=stored["nbIterationInAlgo"].astype(int).tolist(),
         epsilonInInit=stored["epsilonInInit"].item(),
         epsilonInAlgo=stored["epsilonInAlgo"].tolist(),

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mixmodpy import MixmodCluster, MixmodLearn, MixmodPredict, MixmodResults
-from mixmodpy.rmixmod.arguments import as_data, r_column_types
+from mixmodpy.rmixmod.arguments import as_data, level_counts, r_column_types
 from mixmodpy.rmixmod.models import model_list
 from mixmodpy.rmixmod.results import Mixmod
 from mixmodpy.tables.encoding import as_frame
@@ -19,7 +20,6 @@ from r_compat.bridge.values import S4, Tagged, bare, distinct_text, items, numbe
 from r_compat.objects import mixmod_results
 from r_compat.objects import rows as data_rows
 from r_compat.objects.mixmod_parameters import (
-    level_counts,
     models_to_r,
     s4,
     strategy_from_r,
@@ -63,9 +63,9 @@ def _call_to_r(result: Any) -> S4:
         weight=np.empty(0) if result.weight is None else rows.weights,
         criterion=text(mixmod_results.r_criteria(result.criterion)),
         models=models_to_r(result.models),
-        error=False,
+        error=result.error,
         results=[mixmod_results.to_r(one) for one in result.results],
-        seed=-1.0,
+        seed=float(result.seed) if isinstance(result.seed, Integral) else -1.0,
         **_unused_slots(),
     )
 
@@ -88,6 +88,9 @@ def _prediction_to_r(result: MixmodPredict) -> S4:
 
 def _data_slots(rows: Table, kind: str) -> dict[str, Any]:
     matrix = numbers(data_rows.coded(rows))
+    if kind == "qualitative":  # R's plots take a matrix of doubles for measurements
+        missing = np.isnan(matrix)
+        matrix = np.ma.masked_array(np.where(missing, 0, matrix).astype(np.int32), missing)
     columns = distinct_text(names(data_rows.modelled(rows.schema)), "the column names")
     factor = Tagged(level_counts(rows.schema), {"names": columns})
     return {
@@ -125,7 +128,9 @@ def from_r(stored: S4, data: Any = None) -> Any:
     _check_rows(stored, table.expanded())
     if isinstance(table, LabelledTable):
         known = np.asarray(table.classes)[np.asarray(known) - 1]
-    return on_rows(stored, frame, table, weight, known)
+    call = on_rows(stored, frame, table, weight, known)
+    call.seed = int(np.ravel(stored.slots.get("seed", -1))[0])
+    return call
 
 
 def _rows_of_one(stored: S4, data: Any) -> Table:

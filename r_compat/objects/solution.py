@@ -19,6 +19,7 @@ from mixmodpy.families.proportions import Proportions
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
 
+ROUNDING = 1e-6  # between two computations of one formula
 FROM_R = "Taken from an object of R, which does not record the iterations of the fit."
 
 

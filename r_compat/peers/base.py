@@ -13,10 +13,11 @@ from mixmodpy.engine.fitting import FitError, check_enough_rows
 from mixmodpy.estimators import validation
 from mixmodpy.families.model import Model
 from mixmodpy.families.multinomial import Categorical
+from mixmodpy.rmixmod.arguments import given_seed
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
 from r_compat.bridge.process import RError, call
-from r_compat.objects.solution import Solution
+from r_compat.objects.solution import ROUNDING, Solution
 
 # From a common start, both sides iterate until the relative gain is this small, or to the cap.
 TIGHT, MOST_ITERATIONS = 1e-12, 10_000
@@ -43,6 +44,8 @@ class Subject:
         How far below its maximum the result's stopping rule may leave the log-likelihood.
     strategy
         The ``mixmodStrategy`` of the call, if there was one.
+    holds_rows : bool
+        Whether ``rows`` are those that the estimator holds, in the same order.
     """
 
     estimator: Any
@@ -51,10 +54,39 @@ class Subject:
     reported: Solution
     slack: float
     strategy: Any = None
+    holds_rows: bool = False
 
     @property
     def model(self) -> Model:
         return self.reported.model
+
+    @property
+    def fitted(self) -> Model:
+        """The estimator's own model, whatever the slots say."""
+        return self.estimator._model
+
+    @property
+    def training(self) -> Table:
+        """The estimator's own distinct rows, from which it deals its folds."""
+        return self.estimator._table
+
+    @property
+    def fold_seed(self) -> int:
+        return self.estimator._record.details["seed"]
+
+    def encode(self, data: Any) -> Table:
+        return self.estimator._new_table(data)
+
+    @property
+    def rounding(self) -> float:
+        """Between two computations of the log-likelihood."""
+        return ROUNDING * max(1.0, abs(self.reported.loglik) / 1000)
+
+    @property
+    def unlabelled(self) -> Any:
+        """The rows whose class probabilities mean the same on both sides."""
+        everything = self.rows.labels is None or self.supervised
+        return slice(None) if everything else np.asarray(self.rows.labels) < 0
 
     @property
     def supervised(self) -> bool:
@@ -129,6 +161,10 @@ class Peer(ABC):
         """Where R's algorithm ends from this start, or its estimate if every label is known."""
         raise NotImplementedError
 
+    def step(self, start: Model, algorithm: str) -> Model | None:
+        """The parameters after one iteration from this start, if R can be stopped there."""
+        return None
+
     def settle(self, algorithm: str) -> Solution | None:
         """If it takes no start: an optimum that it has run to, unless its search gives one."""
         return None
@@ -139,6 +175,10 @@ class Peer(ABC):
 
     def on_equal_terms(self, found: Solution) -> tuple[Solution, str] | None:
         """If its search went where the result's was not allowed: Python's search there, and why."""
+        return None
+
+    def on_its_structure(self, found: Solution) -> tuple[Solution, str] | None:
+        """If its search won only by chance: Python's fit of the structure it found, and why."""
         return None
 
     def _call(self, function: str, /, **arguments: Any) -> Any:
@@ -188,4 +228,5 @@ def within_reach(counts: Sequence[int], table: Table) -> tuple[list[int], dict[i
 
 def r_seed(seed: Any) -> int | None:
     """A seed within R's integers."""
+    seed = given_seed(seed)
     return None if seed is None else validation.draw_seed(seed) % (2**31 - 1)

@@ -52,6 +52,11 @@ mclust_learn <- function(x, model, equal, tol, cap, z) {
   mclust_outcome(fit, x, model, equal)
 }
 
+mclust_step <- function(x, model, equal, tol, cap, start) {
+  parameters <- mclust_free(start)
+  mclust_learn(x, model, equal, tol, cap, mclust::estep(x, parameters$variance$modelName, parameters)$z)
+}
+
 # Mclust's own start is a hierarchical clustering. Further starts merge random pairs.
 mclust_search <- function(x, model, equal, tol, cap, k, seed, n_starts) {
   set.seed(seed)

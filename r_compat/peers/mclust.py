@@ -37,6 +37,9 @@ class Mclust(Peer):
         count = {"parameters": learnt.figures["parameters"]}
         return replace(self.evaluate(learnt.model), figures=count)
 
+    def step(self, start: Model, algorithm: str) -> Model:
+        return self._fit("mclust_step", start=_parameters(start)).model
+
     def search(self, seed: int, n_starts: int | None) -> Solution:
         k = self.subject.model.n_classes
         return self._fit("mclust_search", k=k, seed=seed, n_starts=n_starts or 1)

@@ -119,11 +119,17 @@ class Rmixmod(Peer):
     def climb(self, start: Model, algorithm: str) -> Solution:
         if self.subject.supervised:
             return self._solution(learn(self.rows, [self._name], ["BIC"], 10, 0))
+        return self._iterate(start, algorithm, MOST_ITERATIONS)
+
+    def step(self, start: Model, algorithm: str) -> Model | None:
+        return self._iterate(start, algorithm, 1).model if self.takes_starts else None
+
+    def _iterate(self, start: Model, algorithm: str, most: int) -> Solution:
         strategy = mixmodStrategy(
             algorithm,
             initMethod="parameter",
             parameter=parameters_of(start),
-            nbIterationInAlgo=MOST_ITERATIONS,
+            nbIterationInAlgo=most,
             epsilonInAlgo=self._tight,
         )
         return self._cluster(strategy, 0)

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from mixmodpy.engine.fitting import FitError, fit_labelled
+from mixmodpy.families.model import Model
 from r_compat.bridge.process import RError
 from r_compat.objects.solution import Solution, came_from_r
 from r_compat.peers.base import Peer, smoothing_of, with_smoothing
@@ -19,17 +19,18 @@ from r_compat.validation.rows import (
     FAILED,
     FREE_PARAMETERS,
     LOOSE,
-    R_FAULT,
     ROUNDING,
     Row,
     aligned,
     equal,
+    excused,
     figure_rows,
     no_worse,
     parameter_rows,
     parameter_tolerance,
     probability_rows,
 )
+from r_compat.validation.structure import structure_rows
 
 SAME_PARAMETERS, SAME_START, SEARCHES = "same parameters", "same start", "independent searches"
 
@@ -60,20 +61,20 @@ class Examination:
         return [
             replace(row, check=check, peer=self.peer.name)
             for check, step in steps
-            for row in _attempt(step)
+            for row in attempt(step)
         ]
 
     def our_parameters_in_r(self) -> list[Row]:
         """The figures that the result reports, against R's from the parameters that it reports."""
         reported, theirs = self.subject.reported, self.peer.evaluate(self.subject.model)
-        loglik = equal("log-likelihood", reported.loglik, theirs.loglik, self._rounding)
+        loglik = equal("log-likelihood", reported.loglik, theirs.loglik, self.subject.rounding)
         rows = [replace(loglik, note=self.peer.evaluator)]
-        for row in probability_rows(reported, theirs, ROUNDING, self._unlabelled):
+        for row in probability_rows(reported, theirs, ROUNDING, self.subject.unlabelled):
             rows += _excused([row], lambda: faults.in_prediction(self.peer, theirs))
         if "BIC" in reported.figures:
             penalty = self.model.n_parameters * np.log(self.rows.total_weight)
             bic = -2 * theirs.loglik + penalty
-            rows.append(equal("BIC", reported.figures["BIC"], bic, 2 * self._rounding))
+            rows.append(equal("BIC", reported.figures["BIC"], bic, 2 * self.subject.rounding))
         if came_from_r(self.subject.estimator):
             return _excused(rows, lambda: faults.in_figures(self.peer, reported))
         return rows
@@ -83,12 +84,12 @@ class Examination:
         theirs = self.found_by_r()
         mine = Solution.of(theirs.model, self.rows)
         rows = [
-            *figure_rows(mine, theirs, self._rounding),
-            *probability_rows(mine, theirs, ROUNDING, self._unlabelled),
+            *figure_rows(mine, theirs, self.subject.rounding),
+            *probability_rows(mine, theirs, ROUNDING, self.subject.unlabelled),
         ]
         if "ICL" in theirs.figures and self.rows.labels is None:
             pair = mine.figures["ICL"], theirs.figures["ICL"]
-            rows.append(equal("ICL", *pair, 2 * self._rounding))
+            rows.append(equal("ICL", *pair, 2 * self.subject.rounding))
         for row in _excused(rows, lambda: faults.in_figures(self.peer, theirs)):
             yield replace(row, quantity=f"{row.quantity} of R's fit")
 
@@ -97,13 +98,15 @@ class Examination:
         mine = ours.climb(start, self.rows, self.algorithm)
         theirs = self.peer.climb(start, self.algorithm)
         self.best_of_r = self.best_of_r or theirs
-        yield from self._same_optimum(mine, theirs)
+        yield from structure_rows(mine.model)
+        yield from self._same_optimum(mine, theirs, start)
 
     def same_labels(self) -> Iterator[Row]:
         """With every label known there is one estimate, which the result itself must be."""
         mine, theirs = self.subject.reported, self.found_by_r()
         if self._converted:
             mine = Solution.of(fit_labelled(self.model, self.rows.collapsed()).model, self.rows)
+        mine = replace(mine, figures=mine.figures | {"parameters": mine.model.n_parameters})
         yield from self._same_optimum(mine, theirs)
         if "error rate" in mine.figures and "error rate" in theirs.figures:
             rates = mine.figures["error rate"], theirs.figures["error rate"]
@@ -132,7 +135,12 @@ class Examination:
         if row.verdict == FAILED and (again := self.peer.on_equal_terms(theirs)):
             mine, note = again
             row = self._no_worse(mine, theirs, note)
-        yield from _excused([row], lambda: faults.in_search(self.peer, mine, theirs))
+        (row,) = _excused([row], lambda: faults.in_search(self.peer, mine, theirs))
+        if row.verdict == FAILED and (again := self.peer.on_its_structure(theirs)):
+            refitted, note = again
+            row = self._no_worse(refitted, theirs, note)
+            (row,) = _excused([row], lambda: faults.in_search(self.peer, refitted, theirs))
+        yield row
 
     def _no_worse(self, mine: Solution, theirs: Solution, note: str) -> Row:
         slack = self.subject.slack
@@ -163,15 +171,17 @@ class Examination:
             raise self._search
         return self._search
 
-    def _same_optimum(self, mine: Solution, theirs: Solution) -> list[Row]:
+    def _same_optimum(
+        self, mine: Solution, theirs: Solution, start: Model | None = None
+    ) -> list[Row]:
         theirs = theirs if self.rows.labels is not None else aligned(mine, theirs)
         tolerance = parameter_tolerance(CONVERGED)
         rows = [
-            *figure_rows(mine, theirs, max(CONVERGED, self._rounding)),
-            *probability_rows(mine, theirs, tolerance, self._unlabelled),
+            *figure_rows(mine, theirs, max(CONVERGED, self.subject.rounding)),
+            *probability_rows(mine, theirs, tolerance, self.subject.unlabelled),
             *parameter_rows(mine.model, theirs.model, tolerance),
         ]
-        return _excused(rows, lambda: faults.in_estimate(self.peer, mine, theirs))
+        return _excused(rows, lambda: faults.in_estimate(self.peer, mine, theirs, start))
 
     def _refitted(self) -> Solution:
         """The result carried over to the peer's objective, or a new search for it if better."""
@@ -190,18 +200,8 @@ class Examination:
             changes.append(f"{self.algorithm} in place of {self.subject.algorithm}")
         return f"Python refitted as R does, with {' and '.join(changes)}." if changes else ""
 
-    @property
-    def _rounding(self) -> float:
-        return ROUNDING * max(1.0, abs(self.subject.reported.loglik) / 1000)
 
-    @property
-    def _unlabelled(self) -> Any:
-        """The rows whose class probabilities mean the same on both sides."""
-        everything = self.rows.labels is None or self.subject.supervised
-        return slice(None) if everything else np.asarray(self.rows.labels) < 0
-
-
-def _attempt(step: Callable[[], Iterable[Row]]) -> list[Row]:
+def attempt(step: Callable[[], Iterable[Row]]) -> list[Row]:
     try:
         return list(step())
     except RError as error:
@@ -215,8 +215,4 @@ def _excused(rows: list[Row], explain: Callable[[], str | None]) -> list[Row]:
     if all(row.verdict != FAILED for row in rows) or (fault := explain()) is None:
         return rows
     miscounts = fault == faults.FREE_PROPORTIONS  # no other fault changes that number
-
-    def covered(row: Row) -> bool:
-        return row.verdict == FAILED and (miscounts or row.quantity != FREE_PARAMETERS)
-
-    return [replace(row, verdict=R_FAULT, note=fault) if covered(row) else row for row in rows]
+    return excused(rows, lambda: fault, spared=() if miscounts else (FREE_PARAMETERS,))

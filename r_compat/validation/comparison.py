@@ -17,9 +17,11 @@ from mixmodpy.tables.schema import Schema
 from mixmodpy.tables.table import Table
 from r_compat.objects.rows import coded, modelled
 from r_compat.objects.solution import Solution
+from r_compat.validation.calls import confirmed_by_python, result_rows
 from r_compat.validation.picture import Pair
 from r_compat.validation.report import Report
 from r_compat.validation.rows import (
+    FAILED,
     Row,
     aligned,
     equal,
@@ -28,13 +30,14 @@ from r_compat.validation.rows import (
     parameter_tolerance,
     probability_rows,
 )
-from r_compat.validation.subjects import class_labels, read_result, slack_of
+from r_compat.validation.subjects import class_labels, read_result, slack_of, subject_of
 
 
 def compare(a: Any, b: Any, *, X: Any = None, tolerance: float | None = None) -> Report:
     """Compare two results, of either door and either engine. R is not needed.
 
     Classes are aligned, columns and levels are matched by name, and BIC is put on one scale.
+    A slot that does not follow from its own result's parameters and rows fails too.
 
     Parameters
     ----------
@@ -47,6 +50,7 @@ def compare(a: Any, b: Any, *, X: Any = None, tolerance: float | None = None) ->
         allow: 0.001 between estimators, and 0.1 with R's default settings.
     """
     (first, rows, one), (_, other_rows, other) = (read_result(r, X, None) for r in (a, b))
+    flaws = [*_flaws("a", a, X), *_flaws("b", b, X)]
     slack = max(slack_of(a), slack_of(b))
     slack = slack if tolerance is None else validation.non_negative("tolerance", tolerance)
     rows, other_rows = _borrowed(rows, other_rows, one), _borrowed(other_rows, rows, other)
@@ -60,6 +64,7 @@ def compare(a: Any, b: Any, *, X: Any = None, tolerance: float | None = None) ->
         *figure_rows(one, other, slack),
         *_by_row(one, other, rows, parameter_tolerance(slack)),
         *_parameters(one.model, other.model, parameter_tolerance(slack)),
+        *flaws,
     ]
     models = one.model, other.model
     facts = {
@@ -70,6 +75,16 @@ def compare(a: Any, b: Any, *, X: Any = None, tolerance: float | None = None) ->
     pair = Pair((one, other), ("a", "b"), rows if same_rows else None, labels)
     table = [replace(row, check="Comparison") for row in found]
     return Report("Two results", table, ("a", "b"), facts, pair)
+
+
+def _flaws(side: str, result: Any, X: Any) -> list[Row]:
+    """The slots of one result that do not follow from its own parameters and rows."""
+    try:
+        subject = subject_of(result, X, None, own_rows=True)
+    except ValueError:  # without the rows, nothing follows
+        return []
+    rows = result_rows(result, subject, confirmed_by_python)
+    return [replace(r, quantity=f"{side}: {r.quantity}") for r in rows if r.verdict == FAILED]
 
 
 def _borrowed(rows: Table | None, others: Table | None, solution: Solution) -> Table | None:

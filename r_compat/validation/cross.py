@@ -18,11 +18,12 @@ from r_compat.peers.comodes import CoModes
 from r_compat.peers.latent_class import Flexmix, PoLCA
 from r_compat.peers.mclust import Mclust
 from r_compat.peers.rmixmod import Rmixmod
-from r_compat.validation.checks import SAME_PARAMETERS, SAME_START, SEARCHES, Examination
+from r_compat.validation.calls import confirmed_by_python, result_rows
+from r_compat.validation.checks import SAME_PARAMETERS, SAME_START, SEARCHES, Examination, attempt
 from r_compat.validation.picture import Pair
 from r_compat.validation.report import Report
 from r_compat.validation.rows import Row, aligned
-from r_compat.validation.subjects import class_labels, subject_of
+from r_compat.validation.subjects import UnreadableSlots, class_labels, subject_of, unreadable
 
 # In order of preference for an estimator. A result of an R door prefers its own package.
 PEERS: tuple[type[Peer], ...] = (Mclust, PoLCA, Flexmix, Rmixmod, CoModes, Clustericat)
@@ -41,14 +42,16 @@ def cross_validate(
     """Check a result against R, on its own data.
 
     There are three kinds of check: the same parameters give the same likelihood and class
-    probabilities; the same start reaches the same optimum; and R's own search does no better.
+    probabilities, and every slot of the result follows from those; the same start reaches the same
+    optimum; and R's own search does no better.
     What stops a check, be it a missing package, a crash or the time limit, is reported as
     "not run", and the report has then not passed.
 
     Parameters
     ----------
     result
-        A result of an R door, of which the best model is checked, or a fitted estimator.
+        A result of an R door, or a fitted estimator. Of several fits, all get the first check,
+        and the best gets all three.
     against : str or list of str, optional
         "Rmixmod", "CoModes", "Clustericat", "mclust", "flexmix" or "poLCA". By default the first
         that is installed and can fit this model to these rows.
@@ -62,7 +65,11 @@ def cross_validate(
         The number of starts or chains in R's search.
     """
     asked = None if against is None else _named_peers(against)
-    subject = subject_of(result, X, sample_weight)
+    try:
+        subject = subject_of(result, X, sample_weight)
+    except UnreadableSlots as error:
+        found = [replace(unreadable(error), check=SAME_PARAMETERS)]
+        return Report("Python against R", found, ("Python", "R"), {}, None)
     seed = r_seed(validation.whole("seed", seed, least=0)) or 0
     n_starts = None if n_starts is None else validation.whole("n_starts", n_starts)
     installed = available()
@@ -74,7 +81,7 @@ def cross_validate(
             rows += _not_run(kind.name, obstacle)
             continue
         examination = Examination(kind(subject), seed, n_starts)
-        rows += examination.run()
+        rows += examination.run() + _slots(result, subject, kind)
         pair = pair or _pair(examination)
     names = ["R", "rpy2", *(kind.name for kind in peers)]
     versions = [f"{name} {installed[name].version}" for name in names if installed[name].version]
@@ -84,6 +91,16 @@ def cross_validate(
         "Versions": ", ".join([f"mixmodpy {__version__}", *versions]),
     }
     return Report("Python against R", rows, ("Python", "R"), facts, pair)
+
+
+def _slots(result: Any, subject: Subject, kind: type[Peer]) -> list[Row]:
+    def confirm(other: Subject) -> list[Row]:
+        if kind.objection(other):
+            return confirmed_by_python(other)
+        return attempt(Examination(kind(other), 0, None).our_parameters_in_r)
+
+    rows = result_rows(result, subject, confirm)
+    return [replace(row, check=SAME_PARAMETERS, peer=kind.name) for row in rows]
 
 
 def _named_peers(against: Any) -> list[type[Peer]]:

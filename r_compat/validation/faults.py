@@ -11,6 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from comodes.family import Modes
+from mixmodpy.engine.fitting import fit_labelled
+from mixmodpy.engine.posterior import posterior
 from mixmodpy.families.gaussian import Gaussian
 from mixmodpy.families.model import Model
 from mixmodpy.families.multinomial import Multinomial
@@ -20,14 +22,8 @@ from r_compat.objects.solution import Solution, with_proportions
 from r_compat.peers.base import Peer
 from r_compat.validation import ours
 from r_compat.validation.rows import CONVERGED, ROUNDING
+from r_compat.validation.structure import has_structure
 
-# The structures whose M step stops below its maximum, in clustering and with every label known.
-SHORT_M_STEPS = {
-    ("Rmixmod", False): ("EVE", "VVE"),
-    ("Rmixmod", True): ("EVE", "VVE", "VEV"),
-    ("mclust", False): ("VVE",),
-    ("mclust", True): ("VVE",),
-}
 FREE_PROPORTIONS = (
     "Rmixmod estimates the proportions of this model, which should keep them equal, yet shows them "
     "as equal and counts K - 1 parameters too few. With estimated ones Python gives R's likelihood."
@@ -36,15 +32,26 @@ LOST_ROWS = (
     "In a block of four columns or more, CoModes loses the rows of some crossing, so its "
     "likelihood is too low. Base R confirms Python at the mended parameters."
 )
+COPIED_LABELS = "After mixmodLearn, Rmixmod's partition is a copy of the known labels."
 LAST_STEP = 1.0  # the most that the last iteration of a finished EM is trusted to change L by
 
 
-def in_estimate(peer: Peer, mine: Solution, theirs: Solution) -> str | None:
+def in_estimate(peer: Peer, mine: Solution, theirs: Solution, start: Model | None) -> str | None:
     """Why R's estimate differs, from the same start or the same labels."""
+    if not has_structure(mine.model):
+        return None
     return (
-        _short_m_step(peer, mine, theirs)
-        or _free_proportions(peer, mine, theirs)
+        _free_proportions(peer, mine, theirs)
         or _uncapped_dispersion(peer, theirs.model)
+        or _short_m_step(peer, mine, theirs, start)
+    )
+
+
+def in_count(model: Model, count: float) -> str | None:
+    """Why the number of parameters in an object of Rmixmod is wrong."""
+    hidden = len(model.families) > 1 and model.proportions.equal
+    return (
+        FREE_PROPORTIONS if hidden and count == model.n_parameters - model.n_classes + 1 else None
     )
 
 
@@ -135,25 +142,45 @@ def _has_probabilities(model: Model, solution: Solution, peer: Peer) -> bool:
     return bool(np.abs(gaps[kept]).max() <= ROUNDING)
 
 
-def _short_m_step(peer: Peer, mine: Solution, theirs: Solution) -> str | None:
-    law = mine.model.find(Gaussian)
-    suspects = SHORT_M_STEPS.get((peer.name, peer.subject.supervised), ())
-    if law is None or law.structure not in suspects:
+def _short_m_step(peer: Peer, mine: Solution, theirs: Solution, start: Model | None) -> str | None:
+    """Python's parameters are known to have the structure, so likelier ones are better ones."""
+    if (law := mine.model.find(Gaussian)) is None:
         return None
     confirmed = peer.evaluate(mine.model).loglik
     if abs(confirmed - mine.loglik) > CONVERGED:
         return None
     cause = f"{peer.name}'s M step for {law.name} stops below its maximum."
-    if confirmed > theirs.loglik:
-        return f"{cause} R confirms that Python's parameters are the likelier: {confirmed:.4f}."
+    likelier = f"R confirms that Python's parameters are the likelier: {confirmed:.4f}."
     if peer.subject.supervised:
-        return None
-    further = ours.climb(theirs.model, peer.rows).loglik
-    if further > theirs.loglik + CONVERGED:
-        return (
-            f"{cause} It took another path, and Python's EM goes on from its end to {further:.4f}."
-        )
+        settled = fit_labelled(mine.model, peer.rows.collapsed()).loglik <= confirmed + CONVERGED
+        shown = settled and confirmed > theirs.loglik and _same_means(mine.model, theirs.model)
+        return f"{cause} {likelier}" if shown else None
+    algorithm = peer.subject.algorithm if peer.subject.algorithm in peer.algorithms else "EM"
+    further = ours.climb(theirs.model, peer.rows, algorithm)
+    before, after = (ours.objective(one, peer.rows, algorithm)[1] for one in (theirs, further))
+    if has_structure(further.model) and after > before + CONVERGED:
+        return f"{cause} Python's {algorithm} goes on from R's end to {further.loglik:.4f}."
+    if start is not None and (gap := _shortfall(peer, start, algorithm)) > peer.subject.rounding:
+        return f"{cause} In the first iteration it falls {gap:.3g} short, so R takes another path."
     return None
+
+
+def _shortfall(peer: Peer, start: Model, algorithm: str) -> float:
+    """How much lower R's first M step leaves what it should maximise, than Python's does."""
+    if (theirs := peer.step(start, algorithm)) is None:
+        return 0.0
+    found = posterior(start, peer.rows)
+    shares = np.eye(start.n_classes)[found.classes] if algorithm == "CEM" else found.probabilities
+    mine, copies = ours.m_step(start, peer.rows, shares), ours.shared_out(peer.rows, shares)
+    if not (has_structure(mine) and _same_means(mine, theirs)):
+        return 0.0
+    return posterior(mine, copies).loglik - posterior(theirs, copies).loglik
+
+
+def _same_means(mine: Model, theirs: Model) -> bool:
+    """Means have a closed form, so they show that two M steps had the same classes to work on."""
+    own, other = mine.family(Gaussian), theirs.family(Gaussian)
+    return bool((abs(own.means - other.means) <= ROUNDING * np.sqrt(own.diagonals())).all())
 
 
 def _with_hidden_proportions(peer: Peer, theirs: Solution) -> Model | None:
@@ -182,9 +209,13 @@ def _free_proportions(peer: Peer, mine: Solution, theirs: Solution) -> str | Non
 
 
 def _uncapped_dispersion(peer: Peer, model: Model) -> str | None:
+    return uncapped_dispersion(model) if peer.name == "Rmixmod" else None
+
+
+def uncapped_dispersion(model: Model) -> str | None:
     """In E and Ek, one epsilon serves every column, and none may pass 1 - 1 / m_j."""
     law, schema = model.find(Multinomial), model.schema
-    if peer.name != "Rmixmod" or law is None or law.model not in ("E", "Ek"):
+    if law is None or law.model not in ("E", "Ek"):
         return None
     # Only the column with the fewest levels can have lost its mode. The widest shows epsilon.
     widest = law.margins(schema)[int(schema.n_levels.argmax())]

@@ -36,13 +36,18 @@ def common_start(model: Model, rows: Table) -> Model:
 
 def m_step(model: Model, table: Table, shares: Floats) -> Model:
     """The estimate when each row belongs to the classes in these shares."""
-    k = model.n_classes
+    return fit_labelled(model, shared_out(table, shares)).model
+
+
+def shared_out(table: Table, shares: Floats) -> Table:
+    """A copy of each row in each class, with its share. An M step maximises their likelihood."""
+    k = shares.shape[1]
     copies = replace(
         table.take(np.tile(np.arange(table.n_rows), k)),
         weights=(shares * table.weights[:, None]).T.ravel(),
         labels=np.arange(k, dtype=np.int32).repeat(table.n_rows),
     )
-    return fit_labelled(model, copies.collapsed()).model
+    return copies.collapsed()
 
 
 def climb(start: Model, rows: Table, algorithm: str = "EM") -> Solution:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,14 @@ from mixmodpy.families.gaussian import Continuous
 from mixmodpy.families.model import Model
 from mixmodpy.families.multinomial import Categorical
 from mixmodpy.families.poisson import Poisson
+from mixmodpy.rmixmod.arguments import as_list
 from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.schema import plain
+from r_compat.objects.solution import ROUNDING as ROUNDING
 from r_compat.objects.solution import Solution, best_order
 
 PASSED, FAILED, R_FAULT, NOT_RUN = "passed", "failed", "known fault of R", "not run"
 FREE_PARAMETERS = "free parameters"
-ROUNDING = 1e-6  # between two computations of one formula
 CONVERGED = 1e-3  # between the log-likelihoods of two runs to one optimum
 LOOSE = 0.1  # the same, if one of them stopped by R's default rule
 
@@ -47,6 +50,50 @@ def equal(quantity: str, ours: Any, theirs: Any, tolerance: float, unit: Any = 1
     verdict = PASSED if abs(differences[worst]) <= tolerance else FAILED
     a, b, difference = (float(values[worst]) for values in (first, second, differences))
     return Row(quantity, a, b, difference, tolerance, verdict)
+
+
+def matches(quantity: str, held: Any, expected: Any, tolerance: float, unit: Any = 1.0) -> Row:
+    """As ``equal``, for a slot that may hold anything."""
+    if held is None or np.shape(held) != np.shape(expected):
+        found = "nothing" if held is None else f"the shape {np.shape(held)}"
+        note = f"{quantity} has {found}, and should have the shape {np.shape(expected)}."
+        return Row(quantity, verdict=FAILED, note=note)
+    return equal(quantity, np.asarray(held, float), expected, tolerance, unit)
+
+
+def same(quantity: str, held: Any, expected: Any) -> Row:
+    """How many entries of a slot, of any type, are the expected ones."""
+    first, second = as_list(held), as_list(expected)
+    wrong = [
+        (a, b)
+        for a, b in zip_longest(first, second)
+        if not (a is b or a == b or (a != a and b != b))
+    ]
+    total = max(len(first), len(second))
+    row = equal(quantity, total - len(wrong), total, 0)
+    if not wrong:
+        return row
+    a, b = map(plain, wrong[0])
+    return replace(row, note=f"{quantity} holds {a!r} where it should hold {b!r}.")
+
+
+def folded(quantity: str, rows: list[Row]) -> list[Row]:
+    """The rows that did not pass, or else one row that counts them all."""
+    if others := [row for row in rows if row.verdict != PASSED]:
+        return others
+    return [equal(quantity, len(rows), len(rows), 0)] if rows else []
+
+
+def excused(
+    rows: Iterable[Row], explain: Callable[[], str | None], spared: Iterable[str] = ()
+) -> list[Row]:
+    """Failures are put down to R only if a fault is shown to be at work, and never the spared."""
+    rows = list(rows)
+    covered = [row.verdict == FAILED and row.quantity not in spared for row in rows]
+    if not any(covered) or (fault := explain()) is None:
+        return rows
+    pairs = zip(rows, covered, strict=True)
+    return [replace(row, verdict=R_FAULT, note=fault) if own else row for row, own in pairs]
 
 
 def no_worse(quantity: str, ours: float, theirs: float, tolerance: float, sign: int = 1) -> Row:

@@ -16,10 +16,20 @@ from r_compat.objects.doors import best_of, door_of, fitted_estimator
 from r_compat.objects.rows import coded
 from r_compat.objects.solution import Solution
 from r_compat.peers.base import Subject
-from r_compat.validation.rows import CONVERGED, LOOSE
+from r_compat.validation.rows import CONVERGED, FAILED, LOOSE, Row
 
 # EM that stops on one iteration's gain may have this many such gains still to come.
 GAINS_TO_COME = 100
+# What reading a slot may raise, if it holds something of another type or shape.
+UNREADABLE = (ValueError, TypeError, LookupError, AttributeError)
+
+
+class UnreadableSlots(ValueError):
+    """The slots of a result do not make up a fit."""
+
+
+def unreadable(error: Exception) -> Row:
+    return Row("slots", verdict=FAILED, note=f"The result's slots cannot be read: {error}")
 
 
 def read_result(result: Any, X: Any, sample_weight: Any) -> tuple[Any, Table | None, Solution]:
@@ -31,7 +41,7 @@ def read_result(result: Any, X: Any, sample_weight: Any) -> tuple[Any, Table | N
     estimator = fitted_estimator(result) if one is None else one.estimator
     rows = _rows(estimator, X, sample_weight)
     if door is not None:
-        return estimator, rows, door.reported(one)
+        return estimator, rows, _reported(door, one, rows)
     model, figures = estimator._model, {"BIC": estimator._criterion("bic")}
     if isinstance(estimator, MixtureClassifier):
         figures["error rate"] = error_rate(estimator.confusion_table().to_numpy())
@@ -39,10 +49,28 @@ def read_result(result: Any, X: Any, sample_weight: Any) -> tuple[Any, Table | N
     return estimator, rows, Solution(model, estimator.loglik_, shares, figures)
 
 
-def subject_of(result: Any, X: Any, sample_weight: Any) -> Subject:
+def _reported(door: Any, result: Any, rows: Table | None) -> Solution:
+    try:
+        solution = door.reported(result)
+        _check_shapes(solution, result.estimator.n_components_, rows)
+    except UNREADABLE as error:
+        raise UnreadableSlots(str(error)) from error
+    return replace(solution, loglik=float(np.nan if solution.loglik is None else solution.loglik))
+
+
+def _check_shapes(solution: Solution, n_classes: int, rows: Table | None) -> None:
+    model, shares = solution.model, solution.probabilities
+    if any(factor.n_classes != n_classes for factor in model.factors):
+        raise ValueError(f"the parameters are not those of {n_classes} classes.")
+    if rows is not None and shares is not None and shares.shape != (rows.n_rows, n_classes):
+        raise ValueError(f"the class probabilities have the shape {shares.shape}.")
+
+
+def subject_of(result: Any, X: Any, sample_weight: Any, own_rows: bool = False) -> Subject:
+    """``own_rows`` lets an estimator do without X."""
     estimator, rows, reported = read_result(result, X, sample_weight)
     door = door_of(result)
-    if rows is None or (door is None and X is None):
+    if rows is None or (door is None and X is None and not own_rows):
         raise ValueError(f"Pass the rows that this {type(result).__name__} was fitted on, as X=.")
     if rows.labels is None and isinstance(estimator, MixtureClassifier):
         raise ValueError(
@@ -50,8 +78,10 @@ def subject_of(result: Any, X: Any, sample_weight: Any) -> Subject:
             "has no labels for these rows. Fit it again, and pass the same X."
         )
     one = best_of(result) if door else None
-    subject = Subject(estimator, one, rows, reported, slack_of(result))
-    if subject.supervised:  # a door's own probabilities for labelled rows are just their labels
+    own = X is None or _is_held(estimator, rows)
+    subject = Subject(estimator, one, rows, reported, slack_of(result), holds_rows=own)
+    # A door's own probabilities for labelled rows may be just their labels.
+    if subject.supervised or reported.probabilities is None:
         shares = Solution.of(estimator._model, rows).probabilities
         subject = replace(subject, reported=replace(reported, probabilities=shares))
     return replace(subject, strategy=getattr(result, "strategy", None) if door else None)
@@ -73,14 +103,23 @@ def class_labels(result: Any, estimator: Any) -> list[str]:
     return [*map(str, getattr(best_of(result), "_class_labels", numbered))]
 
 
+def _held(estimator: Any) -> Table | None:
+    return None if estimator._table is None else estimator._table.expanded()
+
+
+def _is_held(estimator: Any, rows: Table) -> bool:
+    held = _held(estimator)
+    return held is not None and np.array_equal(coded(rows), coded(held), equal_nan=True)
+
+
 def _rows(estimator: Any, X: Any, sample_weight: Any) -> Table | None:
-    held = None if estimator._table is None else estimator._table.expanded()
+    held = _held(estimator)
     if X is None:
         if sample_weight is not None:
             raise ValueError("sample_weight weighs the rows of X, so it needs X.")
         return held
     rows = estimator._without_covariates(as_data(X), sample_weight)
-    same = held is not None and np.array_equal(coded(rows), coded(held), equal_nan=True)
+    same = _is_held(estimator, rows)
     if held is not None and same and sample_weight is None:
         return held  # with the weights, known labels and covariates of the fit
     if estimator._design is not None:

@@ -134,3 +134,21 @@ def test_bad_arguments_are_refused_before_r_is_asked():
         cross_validate(Mixture(), X=IRIS)
     with pytest.raises(ValueError, match="positive number of seconds"), r_compat.time_limit(0):
         pass
+
+
+@pytest.mark.parametrize(
+    ("rpy2", "advice"),
+    [
+        (None, 'rpy2 is not installed: run pip install "rpy2>=3.6.7".'),
+        ("3.5.17", 'rpy2 3.5.17 is too old for R 4.6.0: run pip install "rpy2>=3.6.7".'),
+        ("3.6.6", 'rpy2 3.6.6 is too old for R 4.6.0: run pip install "rpy2>=3.6.7".'),
+        ("3.6.10", "reinstall rpy2, so that it is built for this R."),
+    ],
+)
+def test_r_4_6_is_never_sent_to_an_older_rpy2(monkeypatch, rpy2, advice):
+    monkeypatch.setattr(installation, "versions", lambda: {"R": "4.6.0"})
+    monkeypatch.setattr(installation, "rpy2_version", lambda: rpy2)
+    found = (
+        installation.explain_failed_start(MISMATCH) if rpy2 else installation.rpy2_advice("4.6.0")
+    )
+    assert found.endswith(advice)
