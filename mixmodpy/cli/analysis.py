@@ -46,7 +46,8 @@ class Analysis:
     def summary(self) -> Summary:
         """The best model's, with the ranking as its first table."""
         summary = self.search.summary()
-        summary.notes = [for_command_line(note) for note in summary.notes]
+        doubts = [doubt.text for doubt in self.search._doubts()]  # which stand with the warnings
+        summary.notes = [for_command_line(note) for note in summary.notes if note not in doubts]
         return summary
 
     @property
@@ -59,9 +60,6 @@ class Analysis:
         """What the user should check, apart from the notes of the summary."""
         found = [note.text for note in self.reading.notes if note.doubtful]
         found += [text for text in self.caught if text not in self.summary.notes]
-        tried, k = self.options.k, self.best.n_components_
-        if len(tried) > 1 and k == tried[-1] and hasattr(self.best, "n_components"):
-            found.append(f"The best model has {k} classes, the most that were tried. Raise -k.")
         return [for_command_line(text) for text in found]
 
 

@@ -63,6 +63,7 @@ def _lead(analysis: Analysis) -> str:
         found = f"{k} classes{sizes}"
     fitted, criterion = (results["error"] == "").sum(), analysis.options.criterion.upper()
     subject = f"The best of {fitted} models by {criterion}" if fitted > 1 else "The model"
+    found += "".join(f", but {doubt.clause}" for doubt in analysis.search._doubts() if doubt.clause)
     return f"{subject} has {found}. Model: {best._model.name}."
 
 

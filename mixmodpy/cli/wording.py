@@ -13,6 +13,7 @@ _PHRASES = {
     "column_types='categorical'": "--column-types categorical",
     "in column_types": "with --column-types",
     "typed 'categorical' or 'count'": "given --column-types NAME=categorical or NAME=count",
+    "Try more classes": "Raise -k",
     "more starts": "more --starts",
     "ConditionalCorrelation model": "ConditionalCorrelation (--model comodes,clustericat) model",
     "A simpler covariance,": "A simpler --covariance,",

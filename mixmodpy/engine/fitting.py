@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import zlib
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -55,6 +55,8 @@ class Fit:
         Where each start that was not degenerate ended, or was abandoned.
     n_degenerate : int
         The starts that were discarded, short runs included.
+    flaw : str
+        Why the maximum is spurious; empty if it is sound.
     """
 
     model: Model
@@ -64,6 +66,7 @@ class Fit:
     converged: bool
     start_logliks: tuple[float, ...] = ()
     n_degenerate: int = 0
+    flaw: str = ""
 
 
 class _Run(NamedTuple):
@@ -106,7 +109,7 @@ def fit_model(
     failures += [run.status for run in runs if run.status != Status.OK]
     runs = [run for run in runs if run.status == Status.OK]
     if not runs:
-        raise FitError(_explain(failures, pooled, table))
+        raise FitError(explain_failure(failures, pooled, table))
     best = max(runs, key=lambda run: run.objective)
     return Fit(
         pooled.unpack(runner.kernel, best.theta),
@@ -249,7 +252,7 @@ class _Runner:
         return _Run(theta, *loop.run(theta[None], stage, seed)[0])
 
 
-def _explain(failures: list[float], pooled: Model, table: Table) -> str:
+def explain_failure(failures: Sequence[float], pooled: Model, table: Table) -> str:
     counts = Counter(Status(int(status)) for status in failures)
     causes = "; ".join(f"{CAUSES[status]} in {n}" for status, n in counts.most_common())
     sentences = [f"Every start was degenerate with {pooled.n_classes} class(es): {causes}."]

@@ -72,7 +72,7 @@ def run_tasks(
     says that they can be pickled, and sends them to the cluster if joblib's Dask back end is on.
     """
     items = list(items)
-    if portable and _context.stop is None and _cluster_is_active():
+    if portable and _context.stop is None and cluster_is_active():
         return joblib.Parallel(-1)(joblib.delayed(_on_one_thread)(function, i) for i in items)
     n_threads = thread_count(n_jobs)
     n_workers = 1 if in_turn else max(1, min(n_threads, len(items)))
@@ -107,7 +107,7 @@ def run_task(function: Callable[[], R], n_jobs: int | None = None, progress: Pro
     return run_tasks(lambda _: function(), [None], n_jobs, progress)[0]
 
 
-def _cluster_is_active() -> bool:
+def cluster_is_active() -> bool:
     backend, _ = joblib.parallel.get_active_backend()
     return type(backend).__name__ == "DaskDistributedBackend"
 

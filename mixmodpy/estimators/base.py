@@ -17,6 +17,7 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils import Tags
 
 from mixmodpy.criteria.information import penalised_criteria
+from mixmodpy.engine.automatic import Problem
 from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.posterior import Posterior, posterior
 from mixmodpy.engine.tasks import Progress
@@ -91,6 +92,13 @@ class MixtureEstimator(BaseEstimator, ABC):
     def _fit_table(self, table: Table) -> Self:
         """Fit without warning, since this may run on any thread."""
 
+    def _problem(self, table: Table) -> Problem | None:
+        """The fit as the default search takes it, if this estimator uses that search.
+
+        A search of models then fits it beside its neighbours, and calls ``_keep_found``.
+        """
+        return None
+
     def _check_common(self) -> None:
         validation.one_of("handle_unknown", self.handle_unknown, ("error", "ignore"))
         validation.check_threads(self.n_jobs, self.progress)
@@ -119,9 +127,23 @@ class MixtureEstimator(BaseEstimator, ABC):
         return self._record.criteria[name]
 
     def _warn_if_capped(self) -> Self:
-        if not self.converged_ and getattr(self, "tol", 1) != 0:
+        if self._record.fit.flaw:
+            warnings.warn(self._spurious_message(), stacklevel=3)
+        if self._is_capped and getattr(self, "tol", 1) != 0:
             warnings.warn(self._capped_message(), ConvergenceWarning, stacklevel=3)
         return self
+
+    @property
+    def _is_capped(self) -> bool:
+        """A spurious fit is not run to its end, whatever the cap."""
+        cap = getattr(self, "max_iter", None) or np.inf
+        return not self.converged_ and (not self._record.fit.flaw or self.n_iter_ >= cap)
+
+    def _spurious_message(self) -> str:
+        return (
+            f"This fit is spurious, and its criteria flatter it. {self._record.fit.flaw} Fewer "
+            "classes, or a simpler model, may give a sound fit."
+        )
 
     def _capped_message(self) -> str:
         return (
@@ -349,7 +371,8 @@ class MixtureEstimator(BaseEstimator, ABC):
         criteria = pd.DataFrame([record.criteria], ["lower is better"]).rename(columns=str.upper)
         tables = describe.parameter_tables(model, describe.class_index(class_labels))
         tables = describe.label_tables(model.schema) | tables
-        notes = [*record.notes, *([] if self.converged_ else [self._capped_message()])]
+        notes = [*record.notes, *([self._capped_message()] if self._is_capped else [])]
+        notes += [self._spurious_message()] if record.fit.flaw else []
         if discarded := record.fit.n_degenerate:
             notes.append(f"{discarded} degenerate start(s) were discarded, short runs included.")
         return Summary(self._title, facts, {"Criteria": criteria} | tables, notes)

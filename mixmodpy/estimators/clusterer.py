@@ -15,6 +15,7 @@ from sklearn.base import DensityMixin
 
 from mixmodpy.criteria.information import normalised_entropy, one_class_loglik, penalised_criteria
 from mixmodpy.engine.fitting import Fit
+from mixmodpy.engine.soundness import described, spikes_of
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.base import MixtureEstimator, Record
 from mixmodpy.families.model import Model
@@ -65,6 +66,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
         """Record a fit, with its NEC and with the classes in order of falling proportion."""
         if reorder:
             fit = replace(fit, model=fit.model.by_falling_proportion())
+        notes = [*notes, *_spike_notes(fit, table)]
         nec = 1.0
         if fit.model.n_classes > 1:
             nec = normalised_entropy(fit.entropy, fit.loglik, self._one_class(fit.model, table))
@@ -327,6 +329,15 @@ class Clusterer(DensityMixin, MixtureEstimator):
         self._complete_record()
         findings.add_findings(summary, self._findings, self._model, class_index(class_labels))
         return summary
+
+
+def _spike_notes(fit: Fit, table: Table) -> list[str]:
+    spikes = [] if fit.flaw or fit.model.n_classes == 1 else spikes_of(fit.model, table)
+    return [
+        f"The class of {fit.model.proportions.weights[spike.k]:.0%} {described(spike)}. Its spread "
+        "there is no more than that of rounding."
+        for spike in spikes
+    ]
 
 
 def _fit_afresh(template: Clusterer, n_jobs: int | None, table: Table, seed: int) -> Fit:

@@ -11,9 +11,10 @@ import pandas as pd
 from mixmodpy.criteria.information import one_class_loglik
 from mixmodpy.engine._loop import Rule
 from mixmodpy.engine._sweep import Algorithm
+from mixmodpy.engine.automatic import Problem, allowing_for_rounding, fit_automatically, judged
 from mixmodpy.engine.fitting import Fit, check_enough_rows, fit_model
 from mixmodpy.engine.strategy import KMeansStart, Stage, Start, Strategy, random_starts
-from mixmodpy.engine.tasks import Progress
+from mixmodpy.engine.tasks import Progress, run_task
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.base import MixtureEstimator
 from mixmodpy.estimators.clusterer import Clusterer
@@ -31,7 +32,7 @@ from mixmodpy.tables.partitioned import is_partitioned, partitioned_table
 from mixmodpy.tables.schema import ColumnTypes
 from mixmodpy.tables.table import Table
 
-INITS = ("small_em", "random", "kmeans", "cem", "sem_max", "sem_mean")
+INITS = ("auto", "small_em", "random", "kmeans", "cem", "sem_max", "sem_mean")
 SEM_ITERATIONS = 200
 MOST_ITERATIONS = 5000
 
@@ -71,11 +72,14 @@ class Mixture(PartitionedClusterer):
     algorithm : {"em", "cem", "sem"}, or a sequence of them
         Plain, classification or stochastic EM. Those of a sequence run one after another.
     init : str, array of labels, or fitted model
+        "auto" races starts of many kinds, improves the leader by moving one class at a time, and
+        passes over spurious maxima. The others make one kind of start, and keep the likeliest end:
         "small_em" and "cem" take the best of ten short runs; "random" centres the classes on
         random rows; "kmeans" starts from that partition; "sem_max" and "sem_mean" take the
         likeliest or the mean iterate of a chain. Labels count from 0, with -1 for unknown.
     n_init : int
-        The number of starts. The one with the highest objective wins.
+        The number of starts. Under "auto" it sets the effort: there are half as many if they agree
+        on a large table, and up to three times as many if they disagree.
     max_iter : int, optional
         The cap for each algorithm: by default 5000, and 200 for SEM, which runs them all.
     tol : float
@@ -107,7 +111,7 @@ class Mixture(PartitionedClusterer):
         regularize: bool = False,
         handle_unknown: str = "error",
         algorithm: str | Sequence[str] = "em",
-        init: Any = "small_em",
+        init: Any = "auto",
         n_init: int = 10,
         max_iter: int | None = None,
         tol: float = 1e-10,
@@ -199,8 +203,29 @@ class Mixture(PartitionedClusterer):
         return table if covariates is None else with_training_covariates(table, covariates)
 
     def _fit_table(self, table: Table) -> Self:
+        return self._keep_found(self._estimate(table, self.progress), table)
+
+    def _estimate(self, table: Table, progress: Progress = False) -> Fit:
+        if (problem := self._problem(table)) is not None:
+            return run_task(lambda: fit_automatically(problem, table), self.n_jobs, progress)
         pooled = self._pooled(table)
-        return self._fit_with(pooled, table, self._strategy(pooled, table))
+        if not isinstance(self.init, str):
+            pooled = allowing_for_rounding(pooled, table)
+        return self._by_strategy(pooled, table, self._strategy(pooled, table), progress)
+
+    def _problem(self, table: Table) -> Problem | None:
+        if not (isinstance(self.init, str) and self.init == "auto"):
+            return None
+        pooled = allowing_for_rounding(self._pooled(table), table)
+        n_init, seed = (
+            validation.whole("n_init", self.n_init),
+            validation.draw_seed(self.random_state),
+        )
+        return Problem(pooled, self._stages(), n_init, seed)
+
+    def _keep_found(self, fit: Fit, table: Table) -> Self:
+        numbered = table.labels is not None or not isinstance(self.init, str)
+        return self._keep_clusters(fit, table, reorder=not numbered)
 
     def _pooled(self, table: Table) -> Model:
         self._check_common()
@@ -216,18 +241,19 @@ class Mixture(PartitionedClusterer):
         return replace(pooled, proportions=Logit.matching(pooled.proportions, table.design))
 
     def _fit_with(self, pooled: Model, table: Table, strategy: Strategy) -> Self:
-        seed = validation.draw_seed(self.random_state)
-        fit = fit_model(pooled, table, strategy, seed, self.n_jobs, self.progress)
+        fit = self._by_strategy(pooled, table, strategy, self.progress)
         numbered = table.labels is not None or isinstance(strategy.start, Model)
         return self._keep_clusters(fit, table, reorder=not numbered)
 
-    def _estimate(self, table: Table) -> Fit:
-        pooled, seed = self._pooled(table), validation.draw_seed(self.random_state)
-        return fit_model(pooled, table, self._strategy(pooled, table), seed, self.n_jobs)
+    def _by_strategy(
+        self, pooled: Model, table: Table, strategy: Strategy, progress: Progress
+    ) -> Fit:
+        seed = validation.draw_seed(self.random_state)
+        return judged(fit_model(pooled, table, strategy, seed, self.n_jobs, progress), table)
 
     def _with_components(self, n_components: int) -> Clusterer:
         twin = super()._with_components(n_components)
-        return twin if isinstance(self.init, str) else twin.set_params(init="small_em")
+        return twin if isinstance(self.init, str) else twin.set_params(init="auto")
 
     def _restart(self) -> Restart:
         return Restart(self._model, self._stages()[-1:])

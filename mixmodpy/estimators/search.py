@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import os
+import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,14 +16,13 @@ from sklearn.model_selection import ParameterGrid
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from mixmodpy.criteria.completed import exact_icl_of, icl_bic_of
 from mixmodpy.criteria.folds import split
 from mixmodpy.criteria.information import INFORMATION_CRITERIA, rank_of
-from mixmodpy.criteria.integrated import il_bayes_of
 from mixmodpy.engine.fitting import FitError
-from mixmodpy.engine.tasks import Progress, run_tasks
+from mixmodpy.engine.tasks import Progress
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.base import MixtureEstimator
+from mixmodpy.estimators.candidates import Candidate, fit_candidates
 from mixmodpy.estimators.error_rates import (
     DoubleCrossValidation,
     double_cross_validation,
@@ -29,6 +30,7 @@ from mixmodpy.estimators.error_rates import (
 )
 from mixmodpy.estimators.routing import RoutingSearch
 from mixmodpy.report.classification import ranking_plot
+from mixmodpy.report.doubts import Doubt, doubts_of
 from mixmodpy.report.overview import criterion_curves
 from mixmodpy.report.summary import Summary
 from mixmodpy.tables.schema import listing
@@ -39,13 +41,6 @@ if TYPE_CHECKING:
 
 CRITERIA = (*INFORMATION_CRITERIA, "cv", "icl_bic", "exact_icl", "il_bayes")
 Grid = Mapping[str, Iterable[Any]]
-
-
-class Candidate(NamedTuple):
-    estimator: Any
-    settings: dict[str, Any]
-    value: float = math.nan
-    error: str = ""
 
 
 class ModelSearch(MetaEstimatorMixin, RoutingSearch):
@@ -71,7 +66,8 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
     Attributes
     ----------
     results_ : DataFrame
-        A row for each candidate, the best first. One that failed has its reason in "error".
+        A row for each candidate, the best first. Spurious fits follow the sound ones, with
+        their reason in "spurious". One that failed comes last, and has its reason in "error".
     estimators_ : list
         The fitted estimator of each row, or None.
     best_estimator_ : estimator
@@ -112,11 +108,11 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
                     tables[estimator._encoding()] = error
         if all(isinstance(table, Exception) for table in tables.values()):
             raise next(table for table in tables.values() if isinstance(table, Exception))
-        jobs = [(c, tables[c.estimator._encoding()], self.criterion) for c in candidates]
-        self._rank(
-            run_tasks(_fit_candidate, jobs, self.n_jobs, self.progress, "model", portable=True)
-        )
+        jobs = [(c, tables[c.estimator._encoding()]) for c in candidates]
+        self._rank(fit_candidates(jobs, self.criterion, self.n_jobs, self.progress))
         self.best_estimator_._warn_if_capped()
+        for doubt in self._doubts():
+            warnings.warn(doubt.text, stacklevel=2)
         return self
 
     def double_cross_validate(
@@ -144,7 +140,7 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
 
         def select(training: Table) -> tuple[Any, str]:
             fresh = [c._replace(estimator=clone(c.estimator)) for c in candidates]
-            best = self._ranked([_fit_candidate((c, training, self.criterion)) for c in fresh])[0]
+            best = self._ranked(fit_candidates([(c, training) for c in fresh], self.criterion))[0]
             return best.estimator, best.estimator._model.name
 
         first = clone(candidates[0].estimator)
@@ -167,17 +163,24 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         if unknown := {name for grid in grids for name in grid}.difference(*arguments):
             raise ValueError(f"No estimator has the grid's argument {listing(sorted(unknown))}.")
         candidates = []
-        for template, known in zip(templates, arguments, strict=True):
+        for number, (template, known) in enumerate(zip(templates, arguments, strict=True)):
             usable = [{name: grid[name] for name in grid if name in known} for grid in grids]
+            blank = clone(template)
             for settings in ParameterGrid(usable):
-                estimator = clone(template).set_params(**settings)
+                estimator = copy.copy(blank)  # clone would take as long as a small fit
+                vars(estimator).update(settings)
                 if estimator.random_state is None:
                     estimator.random_state = seed
-                candidates.append(Candidate(estimator, settings))
+                others = [pair for pair in settings.items() if pair[0] != "n_components"]
+                line = number, *((name, id(value)) for name, value in others)
+                candidates.append(Candidate(estimator, settings, line))
         return candidates
 
     def _ranked(self, candidates: list[Candidate]) -> list[Candidate]:
-        ranked = sorted(candidates, key=lambda c: (bool(c.error), rank_of(self.criterion, c.value)))
+        ranked = sorted(
+            candidates,
+            key=lambda c: (bool(c.error), bool(c.flaw), rank_of(self.criterion, c.value)),
+        )
         if ranked[0].error:
             reasons = list(dict.fromkeys(candidate.error for candidate in ranked))
             raise FitError(f"All {len(ranked)} candidate(s) failed. " + " ".join(reasons[:3]))
@@ -186,9 +189,17 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
     def _rank(self, candidates: list[Candidate]) -> None:
         ranked = self._ranked(candidates)
         results = pd.DataFrame([_row(candidate, self.criterion) for candidate in ranked])
-        self.results_ = results.assign(error=[candidate.error for candidate in ranked])
+        self.results_ = results.assign(
+            spurious=[candidate.flaw for candidate in ranked],
+            error=[candidate.error for candidate in ranked],
+        )
         self.estimators_ = [None if c.error else c.estimator for c in ranked]
         self.best_estimator_, self.best_params_ = ranked[0].estimator, ranked[0].settings
+
+    def _doubts(self) -> list[Doubt]:
+        """None for classifiers, whose K is given, or where a model finds its own K."""
+        choosing = all(hasattr(one, "n_components") for one in self._templates())
+        return doubts_of(self.results_, self.criterion) if choosing else []
 
     def __sklearn_tags__(self) -> Tags:
         return get_tags(self._templates()[0])
@@ -236,6 +247,16 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         failed = self.results_[self.results_["error"] != ""]
         for reason, rows in failed.groupby("error", sort=False):
             summary.notes.append(f"Failed (rank {listing(rows.index + 1)}): {reason}")
+        flaws = self.results_.get("spurious", pd.Series(dtype=str))
+        if len(flawed := flaws.index[flaws != ""]):
+            summary.notes.append(
+                f"From rank {flawed[0] + 1} on, the fits are spurious, and so rank below the "
+                f"sound ones. At that rank: {flaws[flawed[0]]}"
+            )
+        for doubt in self._doubts():
+            summary.notes.insert(0, doubt.text)
+            if doubt.clause:
+                summary.title += f" ({self.n_components_} class(es), but {doubt.clause})"
         return summary
 
     def _ranking(self) -> pd.DataFrame:
@@ -273,29 +294,6 @@ _FORWARDED = (
 def _choices(values: Any) -> list[Any]:
     single = isinstance(values, str | Mapping) or not np.iterable(values)
     return [values] if single else list(values)
-
-
-def _fit_candidate(job: tuple[Candidate, Table | Exception, str]) -> Candidate:
-    candidate, table, criterion = job
-    if isinstance(table, Exception):
-        return candidate._replace(error=str(table))
-    try:
-        value = _value(candidate.estimator._fit_table(table), table, criterion)
-    except ValueError as error:
-        return candidate._replace(error=str(error))
-    return candidate._replace(value=value, error=f"{criterion} is undefined." * math.isnan(value))
-
-
-def _value(estimator: Any, table: Table, criterion: str) -> float:
-    """The criterion of a fitted candidate, which joins its ``criteria_``."""
-    model, known = estimator._model, estimator._record.criteria
-    if criterion == "icl_bic":
-        known[criterion] = -2 * icl_bic_of(model, table)
-    elif criterion == "exact_icl":
-        known[criterion] = -2 * exact_icl_of(model, table)
-    elif criterion == "il_bayes":
-        known[criterion] = -2 * il_bayes_of(model, table, estimator.random_state).value
-    return estimator._criterion(criterion)
 
 
 def _row(candidate: Candidate, criterion: str) -> dict[str, Any]:

@@ -21,6 +21,7 @@ cdef double LOG_2PI = log(2 * M_PI)
 # Within a class, a column with less than this share of its variance unexplained by the columns
 # before it is a linear function of them.
 cdef double COLLINEAR = 1e-10
+cdef int HURRIED_ROUNDS = 1
 
 
 cdef class ContinuousKernel(Kernel):
@@ -49,6 +50,24 @@ cdef class ContinuousKernel(Kernel):
             self.prior, self.prior_rows = &prior_scatter[0], 2 * self.d + 3
         if rounding is not None:
             self.rounding = &least[0]
+
+    def hurry(self):
+        self.structure.most_rounds = HURRIED_ROUNDS
+
+    def is_wide(self, const double[::1] theta):
+        """The limits are those of ``piles`` and ``planes``, in units of the rounding variance."""
+        cdef Py_ssize_t k, j
+        for k in range(self.n_classes if self.rounding != NULL else 0):
+            for j in range(self.d):
+                if self.variance(&theta[0], k, j) < 3.01 * self.rounding[j]:
+                    return False
+            if self.sharpness(&theta[0], k) > 1.99:
+                return False
+        return True
+
+    cdef double sharpness(self, const double* theta, Py_ssize_t k) noexcept nogil:
+        """No less than the rounding's variance over the class's, in any oblique direction."""
+        return 0
 
     cdef bint has_gaps(self, Py_ssize_t start, int size) noexcept nogil:
         return self.gap_starts != NULL and self.gap_starts[start + size] > self.gap_starts[start]
@@ -311,6 +330,15 @@ cdef class CorrelatedKernel(ContinuousKernel):
             if self.gap_starts != NULL or self.prior != NULL:
                 gram(root, theta + self.at_precisions + k * d * d, d)
         return OK
+
+    cdef double sharpness(self, const double* theta, Py_ssize_t k) noexcept nogil:
+        cdef const double* root = theta + self.at_roots + k * self.matrix_size
+        cdef double total = 0
+        cdef Py_ssize_t a, b
+        for a in range(self.d):
+            for b in range(a + 1):
+                total += self.rounding[b] * root[a * self.d + b] ** 2
+        return total
 
     cdef void complete_tile(self, const double* precision, Py_ssize_t start, int size, double* tile,
                             double* log_density, const double* weights,

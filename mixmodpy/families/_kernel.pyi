@@ -1,6 +1,8 @@
 from collections.abc import Iterable
 from enum import IntEnum
 
+from mixmodpy.tables.arrays import Floats
+
 class Status(IntEnum):
     OK = 0
     EMPTY_CLASS = 1
@@ -15,6 +17,8 @@ class Kernel:
     n_theta: int
     n_statistics: int
     n_scratch: int
+    def hurry(self) -> None: ...
+    def is_wide(self, theta: Floats) -> bool: ...
 
 class Product(Kernel):
     kernels: tuple[Kernel, ...]

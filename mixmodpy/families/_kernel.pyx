@@ -73,6 +73,13 @@ cdef class Kernel:
     cdef void centre(self, double* theta, int k, Py_ssize_t row, double pull) noexcept nogil:
         """Move class k towards a row, for a random start. `pull` is a draw from (0, 1)."""
 
+    def hurry(self):
+        """Before any use, allow an iterative M step to stop early, as a search can afford."""
+
+    def is_wide(self, theta):
+        """Whether a glance at a prepared theta shows that no class is as narrow as rounding."""
+        return False
+
 
 cdef class Product(Kernel):
     """Laws that are independent within each class. Their arrays lie end to end."""

@@ -20,6 +20,12 @@ cdef class ScaleMixtureKernel(Kernel):
         self.n_statistics = self.at_own = normal.n_statistics
         self.n_scratch = self.at_work = round_up(normal.n_scratch, 8)
 
+    def hurry(self):
+        self.normal.hurry()
+
+    def is_wide(self, theta):
+        return self.normal.is_wide(theta[self.at_normal:])
+
     cdef void measure(self, const double* theta, Py_ssize_t k, Py_ssize_t start, int size,
                       double* tile, double* distances, double* log_density) noexcept nogil:
         """The completed residuals from class k, and the observed cells' Mahalanobis distances.

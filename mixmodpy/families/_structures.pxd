@@ -5,6 +5,7 @@ cdef struct Structure:
     # Each of the three is b"E" (equal across classes), b"V" (varying) or b"I" (the identity).
     char volume, shape, orientation
     int n_classes, d
+    int most_rounds  # of an iterative M step
 
 
 cdef Structure structure_of(str code, int n_classes, int d)

@@ -19,7 +19,7 @@ cdef double SETTLED = 1e-6
 
 
 cdef Structure structure_of(str code, int n_classes, int d):
-    return Structure(ord(code[0]), ord(code[1]), ord(code[2]), n_classes, d)
+    return Structure(ord(code[0]), ord(code[1]), ord(code[2]), n_classes, d, MOST_ROUNDS)
 
 
 cdef Py_ssize_t work_needed(Structure s) noexcept nogil:
@@ -101,7 +101,7 @@ cdef Status estimate_variances(Structure s, const double* sizes, const double* s
     else:  # (62), or (63) and (64) in turn
         for k in range(K):
             volumes[k] = 1 if s.volume == b"E" else total_of(variances + k * d, d)
-        for _ in range(MOST_ROUNDS if s.volume == b"V" else 0):
+        for _ in range(s.most_rounds if s.volume == b"V" else 0):
             pool(shape, spreads, volumes, K, d)
             for j in range(d):
                 if not shape[j] > 0:
@@ -124,7 +124,7 @@ cdef Status proportional(Structure s, const double* sizes, const double* scatter
     cdef double* root = shared + size
     for k in range(K):
         volumes[k] = 1 if s.volume == b"E" else covariances[k * size]
-    for _ in range(MOST_ROUNDS if s.volume == b"V" else 0):
+    for _ in range(s.most_rounds if s.volume == b"V" else 0):
         pool(shared, scatters, volumes, K, size)
         if not cholesky(shared, root, s.d, 0):
             return SINGULAR
@@ -237,14 +237,14 @@ cdef Status shared_orientation(Structure s, const double* sizes, const double* s
     for k in range(K):
         to_axes(scatters + k * size, axes, turned + k * size, d, work)
     gain = 2 * enough
-    for done in range(MOST_ROUNDS + 1):
+    for done in range(s.most_rounds + 1):
         for k in range(K):
             for j in range(d):
                 spreads[k * d + j] = turned[k * size + j * d + j]
                 if not spreads[k * d + j] > 0:
                     return SINGULAR
         estimate_variances(s, sizes, spreads, variances, work)
-        if done == MOST_ROUNDS or not gain > enough:
+        if done == s.most_rounds or not gain > enough:
             break
         gain = 0
         for p in range(d):

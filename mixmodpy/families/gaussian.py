@@ -21,7 +21,7 @@ from mixmodpy.families.degeneracy import (
     variance_floors,
 )
 from mixmodpy.families.estimates import Estimates, Labels, Profile, Unanswered, by_column
-from mixmodpy.families.precision import ROUNDING, piles, planes, recorded_precision
+from mixmodpy.families.precision import ROUNDING, piles, planes, resolution
 from mixmodpy.families.structures import MIXMOD_NAMES, n_covariance_parameters
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.schema import Schema, names
@@ -226,7 +226,7 @@ class Structured(Continuous):
             return 0
         if self.structure[2] == "V" or self.structure[1:] == "VE":
             return d + 2 + min(d, 8)
-        return 5 if "V" in self.structure else 2
+        return 5 if "V" in self.structure else 3
 
     def spikes(self, table: Table) -> list[Spike]:
         found = piles(self.means, self.diagonals(), table)
@@ -236,7 +236,7 @@ class Structured(Continuous):
         return found
 
     def allowing_for_rounding(self, table: Table) -> Self:
-        steps = recorded_precision(table)
+        steps = resolution(table)
         return replace(self, rounding=ROUNDING * steps**2) if steps.any() else self
 
     def advice(self, table: Table) -> list[str]:

@@ -48,16 +48,24 @@ def _step(ordered: Floats) -> float:
     return float(steps[0]) if 2 * len(distinct) < len(gaps) else 0.0
 
 
+def resolution(table: Table) -> Floats:
+    """The recorded precision, or a column's standard deviation where that is smaller.
+
+    No class is suspiciously narrow if the whole table is nearly as narrow.
+    """
+    return np.minimum(recorded_precision(table), np.sqrt(table.moments[1]))
+
+
 def piles(means: Floats, variances: Floats, table: Table) -> list[Spike]:
     """The classes that are no wider, in some column, than two neighbouring values."""
     steps, columns = recorded_precision(table), names(table.schema.continuous)
-    narrow = variances < TWO_VALUES * steps**2
+    narrow = variances < TWO_VALUES * resolution(table) ** 2
     spikes = []
     for k in np.flatnonzero(narrow.any(axis=1)):
         own = np.flatnonzero(narrow[k])
         reach = REACH * np.maximum(np.sqrt(variances[:, own]), steps[own])
         rivals = (np.abs(means[:, own] - means[k, own]) < reach).all(axis=1)
-        values = tuple(_value_near(means[k, j], j, table) for j in own)
+        values = tuple(_value_near(means[k, j], j, table) for j in own.tolist())
         spikes.append(Spike(int(k), tuple(columns[j] for j in own), values, rivals))
     return spikes
 
@@ -72,7 +80,7 @@ def planes(matrices: Floats, table: Table) -> list[Spike]:
 
     Their rows happen to lie in one plane of the grid.
     """
-    steps, columns = recorded_precision(table), names(table.schema.continuous)
+    steps, columns = resolution(table), names(table.schema.continuous)
     rounded = np.flatnonzero(steps)
     if len(rounded) < 2:
         return []

@@ -1,0 +1,135 @@
+"""The default fit: a search on a sample of the rows, and then the user's stages on all of them."""
+
+from __future__ import annotations
+
+import zlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mixmodpy.engine._sweep import Algorithm
+from mixmodpy.engine.climbing import Climber, Run, best_of
+from mixmodpy.engine.exploring import Found, explore, improved
+from mixmodpy.engine.fitting import Fit, FitError, explain_failure, fit_model
+from mixmodpy.engine.sampling import enriched_rows, sample_size, search_rows
+from mixmodpy.engine.soundness import flaw_of
+from mixmodpy.engine.strategy import Stage, Strategy
+from mixmodpy.families._kernel import Status
+from mixmodpy.families.degeneracy import rows_at_hand
+from mixmodpy.families.model import Model
+from mixmodpy.tables.table import Table
+
+RARE_MOVES = 2  # tried in vain before a large table is taken to hold no further, rare class
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A model to fit. ``pooled`` has every class at the parameters of the whole table."""
+
+    pooled: Model
+    stages: tuple[Stage, ...]
+    n_init: int
+    seed: int
+
+    def climber(self, rows: Table) -> Climber:
+        return Climber(blunted(self.pooled), rows, self.stages[0])
+
+    def explore(self, climber: Climber) -> Found:
+        if self.pooled.n_classes == 1 or _all_known(climber.rows):
+            run = climber.from_model(climber.pooled)
+            return Found(climber.race([run]), [run], run)
+        # Models of one search that share a seed still try different starts.
+        key = [self.seed, zlib.crc32(self.pooled.name.encode()), self.pooled.n_classes]
+        return explore(climber, self.n_init, np.random.SeedSequence(key))
+
+
+def fit_automatically(problem: Problem, table: Table) -> Fit:
+    """Search for the best sound maximum, or raise FitError. Call it within a task."""
+    rows = search_rows(rows_at_hand(table), sample_size(problem.pooled))
+    return finish(problem, problem.explore(problem.climber(rows)), table)
+
+
+def finish(problem: Problem, found: Found, table: Table) -> Fit:
+    """Run the stages on all rows from the best run, or from the next if that one degenerates."""
+    failures = [run.status for run in found.starts if run.status != Status.OK]
+    best, others = found.best, [run for run in found.starts if run is not found.best]
+    while best is not None:
+        try:
+            fit = _likeliest_end(problem, best, table)
+        except FitError:
+            failures.append(Status.SINGULAR)
+            best = best_of(others)
+            others = [run for run in others if run is not best]
+            continue
+        return _with_starts(fit, found._replace(best=best), table)
+    raise FitError(explain_failure(failures, problem.pooled, table))
+
+
+def judged(fit: Fit, table: Table) -> Fit:
+    """The fit with what makes it spurious, if anything does."""
+    flaw = flaw_of(fit.model, table)
+    return replace(fit, flaw=flaw.reason if flaw else "")
+
+
+def allowing_for_rounding(pooled: Model, table: Table) -> Model:
+    _, *terms = (term.allowing_for_rounding(rows) for term, rows in pooled.on(table))
+    return replace(pooled, families=tuple(terms))
+
+
+def blunted(model: Model, blunt: bool = True) -> Model:
+    """The model itself if none of its laws has poles."""
+    terms = tuple(term.blunted(blunt) for term in model.families)
+    return model if terms == model.families else replace(model, families=terms)
+
+
+def _likeliest_end(problem: Problem, run: Run, table: Table) -> Fit:
+    rows, at_hand = run.climber.rows, rows_at_hand(table)
+    sampled = rows.n_rows < table.n_distinct
+    fit = _through_stages(problem, run, table, continuing=not sampled)
+    if rows.n_rows < at_hand.n_distinct and fit.model.n_classes > 1:
+        climber = problem.climber(enriched_rows(at_hand, fit.model, rows.n_rows))
+        before = climber.race([climber.from_model(blunted(fit.model))])
+        if before is not None and (after := improved(before, RARE_MOVES)) is not before:
+            try:
+                other = _through_stages(problem, after, table, continuing=False)
+            except FitError:
+                return fit
+            return max(fit, other, key=lambda one: (not one.flaw, one.loglik))
+    return fit
+
+
+def _through_stages(problem: Problem, run: Run, table: Table, continuing: bool) -> Fit:
+    """A run of EM or CEM on the same rows counts towards the iterations of its first stage."""
+    first, *later = problem.stages
+    spent = run.n_iter if continuing and first.tol > 0 and first.algorithm != Algorithm.SEM else 0
+    if spent and not later and run.climber.rows is table and run.climber.pooled is problem.pooled:
+        end = run.climber.advance(replace(run, theta=run.theta.copy()), first)
+        if end.status != Status.OK:
+            raise FitError
+        flaw = end.flaw.reason if end.flaw else ""
+        return Fit(end.model, end.loglik, end.entropy, end.n_iter, end.converged, flaw=flaw)
+    stages = (replace(first, max_iter=first.max_iter - spent), *later)
+    start = blunted(run.model, False)
+    fit = fit_model(start, table, Strategy(start, stages), problem.seed)
+    return judged(replace(fit, n_iter=fit.n_iter + spent), table)
+
+
+def _with_starts(fit: Fit, found: Found, table: Table) -> Fit:
+    """Each start as far below the fit as it ended below the best run, on all rows alike.
+
+    Of the starts that moves could have improved, only the one that they did improve counts as
+    having reached the best. Spurious maxima above it count as discarded.
+    """
+    best = found.best
+    assert best is not None
+    scale, logliks = table.total_weight / best.climber.rows.total_weight, []
+    for run in found.starts:
+        if run is found.origin or run.agrees_with(best):
+            logliks.append(fit.loglik)
+        elif run.status == Status.OK and run.objective < best.objective:
+            logliks.append(fit.loglik - scale * (best.objective - run.objective))
+    return replace(fit, start_logliks=tuple(logliks), n_degenerate=len(found.starts) - len(logliks))
+
+
+def _all_known(rows: Table) -> bool:
+    return rows.labels is not None and bool(rows.labels.min() >= 0)

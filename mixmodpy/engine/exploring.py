@@ -1,0 +1,104 @@
+"""The default search for the best maximum: starts of many kinds, and then moves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import chain, cycle, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from mixmodpy.engine.climbing import Climber, Run
+from mixmodpy.engine.geometry import Geometry
+from mixmodpy.engine.moves import Moves
+from mixmodpy.engine.soundness import has_room
+
+AGREEING = 0.3  # the share of n_init that must reach the best maximum for the starts to end
+MOST_WAVES = 6
+# In rows times statistics, of which a core does some four billion a second: an iteration on a
+# small table, and what may go into each of n_init starts before no more are added.
+SMALL, WORK = 1e6, 1e8
+OVERFITTED = 0.1  # parameters for each row, above which a class holds on to the rows that it has
+RANDOM_TRIES = 2  # short runs for each start from random rows
+MOVES_AT_ONCE = 2
+MOST_ROUNDS = 200  # of moves; each has found a better maximum
+
+
+class Found(NamedTuple):
+    """The best run, if any was not degenerate, and the runs of the independent starts.
+
+    ``origin`` is the start from which moves led to the best run.
+    """
+
+    best: Run | None
+    starts: list[Run]
+    origin: Run | None = None
+
+
+def explore(climber: Climber, n_init: int, seed: np.random.SeedSequence) -> Found:
+    """Race some starts and improve the leader by moves, with more starts while they disagree.
+
+    Starts come in waves of half of ``n_init``. On a small table there are at least two waves.
+    """
+    kinds, starts = _kinds_of_start(climber), []
+    best = origin = None
+    for wave, stream in enumerate(seed.spawn(MOST_WAVES), start=1):
+        size = (n_init + wave % 2) // 2
+        jobs = list(zip(stream.generate_state(size, np.uint64).tolist(), kinds, strict=False))
+        starts += climber.each(lambda job: job[1](job[0]), jobs)
+        if wave == 1 and climber.cost < SMALL:
+            continue
+        leader = climber.race([best, *starts] if best else starts)
+        if leader is not None and not has_room(climber.pooled, climber.rows):
+            return Found(leader, starts, leader)
+        if leader is not None and leader.beats(best):
+            agreed = _count_at(leader, starts) >= AGREEING * n_init
+            best, origin = improved(leader, (n_init + 2) // 3 if agreed else n_init), leader
+        if best is not None and _count_at(best, starts) >= AGREEING * n_init:
+            break
+        if wave > 1 and climber.cost * sum(run.n_iter for run in starts) > WORK * n_init:
+            break
+    return Found(best, starts, origin)
+
+
+def improved(run: Run, patience: int) -> Run:
+    """Make moves, until ``patience`` of them in a row find nothing better."""
+    climber = run.climber
+    overfitted = climber.n_parameters > OVERFITTED * climber.rows.total_weight
+    for _ in range(MOST_ROUNDS):
+        moves = moves_from(run)
+        proposals = chain(
+            islice(moves.relocations(), patience), moves.thaws() if overfitted else ()
+        )
+        while batch := list(islice(proposals, MOVES_AT_ONCE)):
+            winner = climber.race([run, *climber.each(climber.from_probabilities, batch)])
+            if winner is not None and winner.beats(run):
+                run = winner
+                break
+        else:
+            break
+    return run
+
+
+def moves_from(run: Run) -> Moves:
+    return Moves(run.probabilities(), run.climber.rows, run.flaw.classes if run.flaw else ())
+
+
+def _count_at(best: Run, starts: list[Run]) -> int:
+    return sum(run.agrees_with(best) for run in starts)
+
+
+def _kinds_of_start(climber: Climber) -> Iterator[Callable[[int], Run]]:
+    """Without end. A kind that is not random comes once, so that it counts once."""
+    geometry, n_classes = Geometry.of(climber.rows), climber.n_classes
+
+    def kmeans(view: np.ndarray, seed: int) -> Run:
+        return climber.from_labels(geometry.kmeans(view, n_classes, seed))
+
+    def divided(kinds: list[int], seed: int) -> Run:
+        return climber.from_labels(geometry.divided(n_classes, kinds))
+
+    random = partial(climber.from_random_rows, n_tries=RANDOM_TRIES)
+    first, *others = (partial(kmeans, view) for view in geometry.views(n_classes))
+    return chain([first, random, partial(divided, [0, 1])], cycle([*others, random, first, random]))

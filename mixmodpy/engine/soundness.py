@@ -1,0 +1,136 @@
+"""Tells a sound maximum of the likelihood from a spurious one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mixmodpy.engine.posterior import posterior
+from mixmodpy.families.base import Spike
+from mixmodpy.families.degeneracy import rows_at_hand
+from mixmodpy.families.model import Model
+from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.schema import listing, names
+from mixmodpy.tables.table import Table
+
+MOST_COPIES = 3  # of a row that count towards the size of a class: more add nothing to its shape
+# The share of its rows that a class may lose to a spike, or a spike to its rivals, once the
+# spike's own columns are hidden. Two classes two standard deviations apart lose about this.
+CONFUSION = 0.25
+TOO_SMALL = "A class has only"
+
+
+class Flaw(NamedTuple):
+    """Why a fit is spurious.
+
+    Attributes
+    ----------
+    reason : str
+        A sentence.
+    classes : tuple of int
+        The classes to blame.
+    """
+
+    reason: str
+    classes: tuple[int, ...]
+
+
+def flaw_of(model: Model, table: Table) -> Flaw | None:
+    """What makes this fit spurious, if anything does."""
+    if model.n_classes == 1:
+        return None
+    table = rows_at_hand(table)
+    return _too_small(model, table) or _too_narrow(model, table)
+
+
+def fewest_rows(model: Model) -> int:
+    return max(family.fewest_rows() for family in model.families)
+
+
+def spikes_of(model: Model, table: Table) -> list[Spike]:
+    return [spike for term, rows in model.on(rows_at_hand(table)) for spike in term.spikes(rows)]
+
+
+def least_share(model: Model, table: Table) -> float:
+    """The proportion from which a class surely has enough rows; infinite if there is no telling."""
+    if not (needed := fewest_rows(model)):
+        return 0.0
+    counts, proportional = _counted_rows(table)
+    return (needed - 0.5) / counts.sum() if proportional and not model.proportions.equal else np.inf
+
+
+def has_room(model: Model, table: Table) -> bool:
+    """Whether there are rows enough for every class to be sound."""
+    return model.n_classes * (fewest_rows(model) - 0.5) <= _counted_rows(table)[0].sum()
+
+
+def _counted_rows(table: Table) -> tuple[Floats, bool]:
+    """What each row adds to the size of a class, and whether that is in proportion to its weight.
+
+    Weights that are shares count as one row on average.
+    """
+    if "counted rows" not in table.memo:
+        counts = max(1.0, table.n_distinct / table.total_weight) * table.weights
+        table.memo["counted rows"] = counts.clip(max=MOST_COPIES), counts.max() <= MOST_COPIES
+    return table.memo["counted rows"]
+
+
+def _too_small(model: Model, table: Table) -> Flaw | None:
+    if not (needed := fewest_rows(model)):
+        return None
+    counts, proportional = _counted_rows(table)
+    if proportional and not model.proportions.equal:
+        sizes = model.proportions.weights * counts.sum()
+    else:
+        sizes = counts @ posterior(model, table).probabilities
+    small = np.flatnonzero(sizes < needed - 0.5)
+    if not len(small):
+        return None
+    reason = f"{TOO_SMALL} {sizes.min():.0f} row(s), and its own parameters need at least {needed}."
+    return Flaw(reason, tuple(small[np.argsort(sizes[small])].tolist()))
+
+
+def _too_narrow(model: Model, table: Table) -> Flaw | None:
+    """A class on a pile of equal values is a finding only if something else sets it apart.
+
+    That is either the other columns, or a gap between the pile and the other classes.
+    """
+    if not (spikes := spikes_of(model, table)):
+        return None
+    members = posterior(model, table).probabilities * table.weights[:, None]
+    for spike in spikes:
+        if not _stands_apart(spike, model, table, members):
+            return Flaw(f"A class {described(spike)}, and little else sets it apart.", (spike.k,))
+    return None
+
+
+def _stands_apart(spike: Spike, model: Model, table: Table, members: Floats) -> bool:
+    k, rivals = spike.k, spike.rivals & (np.arange(model.n_classes) != spike.k)
+    if not rivals.any():
+        return True
+    guesses = posterior(model, _hiding(spike, table)).probabilities
+    sizes = members.sum(axis=0).clip(1e-300)
+    lost = (members[:, k] @ guesses)[rivals].sum() / sizes[k]
+    taken = (guesses[:, k] @ members / sizes)[rivals].max()
+    return max(lost, taken) <= CONFUSION
+
+
+def _hiding(spike: Spike, table: Table) -> Table:
+    """The table with every cell of the spike's columns missing."""
+    key = ("hiding", spike.columns)
+    if key not in table.memo:
+        hidden = np.array([name in spike.columns for name in names(table.schema.continuous)])
+        values = np.where(hidden[:, None], np.nan, table.continuous)
+        table.memo[key] = replace(table, continuous=values)
+    return table.memo[key]
+
+
+def described(spike: Spike) -> str:
+    """What such a class is, to follow its name in a sentence."""
+    if not spike.values:
+        return f"lies on a plane in {listing(spike.columns)}, more exactly than they were recorded"
+    pairs = list(zip(spike.columns, spike.values, strict=True))
+    shared = " and ".join(f"{name!r} at or next to {value:.6g}" for name, value in pairs[:3])
+    return f"is a pile of rows that have {shared}"

@@ -1,0 +1,103 @@
+"""Fits the candidates of a search, together wherever they can start from each other."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable
+from functools import partial
+from typing import Any, NamedTuple
+
+from mixmodpy.criteria.completed import exact_icl_of, icl_bic_of
+from mixmodpy.criteria.information import penalised_criteria
+from mixmodpy.criteria.integrated import il_bayes_of
+from mixmodpy.engine.automatic import Problem
+from mixmodpy.engine.fitting import Fit
+from mixmodpy.engine.neighbours import fit_together
+from mixmodpy.engine.tasks import Progress, cluster_is_active, run_tasks
+from mixmodpy.tables.table import Table
+
+
+class Candidate(NamedTuple):
+    """An estimator of a search. Those with the same ``line`` differ only in their K."""
+
+    estimator: Any
+    settings: dict[str, Any]
+    line: Hashable = None
+    value: float = math.nan
+    error: str = ""
+
+    @property
+    def flaw(self) -> str:
+        return "" if self.error else self.estimator._record.fit.flaw
+
+
+Job = tuple[Candidate, Table | Exception]
+
+
+def fit_candidates(
+    jobs: list[Job], criterion: str, n_jobs: int | None = None, progress: Progress = False
+) -> list[Candidate]:
+    """Each candidate, fitted to its table and with its criterion, or else with its error."""
+    groups: dict[int, dict[int, Problem]] = defaultdict(dict)
+    for i, (candidate, table) in enumerate(jobs):
+        if (problem := _problem_of(candidate, table)) is not None:
+            groups[id(table)][i] = problem
+    shared = [(list(g.values()), [jobs[i] for i in g]) for g in groups.values() if len(g) > 1]
+    together = partial(_fit_group, criterion, n_jobs, progress)
+    found = (
+        run_tasks(together, shared, portable=True) if cluster_is_active() else map(together, shared)
+    )
+    fits: dict[int, Fit | ValueError] = {}
+    for group, own in zip((g for g in groups.values() if len(g) > 1), found, strict=True):
+        fits |= zip(group, own, strict=True)
+    rest = [(job, fits.get(i)) for i, job in enumerate(jobs)]
+    return run_tasks(partial(_completed, criterion), rest, n_jobs, progress, "model", portable=True)
+
+
+def _problem_of(candidate: Candidate, table: Table | Exception) -> Problem | None:
+    try:
+        return None if isinstance(table, Exception) else candidate.estimator._problem(table)
+    except ValueError:  # which comes again when the candidate is fitted alone
+        return None
+
+
+def _fit_group(
+    criterion: str, n_jobs: int | None, progress: Progress, group: tuple[list[Problem], list[Job]]
+) -> list[Any]:
+    problems, jobs = group
+    table = jobs[0][1]
+    assert isinstance(table, Table)
+
+    def guide(*figures: Any) -> float:
+        """The criterion, or BIC in place of one that the likelihood does not give."""
+        known = penalised_criteria(*figures)
+        return known.get(criterion, known["bic"])
+
+    lines = [candidate.line for candidate, _ in jobs]
+    return fit_together(problems, lines, table, guide, n_jobs, progress)
+
+
+def _completed(criterion: str, job: tuple[Job, Fit | ValueError | None]) -> Candidate:
+    (candidate, table), fit = job
+    if isinstance(table, Exception) or isinstance(fit, Exception):
+        return candidate._replace(error=str(fit or table))
+    estimator = candidate.estimator
+    try:
+        estimator._fit_table(table) if fit is None else estimator._keep_found(fit, table)
+        value = _value(estimator, table, criterion)
+    except ValueError as error:
+        return candidate._replace(error=str(error))
+    return candidate._replace(value=value, error=f"{criterion} is undefined." * math.isnan(value))
+
+
+def _value(estimator: Any, table: Table, criterion: str) -> float:
+    """The criterion of a fitted candidate, which joins its ``criteria_``."""
+    model, known = estimator._model, estimator._record.criteria
+    if criterion == "icl_bic":
+        known[criterion] = -2 * icl_bic_of(model, table)
+    elif criterion == "exact_icl":
+        known[criterion] = -2 * exact_icl_of(model, table)
+    elif criterion == "il_bayes":
+        known[criterion] = -2 * il_bayes_of(model, table, estimator.random_state).value
+    return estimator._criterion(criterion)
