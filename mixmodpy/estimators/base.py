@@ -248,6 +248,8 @@ class MixtureEstimator(BaseEstimator, ABC):
     def _by_column(self, attribute: str, problem: str) -> Floats:
         """A parameter (K, d) over the columns of one type, missing where a law lacks it."""
         model, terms = self._model, self._terms_with(attribute, problem)
+        if terms[0].columns is None:
+            return getattr(terms[0], attribute)  # itself, so that it can be edited in place
         result = np.full((model.n_classes, len(model.schema.of_kind(terms[0].kind))), np.nan)
         for term in terms:
             result[:, model.positions(term)] = getattr(term, attribute)
@@ -263,6 +265,8 @@ class MixtureEstimator(BaseEstimator, ABC):
         """The covariance matrices, (K, d, d); for Student and SAL classes, the scale matrices."""
         model, d = self._model, len(self._model.schema.continuous)
         terms = self._terms_with("matrices", "This model has no continuous columns.")
+        if terms[0].columns is None:
+            return terms[0].matrices()
         result = np.where(np.eye(d), np.nan, np.zeros((model.n_classes, d, d)))
         for term in terms:
             at = model.positions(term)
