@@ -52,6 +52,7 @@ from mixmodpy.rmixmod.results import MixmodResults, sortByCriterion
 from mixmodpy.rmixmod.strategy import Strategy, mixmodStrategy
 from mixmodpy.tables.datasets import data
 from mixmodpy.tables.reading import read_table
+from mixmodpy.tables.survey import Survey
 
 __version__ = "0.1.0"
 
@@ -78,6 +79,7 @@ __all__ = [
     "Strategy",
     "SubspaceParameter",
     "Summary",
+    "Survey",
     "asQualitative",
     "barplot",
     "barplotCluster",

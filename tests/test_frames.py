@@ -152,7 +152,7 @@ def test_an_array_of_codes_stays_continuous_with_a_warning():
 def test_sampling_weights_on_another_scale_are_pointed_out():
     frame, weights = answers(), np.linspace(0.5, 1.5, 200)
     for scale, text in ((1000, "200,000 rows.*too many"), (0.005, " 1 rows.*too few")):
-        with pytest.warns(UserWarning, match=f"{text}.*divide the weights by their mean"):
+        with pytest.warns(UserWarning, match=f"{text}.*survey=Survey"):
             quick(n_components=1).fit(frame, sample_weight=scale * weights)
     for harmless in (weights, np.round(1000 * weights), weights * (np.arange(200) % 2)):
         quick(n_components=1).fit(frame, sample_weight=harmless)

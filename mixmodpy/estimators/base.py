@@ -85,6 +85,10 @@ class MixtureEstimator(BaseEstimator, ABC):
         """The training table. Candidates of a search share it if their ``_encoding`` is equal."""
         return training_table(X, self.column_types, sample_weight)
 
+    def _training_table(self, X: Any, y: Any, sample_weight: Any, **options: Any) -> Table:
+        """The table for the arguments of ``fit``."""
+        return self._encode(X, y, sample_weight, **options)
+
     def _encoding(self) -> Hashable:
         return (type(self)._encode, repr(self.column_types))
 

@@ -27,6 +27,7 @@ from mixmodpy.report.describe import class_index
 from mixmodpy.report.findings import LikelihoodRatioTest, LocalDependence
 from mixmodpy.report.summary import Summary
 from mixmodpy.tables.arrays import Integers
+from mixmodpy.tables.survey import Survey, surveyed
 from mixmodpy.tables.table import Table
 
 NO_ROWS = (
@@ -42,7 +43,9 @@ class Clusterer(DensityMixin, MixtureEstimator):
     kept for summaries and model files.
     """
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, survey: Survey | None = None
+    ) -> Self:
         """Fit the model.
 
         Parameters
@@ -52,8 +55,19 @@ class Clusterer(DensityMixin, MixtureEstimator):
         y : ignored
         sample_weight : array of shape (n,), optional
             A weight of 2 counts a row twice.
+        survey : Survey, optional
+            The sampling weights, strata and clusters of a complex sample.
         """
-        return self._fit_table(self._encode(X, y, sample_weight))._warn_if_capped()
+        table = self._training_table(X, y, sample_weight, survey=survey)
+        return self._fit_table(table)._warn_if_capped()
+
+    def _training_table(
+        self, X: Any, y: Any, sample_weight: Any, survey: Survey | None = None, **options: Any
+    ) -> Table:
+        def encode(rows: Any, weights: Any) -> Table:
+            return self._encode(rows, y, weights, **options)
+
+        return surveyed(encode, X, sample_weight, survey)
 
     def _keep_clusters(
         self,

@@ -30,6 +30,7 @@ from mixmodpy.tables.covariates import split_off, with_training_covariates
 from mixmodpy.tables.encoding import training_table
 from mixmodpy.tables.partitioned import is_partitioned, partitioned_table
 from mixmodpy.tables.schema import ColumnTypes
+from mixmodpy.tables.survey import Survey
 from mixmodpy.tables.table import Table
 
 INITS = ("auto", "small_em", "random", "kmeans", "cem", "sem_max", "sem_mean")
@@ -149,6 +150,7 @@ class Mixture(PartitionedClusterer):
         *,
         known_labels: Any = None,
         covariates: Any = None,
+        survey: Survey | None = None,
     ) -> Self:
         """Fit the model.
 
@@ -164,8 +166,11 @@ class Mixture(PartitionedClusterer):
         covariates : DataFrame, Series, array, or names of columns of X, optional
             What predicts the class of a row, through a multinomial logit. A numeric covariate
             is one term; any other has a term for each level but its first. None may be missing.
+        survey : Survey, optional
+            The sampling weights, strata and clusters of a complex sample.
         """
-        table = self._encode(X, y, sample_weight, known_labels, covariates)
+        options = {"known_labels": known_labels, "covariates": covariates}
+        table = self._training_table(X, y, sample_weight, survey=survey, **options)
         return self._fit_table(table)._warn_if_capped()
 
     @property

@@ -13,7 +13,9 @@ _METHODS = ("fit", "predict", "predict_proba", "score")
 class RoutingSearch(BaseEstimator):
     """Requests what it was told to, and otherwise what its estimators request."""
 
-    __metadata_request__fit: ClassVar[Requests] = {"known_labels": None, "covariates": None}
+    __metadata_request__fit: ClassVar[Requests] = dict.fromkeys(
+        ("known_labels", "covariates", "survey")
+    )
     __metadata_request__predict: ClassVar[Requests] = {"covariates": None}
     __metadata_request__predict_proba: ClassVar[Requests] = {"covariates": None}
     __metadata_request__score: ClassVar[Requests] = {"covariates": None}
@@ -22,7 +24,7 @@ class RoutingSearch(BaseEstimator):
         raise NotImplementedError
 
     def get_metadata_routing(self) -> Any:
-        """Which of ``sample_weight``, ``known_labels`` and ``covariates`` a Pipeline passes on."""
+        """Which of the arguments of ``fit`` and the other methods a Pipeline passes on."""
         routing = super().get_metadata_routing()
         for template in self._templates():
             theirs = template.get_metadata_routing()

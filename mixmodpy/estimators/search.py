@@ -101,7 +101,7 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         for estimator, *_ in candidates:
             if estimator._encoding() not in tables:
                 try:
-                    tables[estimator._encoding()] = estimator._encode(
+                    tables[estimator._encoding()] = estimator._training_table(
                         X, y, sample_weight, **options
                     )
                 except ValueError as error:

@@ -75,7 +75,7 @@ def warn_of_weights(totals: WeightTotals) -> None:
         warn(
             f"The weights count as {total} rows, where the data have {totals.n_rows:,.0f}. If "
             f"they are sampling weights, the criteria will choose too {bias} classes, and standard "
-            "errors will be wrong: divide the weights by their mean."
+            "errors will be wrong: pass them as survey=Survey(weights=...)."
         )
 
 

@@ -14,6 +14,7 @@ from mixmodpy.tables._patterns import count_levels, find_patterns
 from mixmodpy.tables.arrays import Codes, Floats, Integers, padded
 from mixmodpy.tables.crossings import Crossings, cross
 from mixmodpy.tables.design import Design
+from mixmodpy.tables.sampling import Sampling
 from mixmodpy.tables.schema import Schema
 
 MOST_SORTED = 50_000
@@ -57,6 +58,9 @@ class Table:
         The standardised terms that predict the class of each row.
     design : Design, optional
         What those terms are.
+    sampling : Sampling, optional
+        The strata and clusters of a survey, for the rows that the user gave. The weights are then
+        sampling weights that sum to n. Some rows alone, from ``take``, have no design.
     memo : dict
         Results that the fits of one search share.
     """
@@ -72,6 +76,7 @@ class Table:
     index: pd.Index | None = None
     covariates: Floats | None = None
     design: Design | None = None
+    sampling: Sampling | None = None
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -113,8 +118,9 @@ class Table:
         many iterations.
         """
         firsts, patterns = find_patterns(*self._keys())
+        sampling = self.sampling if self.origin is None else None
         if len(firsts) == self.n_distinct == self.n_rows > MOST_SORTED:
-            return replace(self, origin=patterns, given_weights=self.weights)
+            return replace(self, origin=patterns, given_weights=self.weights, sampling=sampling)
         weights = np.bincount(patterns, self.weights).astype(float, copy=False)
         if np.count_nonzero(weights) > MOST_SORTED:
             order = np.argsort(weights == 0, kind="stable")
@@ -128,13 +134,15 @@ class Table:
             origin=rank[patterns],
             given_weights=self.weights,
             index=self.index,
+            sampling=sampling,
         )
 
     def expanded(self) -> Table:
         """The rows as the user gave them: the inverse of ``collapsed``."""
         if self.origin is None or self.given_weights is None:
             return self
-        return replace(self.take(self.origin), weights=self.given_weights, index=self.index)
+        rows = self.take(self.origin)
+        return replace(rows, weights=self.given_weights, index=self.index, sampling=self.sampling)
 
     @property
     def _terms(self) -> Floats:
