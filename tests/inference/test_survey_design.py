@@ -97,7 +97,7 @@ def test_a_subpopulation_keeps_the_design_and_has_its_own_n():
     assert_allclose(part.criteria_, alone.criteria_, rtol=1e-7)
     assert len(part._table.sampling.strata) == rows.groupby(["stratum", "psu"]).ngroups
     with pytest.warns(UserWarning, match="sampling weights are 0.*subpopulation="):
-        Mixture(1).fit(rows.fillna(0), survey=DESIGN)
+        Mixture(1).fit(rows.assign(w=rows["w"].where(rows["psu"] == 1, 0)), survey=DESIGN)
 
 
 @pytest.mark.parametrize(
