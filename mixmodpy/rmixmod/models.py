@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar
 
 from mixmodpy.estimators import validation
@@ -111,6 +111,7 @@ class GaussianModel(ModelList):
 
     dataType = "quantitative"
     _numbered = ("listModels", "free_proportions", "equal_proportions", "family")
+    _asked: Sequence[str] = ()  # the families, in the order in which they were given
 
     @partial_names
     def __init__(
@@ -120,8 +121,9 @@ class GaussianModel(ModelList):
         free_proportions: bool = True,
         equal_proportions: bool = True,
     ) -> None:
+        self._asked = [validation.one_of("family", name, _FAMILIES) for name in as_list(family)]
         if listModels is None:
-            groups = [_FAMILIES[validation.one_of("family", f, _FAMILIES)] for f in as_list(family)]
+            groups = [codes for name, codes in _FAMILIES.items() if name in self._asked]
             wanted = self.dataType, free_proportions, equal_proportions
             listModels = [name for codes in groups for name in _select(*wanted, codes)]
         self.listModels = as_list(listModels)
@@ -134,6 +136,7 @@ class GaussianModel(ModelList):
         found = list(
             dict.fromkeys(family_of[s.get("subspace") or s["covariance"]] for s in settings)
         )
+        found = list(self._asked) if set(found) == set(self._asked) else found
         if set(found) >= (usual := {"spherical", "diagonal", "general"}):
             found = ["all", *(name for name in found if name not in usual)]
         return found[0] if len(found) == 1 else found

@@ -46,6 +46,8 @@ class Subject:
         The ``mixmodStrategy`` of the call, if there was one.
     holds_rows : bool
         Whether ``rows`` are those that the estimator holds, in the same order.
+    predicted : slice, optional
+        For a prediction, which of the rows it is about.
     """
 
     estimator: Any
@@ -55,6 +57,7 @@ class Subject:
     slack: float
     strategy: Any = None
     holds_rows: bool = False
+    predicted: slice | None = None
 
     @property
     def model(self) -> Model:
@@ -85,6 +88,8 @@ class Subject:
     @property
     def unlabelled(self) -> Any:
         """The rows whose class probabilities mean the same on both sides."""
+        if self.predicted is not None:
+            return self.predicted
         everything = self.rows.labels is None or self.supervised
         return slice(None) if everything else np.asarray(self.rows.labels) < 0
 

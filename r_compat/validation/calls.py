@@ -173,8 +173,12 @@ def _prediction(result: MixmodPredict, subject: Subject, confirm: Confirm) -> It
     rows = _stacked(subject.rows, new)
     found = Solution.of(model, rows)
     shares = np.array(found.probabilities)
-    shares[subject.rows.n_rows :] = np.asarray(result.proba, float).reshape(new.n_rows, -1)
-    stacked = replace(subject, rows=rows, reported=Solution(model, found.loglik, shares))
+    predicted = slice(subject.rows.n_rows, None)
+    if np.shape(result.proba) != shares[predicted].shape:
+        raise ValueError(f"the prediction's proba has the shape {np.shape(result.proba)}.")
+    shares[predicted] = result.proba
+    reported = Solution(model, found.loglik, shares)
+    stacked = replace(subject, rows=rows, reported=reported, predicted=predicted)
     for row in confirm(stacked):
         if row.quantity == "class probabilities" or np.isnan(row.tolerance):
             yield replace(row, quantity="prediction: proba")
@@ -209,6 +213,11 @@ def _comodes(result: CoModesResults) -> Iterator[Row]:
     others = [
         same("order of results", counts, sorted(set(counts))),
         same("results include the best", result.model.nbclasses in counts, True),
+        same(
+            "errors of the other fits",
+            [f.errors for f in result.results if f is not result and f.errors],
+            [],
+        ),
         same("errors of fits that exist", [g for g in result.errors if g in counts], []),
     ]
     yield from folded("slots of the call", others)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mixmodpy.engine.fitting import FitError, fit_labelled
+from mixmodpy.engine.fitting import fit_labelled
 from mixmodpy.families.model import Model
 from r_compat.bridge.process import RError
 from r_compat.objects.solution import Solution, came_from_r
@@ -206,7 +206,7 @@ def attempt(step: Callable[[], Iterable[Row]]) -> list[Row]:
         return list(step())
     except RError as error:
         return [Row("log-likelihood", note=" ".join(str(error).split()))]
-    except FitError as error:
+    except ValueError as error:  # a FitError, or parameters that are no law
         return [Row("log-likelihood", note=f"Python's fit failed. {error}")]
 
 

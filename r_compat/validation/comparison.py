@@ -18,6 +18,7 @@ from mixmodpy.tables.table import Table
 from r_compat.objects.rows import coded, modelled
 from r_compat.objects.solution import Solution
 from r_compat.validation.calls import confirmed_by_python, result_rows
+from r_compat.validation.checks import attempt
 from r_compat.validation.picture import Pair
 from r_compat.validation.report import Report
 from r_compat.validation.rows import (
@@ -30,7 +31,14 @@ from r_compat.validation.rows import (
     parameter_tolerance,
     probability_rows,
 )
-from r_compat.validation.subjects import class_labels, read_result, slack_of, subject_of
+from r_compat.validation.subjects import (
+    UnreadableSlots,
+    class_labels,
+    read_result,
+    slack_of,
+    subject_of,
+    unreadable,
+)
 
 
 def compare(a: Any, b: Any, *, X: Any = None, tolerance: float | None = None) -> Report:
@@ -49,7 +57,11 @@ def compare(a: Any, b: Any, *, X: Any = None, tolerance: float | None = None) ->
         For the log-likelihood; the others follow from it. By default what the two stopping rules
         allow: 0.001 between estimators, and 0.1 with R's default settings.
     """
-    (first, rows, one), (_, other_rows, other) = (read_result(r, X, None) for r in (a, b))
+    try:
+        (first, rows, one), (_, other_rows, other) = (read_result(r, X, None) for r in (a, b))
+    except UnreadableSlots as error:
+        table = [replace(unreadable(error), check="Comparison")]
+        return Report("Two results", table, ("a", "b"), {}, None)
     flaws = [*_flaws("a", a, X), *_flaws("b", b, X)]
     slack = max(slack_of(a), slack_of(b))
     slack = slack if tolerance is None else validation.non_negative("tolerance", tolerance)
@@ -83,7 +95,8 @@ def _flaws(side: str, result: Any, X: Any) -> list[Row]:
         subject = subject_of(result, X, None, own_rows=True)
     except ValueError:  # without the rows, nothing follows
         return []
-    rows = result_rows(result, subject, confirmed_by_python)
+    rows = attempt(lambda: confirmed_by_python(subject))
+    rows += result_rows(result, subject, confirmed_by_python)
     return [replace(r, quantity=f"{side}: {r.quantity}") for r in rows if r.verdict == FAILED]
 
 

@@ -136,8 +136,7 @@ def _comodes_figures(peer: Peer, theirs: Solution) -> str | None:
 
 
 def _has_probabilities(model: Model, solution: Solution, peer: Peer) -> bool:
-    rows = peer.rows
-    kept = slice(None) if rows.labels is None or peer.subject.supervised else rows.labels < 0
+    rows, kept = peer.rows, peer.subject.unlabelled
     gaps = np.asarray(Solution.of(model, rows).probabilities) - np.asarray(solution.probabilities)
     return bool(np.abs(gaps[kept]).max() <= ROUNDING)
 

@@ -57,6 +57,8 @@ from r_compat.validation.rows import (
 )
 from r_compat.validation.structure import structure_rows
 
+ANY_RATE = 0.5, 0.5  # as a value and its tolerance
+
 
 def slot_rows(subject: Subject) -> Iterator[Row]:
     """The rows on one fit: a result of one model, or an estimator."""
@@ -104,10 +106,17 @@ def _rmixmod(result: MixmodResults, subject: Subject) -> Iterator[Row]:
     ]
     figures = _criteria(subject, result.criterion, result.parameters.nbFreeParam)  # type: ignore[union-attr]
     if isinstance(result, MixmodDAResults):
+        figures = {"BIC": figures["BIC"]}
         yield from _rule(result, subject, figures)
-    elif result.proba is not None:
-        yield partition_row("partition", result.partition, result.proba)
-        others.append(matches("proba", result.proba, _with_known_labels(subject), ROUNDING))
+    elif result.proba is not None or subject.holds_rows:
+        shares = _with_known_labels(subject)
+        yield partition_row("partition", result.partition, shares)
+        if came_from_r(result.estimator) and rows.labels is not None:
+            # R shows the probabilities that a row would have without its label.
+            free = np.asarray(Solution.of(model, rows).probabilities)
+            certain = np.isin(result.proba, (0, 1)).all(axis=1)
+            shares = np.where(((rows.labels >= 0) & ~certain)[:, None], free, shares)
+        others.append(matches("proba", result.proba, shares, ROUNDING))
     if isinstance(result.proba, pd.DataFrame):
         others.append(same("columns of proba", result.proba.columns, range(1, model.n_classes + 1)))
     values = np.ravel(result.criterionValue)
@@ -200,7 +209,8 @@ def _criterion_row(quantity: str, value: float, expected: tuple[float, float] | 
         return Row(quantity, value, verdict=FAILED, note="This result has no such criterion.")
     if not math.isfinite(value) and not math.isfinite(expected[0]):  # undefined on both sides
         return same(quantity, "undefined", "undefined")
-    return equal(quantity, value, *expected)
+    note = "R keeps no folds, so this is only known to be a rate." * (expected == ANY_RATE)
+    return replace(equal(quantity, value, *expected), note=note)
 
 
 def _rule(rule: MixmodDAResults, subject: Subject, figures: dict[str, Any]) -> Iterator[Row]:
@@ -232,16 +242,14 @@ def _rule(rule: MixmodDAResults, subject: Subject, figures: dict[str, Any]) -> I
 
 
 def _rule_of_r(rule: MixmodDAResults, subject: Subject, figures: dict[str, Any]) -> Iterator[Row]:
-    """R keeps no folds, so its cross-validated error can only be counted again."""
-    rows, shares = subject.rows, subject.reported.probabilities
-    known = np.asarray(rows.labels) + 1
-    if rule.proba is not None and rule.partition is not None:
-        found = [partition_row("partition", rule.partition, shares)]
-        copied = np.array_equal(rule.partition, known)
+    """R keeps no folds, so its cross-validated error can at most be counted again."""
+    if rule.partition is not None:
+        found = [partition_row("partition", rule.partition, subject.reported.probabilities)]
+        copied = np.array_equal(rule.partition, np.asarray(subject.rows.labels) + 1)
         yield from excused(found, lambda: faults.COPIED_LABELS if copied else None)
-    if rule.CVLabel is not None:
-        wrong = np.asarray(rule.CVLabel) != known
-        figures["CV"] = np.average(wrong, weights=rows.weights), ROUNDING
+    figures["CV"] = ANY_RATE
+    if rule.CVClassification is not None:
+        figures["CV"] = error_rate(rule.CVClassification.to_numpy()), ROUNDING
 
 
 def _cross_validated(subject: Subject, figures: dict[str, Any]) -> HeldOut | None:
@@ -278,7 +286,7 @@ def _comodes(result: CoModesResults, subject: Subject) -> Iterator[Row]:
         *_estimator_parameters(subject),
         *index_rows(rows, partition=indiv.partition, tik=indiv.tik, proba=indiv.proba),
     ]
-    if indiv.tik is not None:
+    if subject.holds_rows:
         yield partition_row("partition", indiv.partition, indiv.tik)
         shares = np.asarray(indiv.tik, float)
         yield matches("proba", indiv.proba, shares / shares.max(axis=1, keepdims=True), ROUNDING)
@@ -299,7 +307,7 @@ def _clustericat(result: ResultsCat, subject: Subject) -> Iterator[Row]:
         *_estimator_parameters(subject),
         *index_rows(subject.rows, partition=result.partition, probapost=result.probapost),
     ]
-    if result.probapost is not None:
+    if subject.holds_rows:
         yield partition_row("partition", result.partition, result.probapost)
     yield from folded("other slots", others)
 

@@ -123,3 +123,28 @@ def test_too_few_blocks_come_with_a_warning():
     twins = X.iloc[:, [0, 0]].set_axis(["probability", "b"], axis=1)
     with pytest.warns(UserWarning, match="chose 1 block"):
         CoModes.CoModescluster(twins, 2, 1, 10, 10, 1, seed=0)
+
+
+@pytest.mark.parametrize(("chains", "verdict"), [((20, 500, 500), "passed"), ((1, 1, 0), "failed")])
+def test_a_structure_that_r_chances_on_is_refitted(monkeypatch, chains, verdict):
+    """R is made to find a better BIC: by chance against full chains, and rightly against one step."""
+    full = comodes.CoModescluster(X, 2, 20, 500, 500, seed=0)
+    own = full if verdict == "passed" else comodes.CoModescluster(X, 2, *chains, seed=0)
+    blocks, n_modes = full.estimator.blocks_, full.model.modes
+    neighbours = (
+        comodes.ConditionalModes(2, blocks=blocks, n_modes=fewer, smoothing=1, random_state=0).fit(
+            X
+        )
+        for fewer in (
+            n_modes - step for step in np.eye(n_modes.size, dtype=int).reshape(-1, *n_modes.shape)
+        )
+        if fewer.min() >= 0
+    )
+    lucky = comodes.CoModesResults(min(neighbours, key=lambda fit: fit.criteria_["bic"]))
+    assert lucky.criteria.bic > full.criteria.bic + 0.1
+    monkeypatch.setattr(peer, "cluster", lambda *_: lucky if verdict == "passed" else full)
+    row = cross_validate(own).table.set_index("check").loc["independent searches"]
+    assert (row["verdict"], "refitted that structure" in row["note"]) == (
+        verdict,
+        verdict == "passed",
+    )

@@ -175,3 +175,29 @@ def test_what_r_does_not_have_is_refused():
     spherical = mixmodpy.mixmodCompositeModel(listModels="Heterogeneous_pk_Ekjh_L_I")
     with pytest.raises(ValueError, match="does not have 'Heterogeneous_pk_Ekjh_L_I'"):
         Rmixmod.mixmodCluster(MIXED, 2, models=spherical)
+
+
+def test_a_short_m_step_is_shown_by_the_figures_whatever_the_model():
+    """Classes whose volumes are far apart slow the M step of Lk_C and Lk_B, and R cuts it short."""
+    rng, z = np.random.default_rng(0), np.arange(120) % 3
+    spread = np.array([[1, 1, 1, 1], [30, 8, 0.3, 1], [0.2, 1, 40, 9]])
+    X = 5 * z[:, None] + rng.normal(size=(120, 4)) * spread[z]
+    for model in ("Gaussian_pk_Lk_C", "Gaussian_pk_Lk_B"):
+        assert "M step" in faults(cross_validate(mixmodLearn(X, z, models=model, seed=0)))
+
+
+def test_rs_own_results_raise_no_alarm():
+    known = np.where(np.arange(150) % 7 == 0, SPECIES.cat.codes + 1, 0)
+    faults(cross_validate(Rmixmod.mixmodCluster(IRIS, 3, knownLabels=known, seed=1)))
+    assert "copy of the known" in faults(cross_validate(Rmixmod.mixmodLearn(IRIS, SPECIES, seed=1)))
+    for door in (mixmodpy, Rmixmod):
+        faults(cross_validate(door.mixmodPredict(MIXED[:1], door.mixmodLearn(MIXED, CLASSES))))
+
+
+def test_r_draws_the_multinomial_results_that_we_save(tmp_path):
+    write_rds(mixmodCluster(survey(), 2, seed=0), tmp_path / "fit.rds")
+    script = (
+        "r <- readRDS(path); pdf(NULL); capture.output(Rmixmod::barplot(r), Rmixmod::plot(r));"
+        "dev.off(); typeof(r@data)"
+    )
+    assert in_r(script, "Rmixmod", path=str(tmp_path / "fit.rds")).item() == "integer"

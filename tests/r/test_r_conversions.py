@@ -27,6 +27,7 @@ from mixmodpy import (
     mixmodPredict,
 )
 from r_compat import compare, from_r, read_rds, write_rds
+from r_compat.objects.doors import to_object
 
 SAVED_BY_R = Path(__file__).with_name("saved_by_r")
 IRIS, SPECIES = data("iris").iloc[:, :4], data("iris").iloc[:, 4]
@@ -51,6 +52,18 @@ def round_trip(tmp_path):
 
 def test_a_frame_survives(round_trip):
     pd.testing.assert_frame_equal(round_trip(awkward_frame()), awkward_frame())
+
+
+def test_a_missing_date_stays_missing(round_trip):
+    days = pd.Series(pd.to_datetime(["2020-02-29", None]))
+    frame = pd.DataFrame(
+        {"day": days, "zoned": days.dt.tz_localize("UTC"), "span": days - days[0]}
+    ).assign(month=days.dt.to_period("M"), date=days.dt.date)
+    assert round_trip(frame).isna().to_numpy().tolist() == [[False] * 5, [True] * 5]
+
+
+def test_levels_are_saved_as_integers():
+    assert to_object(mixmodCluster(survey(), 2, seed=0))["data"].dtype == np.int32
 
 
 @pytest.mark.parametrize("function", FITS)
