@@ -102,7 +102,7 @@ def summary(x: Any) -> None:
     ``x.summary()`` returns it instead, and for a table ``x.describe()``.
     """
     if isinstance(x, pd.DataFrame | pd.Series):
-        described = pd.DataFrame(x).describe(include="all").T
+        described = pd.DataFrame(x).describe(include="all").T.astype({"count": int})
         summaries.show(Summary("Data", {"Rows": len(x)}, {"Columns": described}))
     else:
         summaries.show(_method(x, "summary")())

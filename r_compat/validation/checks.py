@@ -214,5 +214,5 @@ def _excused(rows: list[Row], explain: Callable[[], str | None]) -> list[Row]:
     """Failures are put down to R only if a known fault is shown to be at work."""
     if all(row.verdict != FAILED for row in rows) or (fault := explain()) is None:
         return rows
-    miscounts = fault == faults.FREE_PROPORTIONS  # no other fault changes that number
+    miscounts = faults.FREE_PROPORTIONS in fault  # no other fault changes that number
     return excused(rows, lambda: fault, spared=() if miscounts else (FREE_PARAMETERS,))

@@ -40,11 +40,16 @@ def in_estimate(peer: Peer, mine: Solution, theirs: Solution, start: Model | Non
     """Why R's estimate differs, from the same start or the same labels."""
     if not has_structure(mine.model):
         return None
-    return (
-        _free_proportions(peer, mine, theirs)
-        or _uncapped_dispersion(peer, theirs.model)
-        or _short_m_step(peer, mine, theirs, start)
-    )
+    if fault := _free_proportions(peer, mine, theirs) or _uncapped_dispersion(peer, theirs.model):
+        return fault
+    if (freed := _with_hidden_proportions(peer, theirs)) is None:
+        return _short_m_step(peer, mine, theirs, start)
+    # Both faults at once: the M step is judged with the proportions out of the way.
+    if peer.subject.supervised:
+        short = _short_m_step(peer, mine, peer.evaluate(theirs.model), start)
+    else:
+        short = _short_m_step(peer, mine, replace(theirs, model=freed), start)
+    return short and f"{FREE_PROPORTIONS} {short}"
 
 
 def in_count(model: Model, count: float) -> str | None:

@@ -127,7 +127,8 @@ def test_too_few_blocks_come_with_a_warning():
 
 @pytest.mark.parametrize(("chains", "verdict"), [((20, 500, 500), "passed"), ((1, 1, 0), "failed")])
 def test_a_structure_that_r_chances_on_is_refitted(monkeypatch, chains, verdict):
-    """R is made to find a better BIC: by chance against full chains, and rightly against one step."""
+    """R finds a better BIC: by chance against full chains, and rightly against one step."""
+    X = survey(80, seed=2)  # on which the most visited structure does not have the best BIC
     full = comodes.CoModescluster(X, 2, 20, 500, 500, seed=0)
     own = full if verdict == "passed" else comodes.CoModescluster(X, 2, *chains, seed=0)
     blocks, n_modes = full.estimator.blocks_, full.model.modes

@@ -201,7 +201,7 @@ def test_faults_that_agree_with_each_other_fail():
         ("parameters", lambda value: replace(value, variance=-value.variance)),
         (
             "parameters",
-            lambda value: replace(value, variance=value.variance + [[0, 0.01], [0.01, 0]]),
+            lambda value: replace(value, variance=value.variance + (1 - np.eye(2)) / 100),
         ),
         ("estimator", lambda value: mm.Mixture(2, covariance="EII", random_state=0).fit(X)),
     ],
