@@ -70,13 +70,13 @@ class Examination:
         loglik = equal("log-likelihood", reported.loglik, theirs.loglik, self.subject.rounding)
         rows = [replace(loglik, note=self.peer.evaluator)]
         for row in probability_rows(reported, theirs, ROUNDING, self.subject.unlabelled):
-            rows += _excused([row], lambda: faults.in_prediction(self.peer, theirs))
+            rows += self._excused([row], lambda: faults.in_prediction(self.peer, theirs))
         if "BIC" in reported.figures:
             penalty = self.model.n_parameters * np.log(self.rows.total_weight)
             bic = -2 * theirs.loglik + penalty
             rows.append(equal("BIC", reported.figures["BIC"], bic, 2 * self.subject.rounding))
         if came_from_r(self.subject.estimator):
-            return _excused(rows, lambda: faults.in_figures(self.peer, reported))
+            return self._excused(rows, lambda: faults.in_figures(self.peer, reported))
         return rows
 
     def parameters_of_r_in_python(self) -> Iterator[Row]:
@@ -90,7 +90,7 @@ class Examination:
         if "ICL" in theirs.figures and self.rows.labels is None:
             pair = mine.figures["ICL"], theirs.figures["ICL"]
             rows.append(equal("ICL", *pair, 2 * self.subject.rounding))
-        for row in _excused(rows, lambda: faults.in_figures(self.peer, theirs)):
+        for row in self._excused(rows, lambda: faults.in_figures(self.peer, theirs)):
             yield replace(row, quantity=f"{row.quantity} of R's fit")
 
     def same_start(self) -> Iterator[Row]:
@@ -111,7 +111,7 @@ class Examination:
         if "error rate" in mine.figures and "error rate" in theirs.figures:
             rates = mine.figures["error rate"], theirs.figures["error rate"]
             row = equal("MAP error rate", *rates, ROUNDING)
-            yield from _excused([row], lambda: faults.in_error_rate(self.peer, *rates))
+            yield from self._excused([row], lambda: faults.in_error_rate(self.peer, *rates))
 
     def from_r(self) -> Iterator[Row]:
         """For a peer that takes no start: Python's EM, started from R's fit, must stay there."""
@@ -126,7 +126,9 @@ class Examination:
         name, value = ours.objective(mine, self.rows, self.algorithm)
         start = ours.objective(self.peer.evaluate(theirs.model), self.rows, self.algorithm)[1]
         rows = [equal(name, value, start, LOOSE)]
-        return _excused(rows, lambda: faults.in_stop(self.peer, theirs) if value > start else None)
+        return self._excused(
+            rows, lambda: faults.in_stop(self.peer, theirs) if value > start else None
+        )
 
     def searches(self) -> Iterator[Row]:
         theirs = self.found_by_r()
@@ -135,11 +137,11 @@ class Examination:
         if row.verdict == FAILED and (again := self.peer.on_equal_terms(theirs)):
             mine, note = again
             row = self._no_worse(mine, theirs, note)
-        (row,) = _excused([row], lambda: faults.in_search(self.peer, mine, theirs))
+        (row,) = self._excused([row], lambda: faults.in_search(self.peer, mine, theirs))
         if row.verdict == FAILED and (again := self.peer.on_its_structure(theirs)):
             refitted, note = again
             row = self._no_worse(refitted, theirs, note)
-            (row,) = _excused([row], lambda: faults.in_search(self.peer, refitted, theirs))
+            (row,) = self._excused([row], lambda: faults.in_search(self.peer, refitted, theirs))
         yield row
 
     def _no_worse(self, mine: Solution, theirs: Solution, note: str) -> Row:
@@ -181,7 +183,16 @@ class Examination:
             *probability_rows(mine, theirs, tolerance, self.subject.unlabelled),
             *parameter_rows(mine.model, theirs.model, tolerance),
         ]
-        return _excused(rows, lambda: faults.in_estimate(self.peer, mine, theirs, start))
+        return self._excused(rows, lambda: faults.in_estimate(self.peer, mine, theirs, start))
+
+    def _excused(self, rows: list[Row], explain: Callable[[], str | None]) -> list[Row]:
+        """A fault of the estimates never explains the number of parameters, which has its own."""
+        counts = [row for row in rows if row.quantity == FREE_PARAMETERS]
+        rows = excused(rows, explain, spared=(FREE_PARAMETERS,))
+        if not counts or self.peer.name != "Rmixmod":
+            return rows
+        others = {row.quantity for row in rows} - {FREE_PARAMETERS}
+        return excused(rows, lambda: faults.in_count(self.model, counts[0].theirs), others)
 
     def _refitted(self) -> Solution:
         """The result carried over to the peer's objective, or a new search for it if better."""
@@ -208,11 +219,3 @@ def attempt(step: Callable[[], Iterable[Row]]) -> list[Row]:
         return [Row("log-likelihood", note=" ".join(str(error).split()))]
     except ValueError as error:  # a FitError, or parameters that are no law
         return [Row("log-likelihood", note=f"Python's fit failed. {error}")]
-
-
-def _excused(rows: list[Row], explain: Callable[[], str | None]) -> list[Row]:
-    """Failures are put down to R only if a known fault is shown to be at work."""
-    if all(row.verdict != FAILED for row in rows) or (fault := explain()) is None:
-        return rows
-    miscounts = faults.FREE_PROPORTIONS in fault  # no other fault changes that number
-    return excused(rows, lambda: fault, spared=() if miscounts else (FREE_PARAMETERS,))

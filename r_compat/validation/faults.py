@@ -40,15 +40,20 @@ def in_estimate(peer: Peer, mine: Solution, theirs: Solution, start: Model | Non
     """Why R's estimate differs, from the same start or the same labels."""
     if not has_structure(mine.model):
         return None
+    if peer.subject.supervised:  # that R is wrong does not make the result right
+        refitted = Solution.of(fit_labelled(mine.model, peer.rows.collapsed()).model, peer.rows)
+        own, best = (ours.objective(one, peer.rows, "EM")[1] for one in (mine, refitted))
+        if best > own + CONVERGED:
+            return None
     if fault := _free_proportions(peer, mine, theirs) or _uncapped_dispersion(peer, theirs.model):
         return fault
     if (freed := _with_hidden_proportions(peer, theirs)) is None:
         return _short_m_step(peer, mine, theirs, start)
     # Both faults at once: the M step is judged with the proportions out of the way.
-    if peer.subject.supervised:
-        short = _short_m_step(peer, mine, peer.evaluate(theirs.model), start)
-    else:
-        short = _short_m_step(peer, mine, replace(theirs, model=freed), start)
+    theirs = (
+        peer.evaluate(theirs.model) if peer.subject.supervised else replace(theirs, model=freed)
+    )
+    short = _short_m_step(peer, mine, theirs, start)
     return short and f"{FREE_PROPORTIONS} {short}"
 
 
@@ -156,8 +161,7 @@ def _short_m_step(peer: Peer, mine: Solution, theirs: Solution, start: Model | N
     cause = f"{peer.name}'s M step for {law.name} stops below its maximum."
     likelier = f"R confirms that Python's parameters are the likelier: {confirmed:.4f}."
     if peer.subject.supervised:
-        settled = fit_labelled(mine.model, peer.rows.collapsed()).loglik <= confirmed + CONVERGED
-        shown = settled and confirmed > theirs.loglik and _same_means(mine.model, theirs.model)
+        shown = confirmed > theirs.loglik and _same_means(mine.model, theirs.model)
         return f"{cause} {likelier}" if shown else None
     algorithm = peer.subject.algorithm if peer.subject.algorithm in peer.algorithms else "EM"
     further = ours.climb(theirs.model, peer.rows, algorithm)
