@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from argparse import Namespace
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,12 +17,15 @@ from mixmodpy.cli.wording import for_command_line
 from mixmodpy.estimators.registry import estimator_class
 from mixmodpy.estimators.search import ModelSearch
 from mixmodpy.report.summary import Summary
+from mixmodpy.tables.reading.account import Reading
+from mixmodpy.tables.reading.columns import Choices, interpret
+from mixmodpy.tables.reading.known import design_role, platform_columns
+from mixmodpy.tables.reading.levels import Order
 from mixmodpy.tables.reading.missing import Missing
 from mixmodpy.tables.reading.source import Note, Source
-from mixmodpy.tables.reading.table import Choices, Reading, interpret
-from mixmodpy.tables.schema import infer_schema
+from mixmodpy.tables.schema import infer_schema, listing
 
-WEIGHTS = re.compile(r"(.*[ _.])?(wt|wgt|weights?)|freq(uency)?|counts?|n", re.IGNORECASE)
+PLATFORM = "a survey platform's own"
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +71,16 @@ def analyse(options: Namespace) -> Analysis:
         source = files.open_table(options)
         weight = options.weight and source.column(options.weight)
         choices = _choices(options, source, weight)
+        recorded = _platform_columns(source, choices)
+        choices = replace(choices, exclude=[*choices.exclude, *recorded])
+        if recorded:
+            text = f"Left out as {PLATFORM} columns: {listing(recorded, 20)}."
+            source.notes.append(Note(f"{text} To use one, name it in `columns`.", True))
         reading = interpret(source, choices)
+        reading.set_aside |= dict.fromkeys(recorded, PLATFORM)
         frame = reading.frame
         weights = _weights(frame, weight, source) if weight else None
-        reading.notes += _weight_notes(frame, weights)
+        reading.notes += _design_notes(reading, choices, weight)
         search = _search(options, kinds, frame, choices)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
@@ -95,7 +103,37 @@ def _choices(options: Namespace, source: Source, weight: str | None) -> Choices:
     if weight:
         types[weight], chosen = "continuous", chosen if chosen is None else [*chosen, weight]
     missing = Missing(files.missing_codes(options, source), frozenset(options.not_missing))
-    return Choices(chosen, excluded, types, for_others, missing, options.spellings, options.ticks)
+    split: dict[str, list[str]] = {name: [] for name in columns(options.split)}
+    orders = tuple(order for levels in options.order for order in _orders(levels, source))
+    return Choices(
+        chosen,
+        excluded,
+        types,
+        for_others,
+        missing,
+        options.spellings,
+        options.ticks,
+        split,
+        orders,
+    )
+
+
+def _orders(levels: list[str], source: Source) -> list[Order]:
+    """Of NAME=LEVEL,LEVEL or LEVEL,LEVEL. A first level such as <=5 names no column."""
+    if len(levels) < 2:
+        raise ValueError("`order` takes two levels or more, with commas between them.")
+    text, _, first = levels[0].partition("=")
+    if not first or not text.strip("<> "):
+        return [(None, tuple(levels))]
+    return [(name, (first.strip(), *levels[1:])) for name in source.select(text)]
+
+
+def _platform_columns(source: Source, choices: Choices) -> list[str]:
+    """Those that the user has not asked for, nor left out already."""
+    if choices.columns is not None:
+        return []
+    named = {*choices.exclude, *choices.column_types}
+    return [name for name in platform_columns(source.cells) if name not in named]
 
 
 def _weights(frame: pd.DataFrame, name: str, source: Source) -> np.ndarray:
@@ -114,12 +152,28 @@ def _weights(frame: pd.DataFrame, name: str, source: Source) -> np.ndarray:
     return weights
 
 
-def _weight_notes(frame: pd.DataFrame, weights: np.ndarray | None) -> list[Note]:
-    if weights is None:
-        numeric = frame.select_dtypes("number")
-        advice = "is modelled. If it says how many times each row counts, name it with --weight."
-        return [Note(f"Column {name!r} {advice}") for name in numeric if WEIGHTS.fullmatch(name)]
-    return []
+def _design_notes(reading: Reading, choices: Choices, weight: str | None) -> list[Note]:
+    """Of modelled columns that are named like those of a sampling design."""
+    design, counting = [], []
+    for name, values in reading.columns.items():
+        role = None if name == weight else design_role(name)
+        if role in ("weights", "frequencies") and isinstance(values, pd.Categorical):
+            continue
+        if role in ("weights", "frequencies") and weight is None:
+            counting.append(name)
+        if role not in (None, "frequencies") and name not in choices.column_types:
+            design.append(name)
+    notes = []
+    if design:
+        text = (
+            f"Named like sampling weights, strata or clusters, but modelled as answers: "
+            f"{listing(design)}. If they describe the sampling, add `exclude={design!r}`."
+        )
+        notes.append(Note(text, True))
+    if counting:
+        text = "says how many times each row counts, name it with --weight."
+        notes.append(Note(f"If {' or '.join(map(repr, counting[:3]))} {text}"))
+    return notes
 
 
 def _search(options: Namespace, kinds: list[Any], frame: pd.DataFrame, choices: Choices) -> Any:

@@ -22,7 +22,7 @@ MOST_STARTS = 10_000
 MOST_THREADS = 1024
 SEPARATOR_NAMES = {"tab": "\t", r"\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 FILE_HELP = (
-    "a CSV, TSV, Excel, Parquet, SPSS, Stata or R file, or an example data set (votes, iris)"
+    "a CSV, TSV, Excel, Parquet, SPSS, Stata, SAS or R file, or an example data set (votes, iris)"
 )
 
 
@@ -108,6 +108,10 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--not-missing", action="extend", type=items, default=[], metavar="CODES", help=meaning)
     add("--spellings", choices=SPELLINGS, default="auto", help="of levels that differ only by case")
     add("--ticks", action="store_true", help="in a column of one answer, an empty cell means no")
+    meaning = "columns that list what was ticked, as 'Bus, Car': each option becomes a column"
+    add("--split", action="append", default=[], metavar="NAMES", help=meaning)
+    meaning = "of levels that are no common scale: S,M,L wherever they occur, or size=S,M,L"
+    add("--order", action="append", type=items, default=[], metavar="LEVELS", help=meaning)
     _add_dialect(parser)
 
     add = parser.add_argument_group("output").add_argument

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.tables import datasets
+from mixmodpy.tables.reading.account import Reading
 from mixmodpy.tables.reading.formats import open_source
 from mixmodpy.tables.reading.missing import Code
 from mixmodpy.tables.reading.source import Dialect, Source
-from mixmodpy.tables.reading.table import Reading
 from mixmodpy.tables.writing import as_path, spreadsheet_csv
 
 

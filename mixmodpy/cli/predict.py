@@ -33,7 +33,7 @@ def run(options: Namespace) -> None:
         if note.doubtful:
             print("mixmodpy: warning:", for_command_line(note.text), file=sys.stderr)
     if outputs:
-        print(f"Classified {len(source.cells):,} row(s), and wrote {outputs[0]}.")
+        print(f"Classified {len(source.numbers):,} row(s), and wrote {outputs[0]}.")
     elif hasattr(sys.stdout, "buffer") and not sys.stdout.isatty():
         sys.stdout.buffer.write(table)  # the same bytes as --out gives, whatever the locale
     else:

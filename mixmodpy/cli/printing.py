@@ -24,9 +24,8 @@ UNPRINTED = ("Standard errors",)
 
 
 def as_text(analysis: Analysis, written: list[Path]) -> str:
-    summary, cells = analysis.summary, analysis.reading.source.cells
+    summary, extent = analysis.summary, analysis.reading.source.extent
     (title, ranking), *tables = summary.tables.items()
-    extent = f"{len(cells):,} rows and {cells.shape[1]:,} columns"
     heading = Summary(f"{analysis.options.file}: {extent}", tables={title: ranking}).as_text()
     name, rule, *table = heading.split("\n")
     best = replace(
@@ -65,6 +64,7 @@ def as_json(analysis: Analysis, written: list[Path]) -> str:
         | {
             "proportions": best.weights_.tolist(),
             "column_types": best.column_types_,
+            "column_labels": best.column_labels_,
             "parameters": {title: _split(table) for title, table in tables.items()},
         },
         "set_aside": analysis.reading.set_aside,

@@ -55,7 +55,7 @@ def _reading_call(analysis: Analysis) -> str:
     options, choices, names = analysis.options, analysis.choices, list(analysis.reading.columns)
     missing = _missing(analysis)
     if files.is_example(options.file):
-        whole = names == analysis.reading.source.cells.columns.tolist()
+        whole = names == list(analysis.reading.source.cells)
         call = f"mixmodpy.data({options.file!r})" + ("" if whole else f"[{names!r}]")
         return call + ("  # the command also made some codes missing" if missing else "")
     types: Any = dict(choices.column_types)
@@ -69,11 +69,20 @@ def _reading_call(analysis: Analysis) -> str:
         "not_missing": sorted(choices.missing.answers) or (),
         "spellings": choices.spellings,
         "ticks": choices.ticks,
+        "split": list(choices.split) or (),
+        "order": _orders(analysis) or (),
         **asdict(files.dialect_of(options)),
     }
     return (
         f"mixmodpy.read_table({', '.join([repr(options.file), *_changed(read_table, arguments)])})"
     )
+
+
+def _orders(analysis: Analysis) -> dict[str | None, list[list[str]]]:
+    by_column = defaultdict(list)
+    for column, levels in analysis.choices.orders:
+        by_column[column].append(list(levels))
+    return dict(by_column)
 
 
 def _missing(analysis: Analysis) -> Any:

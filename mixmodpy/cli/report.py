@@ -13,9 +13,10 @@ from mixmodpy.cli import recipe
 from mixmodpy.cli.analysis import Analysis
 from mixmodpy.families._kernel import instruction_set
 from mixmodpy.families.gaussian import Continuous
-from mixmodpy.report.describe import class_index, parameter_tables
+from mixmodpy.report.describe import class_index, label_tables, parameter_tables
 from mixmodpy.report.overview import correspondence_map, overview
 from mixmodpy.report.page import Page, Section
+from mixmodpy.tables.reading.ticks import tick_name
 from mixmodpy.tables.schema import listing, names
 
 # Words in the titles of those tables of a summary that tell how columns depend on each other.
@@ -37,6 +38,7 @@ def report_page(analysis: Analysis) -> Page:
     best, summary = analysis.best, analysis.summary
     (_, ranking), *others = summary.tables.items()
     parameters = parameter_tables(best._model, class_index(best._class_labels))
+    parameters |= label_tables(best._model.schema)
     dependence = {t: table for t, table in others if any(w in t.lower() for w in DEPENDENCE)}
     profiles = {t: table for t, table in others if t in parameters and t not in dependence}
     rest = {t: table for t, table in others if t not in dependence and t not in profiles}
@@ -77,21 +79,23 @@ def _warnings(analysis: Analysis) -> Section:
 
 
 def _file(analysis: Analysis) -> Section:
-    section, cells = Section("How the file was read"), analysis.reading.source.cells
-    section.items([f"{len(cells):,} rows and {cells.shape[1]:,} columns.", *analysis.remarks])
+    section, reading = Section("How the file was read"), analysis.reading
+    section.items([f"{reading.source.extent}.", *analysis.remarks])
     columns = {column.name: column for column in analysis.best._model.schema.columns}
-    rows: list[list[object]] = []
-    for name in cells.columns:
-        if (column := columns.get(name)) is None:
-            reason = analysis.reading.set_aside.get(name)
-            unused = f"set aside: {reason}" if reason else "left out"
-            rows.append(["weights" if name == analysis.weight else unused, "", None])
-            continue
-        values = analysis.frame[name]
-        content = listing(column.levels) or f"{values.min():.6g} to {values.max():.6g}"
-        kind = "set aside: constant" if column.kind == "constant" else column.kind
-        rows.append([kind, content, int(values.isna().sum())])
-    table = pd.DataFrame(rows, cells.columns, ["used as", "values", "missing"], dtype=object)
+    rows: dict[str, list[object]] = {}
+    for own in reading.source.cells:
+        for name in [tick_name(own, option) for option in reading.split.get(own, ())] or [own]:
+            if (column := columns.get(name)) is None:
+                reason = reading.set_aside.get(name)
+                unused = f"set aside: {reason}" if reason else "left out"
+                rows[name] = ["weights" if name == analysis.weight else unused, "", None]
+                continue
+            values = pd.Series(reading.columns[name])
+            content = listing(column.levels) or f"{values.min():.6g} to {values.max():.6g}"
+            kind = "set aside: constant" if column.kind == "constant" else column.kind
+            rows[name] = [kind, content, int(values.isna().sum())]
+    headings = ["used as", "values", "missing"]
+    table = pd.DataFrame(list(rows.values()), list(rows), headings, dtype=object)
     section.table("Columns", table.rename_axis("column"))
     return section
 

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import ast
 import re
+import shlex
+from collections.abc import Iterable
+from typing import Any
 
 _OPTIONS = (
     "column_types|columns|decimal|encoding|exclude|header|ignore_unknown|missing|not_missing|"
-    "separator|sheet|spellings|ticks"
+    "order|separator|sheet|spellings|split|ticks"
 )
 _QUOTED = re.compile(rf"`({_OPTIONS})(?:=([^`]+))?`")
 _PHRASES = {
@@ -31,5 +35,17 @@ def _as_flag(match: re.Match[str]) -> str:
     flag, value = "--" + match[1].replace("_", "-"), match[2]
     if value is None:
         return flag
+    if value[0] in "[{":
+        return f"{flag} {shlex.quote(_as_list(ast.literal_eval(value)))}"
     word = value.strip("'").replace("None", "none")
     return f"{flag} {word if word.isalnum() else value}"
+
+
+def _as_list(given: Any) -> str:
+    """A list, or a dict by column, as the commands take it: 9,age=99."""
+    items: Iterable[str] = map(str, given)
+    if isinstance(given, dict):
+        lists = {name: x if isinstance(x, list) else [x] for name, x in given.items()}
+        items = (f"{name}={x}" if name else str(x) for name, own in lists.items() for x in own)
+    quoted = ('"' + x.replace('"', '""') + '"' if "," in x or '"' in x else x for x in items)
+    return ",".join(quoted)

@@ -53,13 +53,16 @@ def table_notes(table: Table) -> list[str]:
     notes = []
     if constant := table.schema.of_kind("constant"):
         notes.append(f"Constant columns were set aside: {listing(names(constant))}.")
-    for column, counts in zip(table.schema.categorical, table.level_counts, strict=True):
-        if not counts.all():
-            unused = [level for level, n in zip(column.levels, counts, strict=True) if not n]
-            notes.append(
-                f"In column {column.name!r}, declared levels that never occur still count as "
-                f"levels: {listing(unused)}."
-            )
+    unused = {
+        column.name: [level for level, n in zip(column.levels, counts, strict=True) if not n]
+        for column, counts in zip(table.schema.categorical, table.level_counts, strict=True)
+        if not counts.all()
+    }
+    if levels := dict.fromkeys(level for own in unused.values() for level in own):
+        notes.append(
+            f"In column {listing(unused)}, declared levels that never occur still count as "
+            f"levels: {listing(levels)}."
+        )
     if table.has_missing:
         notes.append("Missing values were integrated out, which assumes them missing at random.")
     return notes

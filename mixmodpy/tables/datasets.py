@@ -37,10 +37,11 @@ def data(name: str) -> pd.DataFrame:
         return frame.astype(dict.fromkeys(frame.select_dtypes(exclude="number"), "category"))
     if name not in SOURCES:
         raise ValueError(f"There is no data set {name!r}. Choose from {', '.join(NAMES)}.")
-    (frame,) = r_tables(_locate(name).read_bytes(), single=False).values()
+    (table,) = r_tables(_locate(name).read_bytes(), single=False).values()
+    frame = table.frame()
     if name in TRUE_CLASSES:
         frame[TRUE_CLASSES[name]] = frame.pop("class").astype("category")
-    return frame.reset_index(drop=True)
+    return frame
 
 
 def _locate(name: str) -> Path:

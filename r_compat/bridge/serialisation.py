@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from rdata.parser import CharFlags, RObject, RObjectType, parse_data
+from rdata.parser import CharFlags, RObject, RObjectType
 
+from mixmodpy.tables.reading.r_files import parse
 from r_compat.bridge import values as r
 from r_compat.bridge.values import S4, Tagged
 
@@ -32,7 +33,7 @@ def dumps(value: Any) -> bytes:
 
 def loads(data: bytes) -> Any:
     """The value in what ``serialize`` or ``saveRDS`` wrote. Code in it becomes None."""
-    return _read(parse_data(data, extension=".rds").object)
+    return _read(parse(data).object)
 
 
 def _integers(*values: int) -> bytes:
@@ -112,10 +113,7 @@ def _read(node: RObject) -> Any:
         value = [_read(item) for item in node.value]
     elif kind == RObjectType.STR:
         value = r.text(map(_read_string, node.value))
-    elif kind == RObjectType.REAL:
-        # R's NA is a signalling NaN, on which NumPy's arithmetic would warn.
-        value = np.where(np.isnan(node.value), np.nan, node.value)
-    elif kind in (RObjectType.INT, RObjectType.LGL):
+    elif kind == RObjectType.REAL or kind in (RObjectType.INT, RObjectType.LGL):
         value = node.value
     else:
         return None
@@ -124,6 +122,9 @@ def _read(node: RObject) -> Any:
 
 def _dressed(value: Any, attributes: dict[str, Any]) -> Any:
     classes = list(r.bare(attributes.get("class", ())))
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f" and "integer64" not in classes:
+        # R's NA is a signalling NaN, on which NumPy's arithmetic would warn.
+        value = np.where(np.isnan(value), np.nan, value)
     if "factor" in classes:
         return r.factor_from_r(value, attributes)
     if "data.frame" in classes:

@@ -15,6 +15,7 @@ import pandas as pd
 from pandas.api import types
 from rdata.missing import R_FLOAT_NA
 
+from mixmodpy.tables.reading.r_files import shown_values, with_value_labels
 from mixmodpy.tables.schema import listing, plain
 
 # R's levels and names are text. These attributes remember the numbers or booleans behind them.
@@ -131,7 +132,11 @@ def frame_to_r(frame: pd.DataFrame) -> Tagged:
 def frame_from_r(columns: list[Any], attributes: dict[str, Any]) -> pd.DataFrame:
     labels = untyped(attributes["names"], attributes.get(TYPED_NAMES))
     frame = pd.DataFrame(dict(enumerate(map(_column_from_r, columns))))
-    return frame.set_axis(labels, axis=1).set_axis(index_from_r(attributes["row.names"]))
+    frame = frame.set_axis(labels, axis=1).set_axis(index_from_r(attributes["row.names"]))
+    titles = (bare(getattr(column, "attributes", {}).get("label")) for column in columns)
+    if found := {k: x[0] for k, x in zip(labels, titles, strict=True) if np.shape(x) == (1,)}:
+        frame.attrs["labels"] = found
+    return frame
 
 
 def row_names(index: pd.Index) -> np.ndarray:
@@ -166,7 +171,13 @@ def _column_to_r(values: pd.Series) -> Any:
 
 
 def _column_from_r(values: Any) -> Any:
-    values = bare(values)
+    attributes, values = getattr(values, "attributes", {}), bare(values)
+    if isinstance(values, np.ndarray):
+        values = values[:, 0] if values.shape[1:] == (1,) else values  # as scale() leaves it
+        values = shown_values(values, {name: bare(item) for name, item in attributes.items()})
+    if isinstance(codes := attributes.get("labels"), Tagged) and "names" in codes.attributes:
+        labels = dict(zip(codes.value.tolist(), codes.attributes["names"], strict=True))
+        values = with_value_labels(values, labels)
     if not isinstance(values, np.ndarray):
         return values
     if np.ma.is_masked(values):

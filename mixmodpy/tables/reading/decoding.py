@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+from contextlib import suppress
 
 from mixmodpy.tables.reading.source import Note
 
@@ -30,9 +31,12 @@ ENOUGH_BYTES = 100  # of distinct words, for their letter frequencies to tell a 
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\x7e\x80-\xff]*")
 
 
-def decode(raw: bytes, encoding: str | None, notes: list[Note]) -> tuple[str, str]:
-    """The text, and the name of its encoding."""
-    encoding = encoding or _evident_encoding(raw) or _code_page(raw, notes)
+def as_utf8(raw: bytes, encoding: str | None, notes: list[Note]) -> tuple[bytes, str]:
+    """The text in UTF-8, and the name of its own encoding."""
+    marked = encoding or _marked_encoding(raw)
+    if marked in (None, "utf-8") and raw.isascii():
+        return raw, "utf-8"
+    encoding = marked or _if_utf8(raw) or _code_page(raw, notes)
     try:
         text = raw.decode(encoding)
     except LookupError:
@@ -43,10 +47,11 @@ def decode(raw: bytes, encoding: str | None, notes: list[Note]) -> tuple[str, st
             f"Line {line} holds the byte 0x{raw[error.start]:02X}, which is not {encoding} text. "
             "Correct it, or name the file's encoding, as in `encoding='cp1252'`."
         ) from None
-    return text.removeprefix("\ufeff"), encoding
+    recoded = raw if encoding == "utf-8" else text.encode(errors="replace")
+    return recoded.removeprefix(codecs.BOM_UTF8), encoding
 
 
-def _evident_encoding(raw: bytes) -> str | None:
+def _marked_encoding(raw: bytes) -> str | None:
     for mark, encoding in MARKS.items():
         if raw.startswith(mark):
             return encoding
@@ -56,6 +61,13 @@ def _evident_encoding(raw: bytes) -> str | None:
         return "utf-16-le" if odd > even else "utf-16-be"
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 50:
         raise ValueError("This is not a text file. Its extension must tell its format.")
+    return None
+
+
+def _if_utf8(raw: bytes) -> str | None:
+    with suppress(UnicodeDecodeError):
+        raw.decode("utf-8")
+        return "utf-8"
     # Other encodings seldom pass for UTF-8, so a few wrong bytes among many right ones are damage.
     text = raw.decode("utf-8", "replace")
     wrong = text.count("\ufffd") - raw.count("\ufffd".encode())

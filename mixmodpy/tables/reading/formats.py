@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 import gzip
 import importlib
 import io
@@ -15,13 +14,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from mixmodpy.tables.reading import numbers
+from mixmodpy.tables.frames import column_labels
 from mixmodpy.tables.reading.delimited import read_delimited
-from mixmodpy.tables.reading.layout import Row, lay_out
 from mixmodpy.tables.reading.r_files import r_tables
+from mixmodpy.tables.reading.sheets import Range, sheet_source, xls_sheets, xlsx_sheets
 from mixmodpy.tables.reading.source import Dialect, Note, Source, tidy
 from mixmodpy.tables.schema import listing
 from mixmodpy.tables.writing import as_path
@@ -39,14 +37,14 @@ def open_source(path: str | os.PathLike[str], dialect: Dialect) -> Source:
     marked = (reader for start, reader in _BY_START.items() if raw.startswith(start))
     reader = next(marked, _BY_SUFFIX.get(suffix, partial(read_delimited, spaces=suffix != ".csv")))
     source = reader(raw, dialect)
-    if source.cells.empty:
+    if not source.cells or not len(source.numbers):
         raise ValueError("The table has no rows.")
     source.decimal = dialect.decimal
     return source
 
 
 @contextmanager
-def _damage(kind: str) -> Iterator[None]:
+def _damage(kind: str, advice: str = "") -> Iterator[None]:
     """Each library has errors of its own for a file that it cannot read, and idle warnings."""
     try:
         with warnings.catch_warnings():
@@ -56,7 +54,7 @@ def _damage(kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = str(error)[:200] or type(error).__name__
-        raise ValueError(f"This is not a readable {kind} file ({cause}).") from error
+        raise ValueError(f"This is not a readable {kind} file ({cause}).{advice}") from error
 
 
 def _library(name: str, kind: str) -> Any:
@@ -86,14 +84,17 @@ def _chosen(tables: Mapping[str, Any], sheet: str | int | None, noun: str) -> st
 def _read_excel(raw: bytes, dialect: Dialect, engine: str) -> Source:
     _library(engine, "Excel")
     with _damage("Excel"):
-        options = {"header": None, "dtype": object, "na_filter": False, "engine": engine}
-        sheets = pd.read_excel(io.BytesIO(raw), sheet_name=None, **options)
-    name = _chosen({k: v for k, v in sheets.items() if not v.empty}, dialect.sheet, "sheet")
-    rows = [
-        Row(number, tuple(cell_text(cell, dialect.decimal) for cell in cells))
-        for number, cells in enumerate(sheets[name].to_numpy().tolist(), start=1)
-    ]
-    return lay_out(rows, dialect, [Note(f"An Excel workbook, sheet {name!r}.")], "row")
+        sheets = xlsx_sheets(raw) if engine == "openpyxl" else xls_sheets(raw)
+        sheets = {name: sheet for name, sheet in sheets.items() if any(sheet.cells([]))}
+    visible = {name: sheet for name, sheet in sheets.items() if not sheet.hidden}
+    name = _chosen(visible if visible and dialect.sheet is None else sheets, dialect.sheet, "sheet")
+    notes = [Note(f"An Excel workbook, sheet {name!r}.")]
+    if hidden := [other for other in sheets if other != name and other not in visible]:
+        notes.append(Note(f"Hidden sheets were passed over: {listing(hidden)}."))
+    merged: list[Range] = []
+    with _damage("Excel"):
+        cells = list(sheets[name].cells(merged))
+    return sheet_source(cells, merged, dialect, notes)
 
 
 def _read_zipped(raw: bytes, dialect: Dialect) -> Source:
@@ -107,68 +108,78 @@ def _read_zipped(raw: bytes, dialect: Dialect) -> Source:
     return _read_excel(raw, dialect, "openpyxl")
 
 
-def cell_text(cell: Any, decimal: str | None = None) -> str:
-    """A typed cell as a CSV would hold it."""
-    if isinstance(cell, str):
-        return cell.strip()
-    if pd.isna(cell) is True:
-        return ""
-    if isinstance(cell, float | np.floating):
-        return numbers.as_text(float(cell)).replace(".", decimal or ".")
-    if isinstance(cell, dt.datetime):
-        return str(cell).removesuffix(" 00:00:00")
-    return str(cell)
-
-
 def _read_parquet(raw: bytes, dialect: Dialect) -> Source:
-    _library("pyarrow", "Parquet")
     with _damage("Parquet"):
         frame = pd.read_parquet(io.BytesIO(raw))
         if any(name is not None for name in frame.index.names):
             frame = frame.reset_index(allow_duplicates=True)
-    return Source.of_frame(frame, "A Parquet file.")
-
-
-def _read_labelled(raw: bytes, dialect: Dialect, kind: str) -> Source:
-    library = _library("pyreadstat", kind)
-    read = library.read_sav if kind == "SPSS" else library.read_dta
-    with _damage(kind):
-        frame, about = read(io.BytesIO(raw), encoding=dialect.encoding)
-    article = "An" if kind == "SPSS" else "A"
-    source = Source.of_frame(frame, f"{article} {kind} file, with its own missing-value codes.")
-    for own, name in zip(frame.columns, source.cells.columns, strict=True):
-        if labels := about.variable_value_labels.get(own):
-            source.value_labels[name] = {code: tidy(str(text)) for code, text in labels.items()}
+    source, labels = Source.of_frame(frame, "A Parquet file."), column_labels(frame)
+    source.labels = {name: labels[name] for name in source.cells if name in labels}
     return source
 
 
+def _read_labelled(raw: bytes, dialect: Dialect, kind: str, suffix: str) -> Source:
+    read = getattr(_library("pyreadstat", kind), f"read_{suffix}")
+    options = {"encoding": dialect.encoding} if dialect.encoding and suffix != "por" else {}
+    with _damage(kind):
+        frame, about = read(io.BytesIO(raw), **options)
+    article = "An" if kind == "SPSS" else "A"
+    source = Source.of_frame(frame, f"{article} {kind} file, with its own missing-value codes.")
+    for own, name in zip(frame.columns, source.cells, strict=True):
+        label = about.column_names_to_labels.get(own)
+        _describe(source, name, label, about.variable_value_labels.get(own))
+        source.measures[name] = about.variable_measure.get(own, "")
+    return source
+
+
+def _describe(
+    source: Source, name: str, label: str | None, values: Mapping[Any, str] | None
+) -> None:
+    if label := tidy(label or ""):
+        source.labels[name] = label
+    if values:
+        source.value_labels[name] = {code: tidy(str(text)) for code, text in values.items()}
+
+
 def _read_r(raw: bytes, dialect: Dialect, single: bool) -> Source:
-    with _damage("R data"):
+    advice = (
+        " If R opens it, it holds an object that only R can read, such as a fitted model. Save the "
+        "data frame alone, with saveRDS(table, 'table.rds')."
+    )
+    with _damage("R data", advice):
         tables = r_tables(raw, single, dialect.encoding)
     name = _chosen(tables, dialect.sheet, "data frame")
-    frame = tables[name]
-    source = Source.of_frame(frame, "An R object." if single else f"R data, object {name!r}.")
-    if not all(isinstance(row, int | np.integer) or str(row).isdigit() for row in frame.index):
-        source.cells.insert(0, "(row names)", frame.index.astype(str).to_numpy(dtype=object))
+    table = tables[name]
+    source = Source.of_frame(
+        table.frame(), "An R object." if single else f"R data, object {name!r}."
+    )
+    for column, variable in zip(source.cells, table.variables, strict=True):
+        _describe(source, column, variable.label, variable.value_labels)
+    if not all(str(row).isdigit() for row in table.row_names or ()):
+        source.cells = {"(row names)": pd.Series(table.row_names, dtype=object), **source.cells}
         source.unnamed_first = True
     return source
 
 
 Reader = Callable[[bytes, Dialect], Source]
+_KINDS = {"sav": "SPSS", "por": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS"}
+_LABELLED = {end: partial(_read_labelled, kind=kind, suffix=end) for end, kind in _KINDS.items()}
 _BY_START: dict[bytes, Reader] = {
     b"PK\x03\x04": _read_zipped,
     b"\xd0\xcf\x11\xe0": partial(_read_excel, engine="xlrd"),
     b"PAR1\x15": _read_parquet,
-    b"$FL2": partial(_read_labelled, kind="SPSS"),
-    b"$FL3": partial(_read_labelled, kind="SPSS"),
-    b"<stata_dta>": partial(_read_labelled, kind="Stata"),
+    b"$FL2": _LABELLED["sav"],
+    b"$FL3": _LABELLED["sav"],
+    b"<stata_dta>": _LABELLED["dta"],
+    bytes(12) + b"\xc2\xea\x81\x60": _LABELLED["sas7bdat"],
+    b"HEADER RECORD*******LIB": _LABELLED["xport"],
 }
 # Not .xls, which many a program gives to its text files.
 _BY_SUFFIX: dict[str, Reader] = {
+    **{f".{suffix}": reader for suffix, reader in _LABELLED.items()},
+    ".xpt": _LABELLED["xport"],
     ".xlsx": _read_zipped,
     ".parquet": _read_parquet,
-    ".sav": partial(_read_labelled, kind="SPSS"),
-    ".dta": partial(_read_labelled, kind="Stata"),
     ".rda": partial(_read_r, single=False),
     ".rdata": partial(_read_r, single=False),
     ".rds": partial(_read_r, single=True),

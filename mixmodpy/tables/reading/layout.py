@@ -1,30 +1,33 @@
-"""Finds the table in a sheet: its header, and the titles, totals and blank rows around it."""
+"""Finds the table in a sheet: its header, and the titles and totals around it."""
 
 from __future__ import annotations
 
 import re
 import string
 from collections import Counter
-from collections.abc import Iterator
-from itertools import accumulate
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, compress, count
 from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-
+from mixmodpy.tables.reading.known import KNOWN, letters, platform_columns
 from mixmodpy.tables.reading.missing import ALWAYS
 from mixmodpy.tables.reading.numbers import is_number
-from mixmodpy.tables.reading.source import Dialect, Note, Source, column_names, folded
+from mixmodpy.tables.reading.source import Dialect, Note, folded
 from mixmodpy.tables.schema import listing
 
 SAMPLE_ROWS = 300
-_NO_ITEM = ("", "Response", "Open-Ended Response")  # under a single question, in survey exports
+MOST_SUBHEADERS = 3
+_NO_ITEM = ("", *KNOWN["headers"]["no_item"])  # under a single question, in survey exports
+_FOR_MACHINES = re.compile(KNOWN["headers"]["machine_row"], re.DOTALL)
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|moyenne):?", re.I)
 
 
 class Row(NamedTuple):
+    """``end`` is the number of the line after it, since a cell may hold line breaks."""
+
     number: int
     cells: tuple[str, ...]
+    end: int
 
     @property
     def n_filled(self) -> int:
@@ -38,48 +41,57 @@ class Row(NamedTuple):
     def shown(self) -> str:
         return listing((cell[:40] for cell in self.cells if cell), 3)
 
+    def skipped(self, unit: str, reason: str) -> Note:
+        text = f"{unit.title()} {self.number} {reason} and was skipped ({self.shown})."
+        return Note(f"{text} Set `header` to keep every row below the names.", True)
 
-def lay_out(rows: list[Row], dialect: Dialect, notes: list[Note], unit: str) -> Source:
-    """The table in these rows of stripped text."""
-    blank = [row.number for row in rows if not any(row.cells)]
-    rows = [row for row in rows if any(row.cells)]
+
+class Layout(NamedTuple):
+    """The header, and the numbers of the first and the last row of data.
+
+    ``skips_repeats`` says whether a row that equals the names is the header of a joined file.
+    """
+
+    names: tuple[str, ...]
+    labels: tuple[str, ...]
+    first: int
+    last: int
+    unit: str
+    has_names: bool = True
+    skips_repeats: bool = False
+
+
+def find_layout(rows: list[Row], dialect: Dialect, notes: list[Note], unit: str) -> Layout:
+    """From rows that are not blank. Of a long file, the first and the last ones will do."""
     if not rows:
         raise ValueError("The file is empty.")
-    header, body = _Layout(rows, notes, unit).split(dialect.header)
-    if not body:
-        raise ValueError(f"The file has column names ({Row(0, header).shown}) but no rows.")
-    if n_blank := sum(body[0].number < number < body[-1].number for number in blank):
-        notes.append(Note(f"{n_blank} blank {unit}(s) among the data were skipped."))
-    grid = _rectangle(body, len(header), notes, unit)
-    used = [j for j, name in enumerate(header) if name or (grid[:, j] != "").any()]
-    names = column_names([header[j] for j in used], notes)
-    cells = pd.DataFrame(grid[:, used], [row.number for row in body], names, dtype=object)
-    unnamed_first = dialect.header is not None and not header[used[0]]
-    return Source(cells, notes, unit, unnamed_first=unnamed_first)
+    if dialect.header is None:
+        names = ("",) * max(len(row.cells) for row in rows[:SAMPLE_ROWS])
+        return Layout(names, (), rows[0].number, rows[-1].number, unit, has_names=False)
+    return _Finder(list(rows), notes, unit).find(dialect.header)
 
 
-class _Layout:
+class _Finder:
     def __init__(self, rows: list[Row], notes: list[Note], unit: str) -> None:
         self.rows, self.notes, self.unit = rows, notes, unit
+        self.labels: tuple[str, ...] = ()
 
-    def split(self, header: int | str | None) -> tuple[tuple[str, ...], list[Row]]:
-        """The column names, and the rows of data."""
-        rows = self.rows
-        if header is None:
-            return ("",) * max(len(row.cells) for row in rows[:SAMPLE_ROWS]), rows
-        at = self._find_header() if header == "auto" else self._named_header(header)
-        if header == "auto":
-            at = self._join_tiers(at)
+    def find(self, header: int | str) -> Layout:
+        rows, guess = self.rows, header == "auto"
+        at = self._join_tiers(self._find_header()) if guess else self._named_header(header)
         if at:
             text = f"The column names are in {self.unit} {rows[at].number}. What stands above them"
             self.notes.append(Note(f"{text} was skipped ({rows[0].shown})."))
-        names, body = rows[at].cells, rows[at + 1 :]
-        if header == "auto":
+        names, body = rows[at].cells, self._without_export_rows(rows[at], rows[at + 1 :])
+        if guess:
             body = self._without_footer(self._without_subheaders(body), len(names))
-            body = self._without_repeats(body, names)
-        if body and _has_row_names(names, body):
-            names = ("", *names)
-        return names, body
+        others = [row for row in body if row.cells != names]
+        joined = guess and len(names) > 1 and _Columns(others[:SAMPLE_ROWS]).are_named_by(rows[at])
+        if not body:
+            raise ValueError(f"The file has column names ({rows[at].shown}) but no rows.")
+        if _has_row_names(names, others if joined else body):
+            names, self.labels = ("", *names), ("", *self.labels)
+        return Layout(names, self.labels, body[0].number, body[-1].number, self.unit, True, joined)
 
     def _named_header(self, number: int | str) -> int:
         for at, row in enumerate(self.rows):
@@ -93,9 +105,16 @@ class _Layout:
         width = _usual_width(rows)
         wide = [at for at, row in enumerate(rows) if _spans(row, width)]
         at = wide[0] if wide else 0
+        for top in range(min(at + 1, len(rows) - 1)):
+            if (
+                top >= at - 1
+                and _n_export_rows(rows[top], rows[top + 1 :])
+                and rows[top].n_filled > 1
+            ):
+                return top
         for later in wide[1:6]:
             above = rows[later - 1]
-            apart = rows[later].number > above.number + 1 and rows[at].number <= above.number
+            apart = rows[later].number > above.end and rows[at].number <= above.number
             fuller = rows[later].n_filled > rows[at].n_filled or rows[at].cells[0].startswith("#")
             if (apart or fuller) and _Columns(rows[later + 1 :]).are_named_by(rows[later]):
                 at = later
@@ -112,22 +131,34 @@ class _Layout:
         rows = self.rows
         for top in range(max(at - 1, 0), min(at + 1, len(rows) - 2)):
             upper, lower = rows[top : top + 2]
-            if _are_tiers(upper, lower) and _Columns(rows[top + 2 : SAMPLE_ROWS]).are_named_by(
-                lower
+            if _are_tiers(upper, lower) and (
+                _is_item_row(upper, lower, rows[top + 2 :])
+                or _Columns(rows[top + 2 : SAMPLE_ROWS]).are_named_by(lower)
             ):
-                rows[top : top + 2] = [Row(upper.number, _joined(upper, lower))]
+                rows[top : top + 2] = [Row(upper.number, _joined(upper, lower), lower.end)]
+                self.labels = _questions(upper, lower)
                 text = f"The column names are joined from {self.unit}s {upper.number} and"
                 self.notes.append(Note(f"{text} {lower.number}. To use one, set `header`.", True))
                 return top
         return at
 
+    def _without_export_rows(self, names: Row, body: list[Row]) -> list[Row]:
+        """The further rows of a survey platform's header, which are never data."""
+        for row in body[: (n := _n_export_rows(names, body))]:
+            if not self.labels and not _FOR_MACHINES.fullmatch(row.first):
+                self.labels = _questions(names, row) if _is_item_row(names, row) else row.cells
+        if n:
+            self.notes.append(Note(f"The {n} row(s) under the names are part of the header."))
+        return body[n:]
+
     def _without_subheaders(self, body: list[Row]) -> list[Row]:
         """Units, or the wording of the questions, that stand under the names."""
         columns = _Columns(body[3:SAMPLE_ROWS])
-        for _ in range(3):
+        for _ in range(MOST_SUBHEADERS):
             if len(body) < 10 or not columns.are_described_by(body[0]) or _recurs(body):
                 break
-            self._skip(body[0], "describes the columns")
+            self.notes.append(body[0].skipped(self.unit, "describes the columns"))
+            self.labels = self.labels or body[0].cells
             body = body[1:]
         return body
 
@@ -140,25 +171,11 @@ class _Layout:
             lone = row.n_filled == 1 and not is_number(row.first)
             if firsts[(row.first,)] != 1 or not (lone or _TOTAL.fullmatch(row.first)):
                 break
-            apart = row.number > body[at - 1].number + 1 or len(row.cells) == 1
+            apart = row.number > body[at - 1].end or len(row.cells) == 1
             if apart or not lone:
                 end = at
-        for row in body[end:]:
-            self._skip(row, "is a total or a footnote")
+        self.notes += [row.skipped(self.unit, "is a total or a footnote") for row in body[end:]]
         return body[:end]
-
-    def _without_repeats(self, body: list[Row], names: tuple[str, ...]) -> list[Row]:
-        """The names again, where files were joined. With many of them, they are answers."""
-        repeats = [row for row in body if row.cells == names]
-        columns = _Columns([row for row in body[:SAMPLE_ROWS] if row.cells != names])
-        if not repeats or len(names) < 2 or not columns.are_named_by(repeats[0]):
-            return body
-        self._skip(repeats[0], f"repeats the column names ({len(repeats)} such in all)")
-        return [row for row in body if row.cells != names]
-
-    def _skip(self, row: Row, reason: str) -> None:
-        text = f"{self.unit.title()} {row.number} {reason} and was skipped ({row.shown})."
-        self.notes.append(Note(f"{text} Set `header` to keep every row below the names.", True))
 
 
 class _Columns:
@@ -200,14 +217,16 @@ class _Columns:
 
 def _counts_off(row: Row) -> bool:
     """Names such as pandas' 0, 1, 2, or a, b, c, which may well be answers too."""
-    n, letters = row.n_filled, "".join(row.cells).lower()
+    n, text = row.n_filled, "".join(row.cells).lower()
     numbered = n > 2 and row.cells[-3:] == tuple(map(str, range(n)))[-3:]
-    return numbered or (len(letters) == n > 1 and letters in string.ascii_lowercase)
+    return numbered or (len(text) == n > 1 and text in string.ascii_lowercase)
 
 
 def _usual_width(rows: list[Row]) -> int:
     """The number of columns that are in use, leaving out a stray remark in the margin."""
-    fills = Counter(j for row in rows for j, cell in enumerate(row.cells) if cell)
+    fills: Counter[int] = Counter()
+    for row in rows:
+        fills.update(compress(count(), row.cells))
     return sum(n > (len(rows) > 5) for n in fills.values())
 
 
@@ -220,7 +239,7 @@ def _spans(row: Row, width: int) -> bool:
 
 def _are_tiers(upper: Row, lower: Row) -> bool:
     """Each names a column that the other does not. A title names the first two at most."""
-    if lower.number != upper.number + 1 or len(lower.cells) != len(upper.cells):
+    if lower.number != upper.end or len(lower.cells) != len(upper.cells):
         return False
     pairs = list(zip(upper.cells, lower.cells, strict=True))
     above_only = [top for top, item in pairs if top and item in _NO_ITEM]
@@ -238,6 +257,33 @@ def _joined(upper: Row, lower: Row) -> tuple[str, ...]:
     )
 
 
+def _questions(upper: Row, lower: Row) -> tuple[str, ...]:
+    """The wording of the columns that have an item, or the mark of a single question."""
+    pairs = zip(_joined(upper, lower), lower.cells, strict=True)
+    return tuple(wording if item else "" for wording, item in pairs)
+
+
+def _n_export_rows(names: Row, below: list[Row]) -> int:
+    """How many rows under the names bear the marks of a survey platform's header."""
+    for at, row in enumerate(below[:MOST_SUBHEADERS]):
+        if all(_FOR_MACHINES.fullmatch(cell) for cell in row.cells if cell):
+            return at + 1 if below[0].number == names.end and at < 2 else 0
+    if not below or below[0].cells == names.cells or below[0].number != names.end:
+        return 0
+    pairs = list(zip(names.cells[:100], below[0].cells, strict=False))
+    again = [name for name, cell in pairs if letters(name) == letters(cell)]
+    return int(bool(platform_columns(again)) or _is_item_row(names, below[0], below[1:]))
+
+
+def _is_item_row(names: Row, row: Row, below: Sequence[Row] = ()) -> bool:
+    """Whether it says "Response" under a question, where no later row does."""
+    marked = [j for j, cell in enumerate(row.cells) if cell and cell in _NO_ITEM]
+    again = any(
+        o.cells[j : j + 1] == (row.cells[j],) for o in below[:SAMPLE_ROWS] for j in marked[:5]
+    )
+    return len(row.cells) == len(names.cells) and bool(marked) and not row.cells[0] and not again
+
+
 def _recurs(body: list[Row]) -> bool:
     """Whether the first row's cells are found again in their columns, as answers are."""
     first = [(j, cell) for j, cell in enumerate(body[0].cells) if cell not in ALWAYS]
@@ -249,22 +295,3 @@ def _has_row_names(names: tuple[str, ...], body: list[Row]) -> bool:
     longer = all(len(row.cells) == len(names) + 1 for row in body)
     filled = longer and any(row.cells[-1] for row in body)
     return filled and len({row.cells[0] for row in body}) == len(body)
-
-
-def _rectangle(body: list[Row], width: int, notes: list[Note], unit: str) -> np.ndarray:
-    grid = np.full((len(body), width), "", dtype=object)
-    short = []
-    for i, row in enumerate(body):
-        if len(row.cells) < width:
-            short.append(row.number)
-        elif any(row.cells[width:]):
-            raise ValueError(
-                f"{unit.title()} {row.number} has {len(row.cells)} cells, but there are {width} "
-                "column names. Put quotes around a cell that holds the separator, or set "
-                "`separator` or `header`."
-            )
-        grid[i, : len(row.cells)] = row.cells[:width]
-    if short:
-        text = f"Some {unit}s end early, and their last cells count as missing: {listing(short)}."
-        notes.append(Note(text, True))
-    return grid

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
+from mixmodpy.tables.reading.account import Reading
 from mixmodpy.tables.reading.answers import Answers
-from mixmodpy.tables.reading.missing import AMONG_NUMBERS
+from mixmodpy.tables.reading.scales import in_given_order, in_natural_order, in_scale_order
 from mixmodpy.tables.reading.source import Note, folded
 from mixmodpy.tables.reading.unfit import zero_padded
 from mixmodpy.tables.schema import listing
@@ -18,24 +20,60 @@ SPELLINGS = ("auto", "merge", "keep")
 MOST_LEVELS = 10_000
 MANY_LEVELS = 50
 
+Order = tuple[str | None, tuple[str, ...]]  # the column, or None for any, and its levels
 
-def as_categorical(answers: Answers, spellings: str, notes: list[Note]) -> pd.Categorical:
+CROWDED = Note(
+    "Column {columns} has many levels ({details}), each a parameter in each class. Consider "
+    "naming it in `exclude`.",
+    True,
+)
+SCALED = Note("In {columns}, the levels are in the order of their scale. For another, set `order`.")
+ORDERED = Note("In {columns}, the levels are in the order that was given.")
+_ALIKE = "In column {columns}, spellings that differ only by case or form were"
+MERGED = Note(f"{_ALIKE} merged: {{details}}. To undo: `spellings='keep'`.", True)
+KEPT_APART = f"{_ALIKE} kept apart: {{details}}. To merge them: `spellings='merge'`."
+
+
+def as_categorical(
+    reading: Reading, answers: Answers, spellings: str, orders: Sequence[Order]
+) -> pd.Categorical:
     if len(answers.values) > MOST_LEVELS:
         raise ValueError(
             f"Column {answers.name!r} has {len(answers.values):,} levels, and the limit is "
             f"{MOST_LEVELS:,}. Group its levels, or name it in `exclude`."
         )
-    labels = _labels(answers, spellings, notes)
-    levels = list(dict.fromkeys(labels))
-    if not answers.declared:
-        levels.sort(key=_natural_order)
+    labels = _labels(reading, answers, spellings)
+    levels = _ordered(reading, answers, list(dict.fromkeys(labels)), orders)
     if len(levels) > MANY_LEVELS:
-        text = f"Column {answers.name!r} has {len(levels)} levels, each a parameter in each class."
-        notes.append(Note(f"{text} Consider naming it in `exclude`.", True))
+        reading.remark(answers.name, CROWDED, str(len(levels)))
     return answers.as_levels(labels, levels)
 
 
-def _labels(answers: Answers, spellings: str, notes: list[Note]) -> list[Any]:
+def _ordered(
+    reading: Reading, answers: Answers, levels: list[Any], orders: Sequence[Order]
+) -> list[Any]:
+    name = answers.name
+    if not answers.declared:
+        levels = in_natural_order(levels)
+        words = len(levels) <= MANY_LEVELS and isinstance(levels[0], str)
+        scale = in_scale_order(tuple(levels)) if words else None
+    else:
+        scale = None
+    own = [order for column, order in orders if column == name]
+    for order in own or [order for column, order in orders if column is None]:
+        if given := in_given_order(scale or levels, order):
+            reading.remark(name, ORDERED)
+            return given
+    if own:
+        raise ValueError(
+            f"`order` lists {listing(own[0])} for {name!r}, whose levels are {listing(levels)}."
+        )
+    if scale and scale != levels:
+        reading.remark(name, SCALED)
+    return scale or levels
+
+
+def _labels(reading: Reading, answers: Answers, spellings: str) -> list[Any]:
     if not answers.declared and answers.is_number.all() and not zero_padded(answers):
         values = answers.values.tolist()
         return [int(x) for x in values] if all(x.is_integer() for x in values) else values
@@ -45,14 +83,11 @@ def _labels(answers: Answers, spellings: str, notes: list[Note]) -> list[Any]:
     counts: Counter[str] = Counter()
     for text, n in zip(texts, answers.counts.tolist(), strict=True):
         counts[text] += n
-    if kept := [text for text in counts if folded(text) in AMONG_NUMBERS - {"-", "--"}]:
-        text = f"In column {answers.name!r}, {listing(kept)} counts as an answer."
-        notes.append(Note(f"{text} List it in `missing` if it is none."))
-    merged = _merged(answers.name, counts, spellings, notes)
+    merged = _merged(reading, answers.name, counts, spellings)
     return [merged.get(text, text) for text in texts]
 
 
-def _merged(name: str, counts: Counter[str], spellings: str, notes: list[Note]) -> dict[str, str]:
+def _merged(reading: Reading, name: str, counts: Counter[str], spellings: str) -> dict[str, str]:
     """For each spelling that is merged, the commonest spelling of its level."""
     groups = defaultdict(list)
     for text in sorted(counts, key=lambda text: (-counts[text], text)):
@@ -68,12 +103,9 @@ def _merged(name: str, counts: Counter[str], spellings: str, notes: list[Note]) 
         else:
             apart.append(" and ".join(map(repr, group)))
     if joined:
-        text = f"In column {name!r}, spellings that differ only by case or form were merged"
-        notes.append(Note(f"{text}: {'; '.join(joined[:8])}. To undo: `spellings='keep'`.", True))
+        reading.remark(name, MERGED, *joined)
     if apart:
-        text = f"In column {name!r}, levels that differ only by case or form were kept apart"
-        advice = "To merge them: `spellings='merge'`."
-        notes.append(Note(f"{text}: {'; '.join(apart[:8])}. {advice}", spellings == "auto"))
+        reading.remark(name, Note(KEPT_APART, spellings == "auto"), *apart)
     return merged
 
 
@@ -81,11 +113,3 @@ def _cased_on_purpose(text: str) -> bool:
     """Some whole words in capitals and some in small letters, as in BLACK_white."""
     words = re.findall(r"[^\W\d_]{2,}", text)
     return any(map(str.isupper, words)) and any(map(str.islower, words))
-
-
-def _natural_order(level: Any) -> Any:
-    """So that "2" comes before "10+"."""
-    if not isinstance(level, str):
-        return level
-    parts = re.split(r"([0-9]{1,18})", level)
-    return [int(part) if at % 2 else part for at, part in enumerate(parts)], level

@@ -10,14 +10,21 @@ from typing import Any
 
 import numpy as np
 
+from mixmodpy.tables.reading.account import Reading
 from mixmodpy.tables.reading.answers import UNTICKED, Answers, read_answers, require_numbers
-from mixmodpy.tables.reading.formats import cell_text
 from mixmodpy.tables.reading.missing import Missing
 from mixmodpy.tables.reading.numbers import parse
-from mixmodpy.tables.reading.source import Note, Source, folded, tidy
-from mixmodpy.tables.reading.table import Reading
+from mixmodpy.tables.reading.source import Note, Source, cell_text, folded, tidy
+from mixmodpy.tables.reading.ticks import JOINT, TICK_LEVELS, as_ticks
 from mixmodpy.tables.schema import Column, listing, names
 from mixmodpy.tables.writing import FORMULA_STARTS
+
+UNKNOWN = Note(
+    "In column {columns}, levels that the fit never saw count as missing: {details}.", True
+)
+UNKNOWN_OPTIONS = Note(
+    "In {columns}, options that the fit never saw were ignored: {details}.", True
+)
 
 
 def read_as_fitted(
@@ -26,27 +33,63 @@ def read_as_fitted(
     """Nothing is guessed from the content, so that one row is read as a thousand would be."""
     reading = Reading(source, list(source.notes))
     codes = tuple((name and (source.find(name) or name), code) for name, code in missing.codes)
+    missing, fitted = replace(missing, codes=codes), names(columns)
+    for question, options in _split_columns(source, columns).items():
+        _add_ticks(reading, question, options, missing, ignore_unknown)
+    columns = [column for column in columns if column.name not in reading.columns]
     for column, name in zip(columns, _own_names(source, columns, named), strict=True):
         if column.kind == "constant" or name is None:
-            reading.columns[column.name] = np.full(len(source.cells), np.nan)
+            reading.columns[column.name] = np.full(len(source.numbers), np.nan)
             continue
         spelled = frozenset(level for level in column.levels if isinstance(level, str))
-        here = replace(missing, codes=codes, answers=spelled - {""})
+        here = Missing(tuple((name, code) for code in missing.given(name)), spelled - {""})
         answers = read_answers(source, name, here, numeric=column.kind != "categorical")
-        if UNTICKED in column.levels:
+        if UNTICKED in column.levels and column.levels != TICK_LEVELS:
             answers = answers.with_unticked()
         if column.kind == "categorical":
             _add_levels(reading, column, answers, here, ignore_unknown)
         else:
             answers = require_numbers(source, answers, here)
             reading.add(column.name, answers.as_numbers(), answers)
+    reading.columns = {name: reading.columns[name] for name in fitted}
     return reading.conclude()
 
 
-def _own_names(source: Source, columns: Sequence[Column], named: bool) -> list[str | None]:
+def _split_columns(source: Source, columns: Sequence[Column]) -> dict[str, dict[str, Any]]:
+    """For each column of the file that the fit split into ticks: each option's own column."""
+    found: dict[str, dict[str, Any]] = defaultdict(dict)
+    for column in columns:
+        if column.levels == TICK_LEVELS and source.find(column.name) is None:
+            parts = str(column.name).split(JOINT)
+            for at in range(len(parts) - 1, 0, -1):  # a question and an option may hold the joint
+                if (name := source.find(JOINT.join(parts[:at]))) is not None:
+                    found[name][JOINT.join(parts[at:])] = column.name
+                    break
+    return found
+
+
+def _add_ticks(
+    reading: Reading, name: str, options: dict[str, Any], missing: Missing, ignore_unknown: bool
+) -> None:
+    answers = read_answers(reading.source, name, missing, numeric=False)
+    ticks, others = as_ticks(answers, list(options))
+    if others and not ignore_unknown:
+        text, at = next(iter(others.items()))
+        raise ValueError(
+            f"Column {name!r} holds {text!r} ({reading.source.place(answers.first_row(at))}), an "
+            f"option that the fit never saw; its options are {listing(options)}. Correct it, or "
+            "pass over it with `ignore_unknown`."
+        )
+    if others:
+        reading.remark(name, UNKNOWN_OPTIONS, *map(repr, others))
+    for option, values in ticks.items():
+        reading.add(options[option], values, answers)
+
+
+def _own_names(source: Source, columns: Sequence[Column], named: bool) -> Sequence[str | None]:
     """What the file calls each of the model's columns."""
     if not named:
-        present = source.cells.columns.tolist()[source.unnamed_first :]
+        present = list(source.cells)[source.unnamed_first :]
         if len(present) != len(columns):
             raise ValueError(
                 f"The model was fitted on {len(columns)} columns without names, and the file has "
@@ -82,8 +125,7 @@ def _add_levels(
             "with `ignore_unknown`."
         )
     if unknown:
-        text = f"In column {column.name!r}, levels that the fit never saw count as missing"
-        reading.notes.append(Note(f"{text}: {listing(texts[at] for at in unknown)}.", True))
+        reading.remark(column.name, UNKNOWN, *(repr(texts[at]) for at in unknown))
     answers = answers.without(unmatched)
     labels = [column.levels[at] for at in found if at is not None]
     reading.add(column.name, answers.as_levels(labels, column.levels), answers)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,27 +34,37 @@ class Missing:
     @classmethod
     def of(cls, missing: Any, answers: Any = ()) -> Missing:
         by_column = missing.items() if isinstance(missing, Mapping) else [(None, missing)]
-        codes = [(name, code) for name, given in by_column for code in _texts(given)]
-        return cls(tuple(codes), frozenset(_texts(answers)) - {""})
+        codes = [(name, code) for name, given in by_column for code in as_texts(given)]
+        return cls(tuple(codes), frozenset(as_texts(answers)) - {""})
 
     def given(self, column: str) -> list[str]:
-        return [code for name, code in self.codes if name in (None, column)]
+        return [*self._by_column.get(None, ()), *self._by_column.get(column, ())]
+
+    @cached_property
+    def _by_column(self) -> dict[str | None, list[str]]:
+        found = defaultdict(list)
+        for name, code in self.codes:
+            found[name].append(code)
+        return dict(found)
 
     def among_texts(self, column: str, texts: list[str], usual: bool = True) -> np.ndarray:
         """Which of a column's tidy texts are missing. ``usual`` adds the codes of programs."""
-        always = ALWAYS - self.answers if usual else {""}
-        found = np.array([text in always for text in texts], dtype=bool)
+        always = ALWAYS - self.answers if usual else frozenset({""})
+        found = np.zeros(len(texts), dtype=bool)
+        if not always.isdisjoint(texts):
+            found[:] = list(map(always.__contains__, texts))
         if given := {folded(code) for code in self.given(column)}:
             found |= np.array([folded(text) in given for text in texts], dtype=bool)
         return found
 
     def among_numbers(self, column: str, values: np.ndarray) -> np.ndarray:
-        return np.isin(values, numbers.parse(self.given(column), "."))
+        given = self.given(column)
+        return np.isin(values, numbers.parse(given, ".")) if given else np.zeros(len(values), bool)
 
     def stands_for_number(self, text: str) -> bool:
         return folded(text) in AMONG_NUMBERS and text not in self.answers
 
 
-def _texts(given: Any) -> list[str]:
+def as_texts(given: Any) -> list[str]:
     several = isinstance(given, Iterable) and not isinstance(given, str)
     return [tidy(str(code)) for code in (given if several else [given]) if code is not None]

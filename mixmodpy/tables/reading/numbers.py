@@ -6,6 +6,8 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 
@@ -30,14 +32,24 @@ _PLAIN = {
 _SIMPLE = {mark: re.compile(rf"[-+0-9eE{mark}]*") for mark in ".,"}
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}(?!\d)")
 _THOUSANDS_OF_MONEY = re.compile(r"-?[$£¥] ?[1-9]\d{0,2},\d{3}")
+_IN_NO_NUMBER = np.array([bool(re.match("[A-DF-Za-df-z:/_@]", chr(c))) for c in range(256)])
 
 
 def parse(texts: Sequence[str], decimal: str) -> Floats:
     """Each text as a number with this decimal mark, or NaN."""
     if _SIMPLE[decimal].fullmatch("".join(texts)):
         with suppress(ValueError):
-            return np.array([float(text.replace(",", ".")) for text in texts])
+            plain = texts if decimal == "." else [text.replace(",", ".") for text in texts]
+            return np.fromiter(map(float, plain), float, len(texts))
     return np.array([_number(text, decimal) for text in texts])
+
+
+def may_be_numbers(texts: Sequence[str]) -> np.ndarray:
+    """Which tidy texts have no letter that rules a number out. It spares long columns of words."""
+    if len(texts) < 1000:
+        return np.ones(len(texts), dtype=bool)
+    data = np.frombuffer(("\n" + "\n".join(texts)).encode(errors="replace"), np.uint8)
+    return ~np.logical_or.reduceat(_IN_NO_NUMBER[data], np.flatnonzero(data == ord("\n")))
 
 
 def _number(text: str, decimal: str) -> float:
@@ -51,13 +63,19 @@ def _number(text: str, decimal: str) -> float:
     return np.nan
 
 
+@lru_cache(maxsize=1 << 16)
 def is_number(text: str) -> bool:
     return not (np.isnan(_number(text, ".")) and np.isnan(_number(text, ",")))
 
 
 def evident_decimal(texts: Iterable[str]) -> str | None:
     """The mark with which more of the texts are numbers. 1.5 tells, and 1.500 does not."""
-    marked = [text for text in texts if "," in text or "." in text][:2000]
+    marked = list(islice((text for text in texts if "," in text or "." in text), 2000))
+    if not marked:
+        return None
+    for mark, other in (".,", ",."):
+        if _SIMPLE[mark].fullmatch("".join(marked)) and not np.isnan(parse(marked, mark)).any():
+            return mark if any(np.isnan(_number(text, other)) for text in marked) else None
     points, commas = (np.count_nonzero(~np.isnan(parse(marked, mark))) for mark in ".,")
     if points == commas:
         return "." if any(map(_THOUSANDS_OF_MONEY.fullmatch, marked)) else None

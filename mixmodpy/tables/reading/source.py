@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import difflib
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from mixmodpy.tables.arrays import Integers
+from mixmodpy.tables.reading.cells import Cells
+from mixmodpy.tables.reading.numbers import as_text
 from mixmodpy.tables.schema import listing
 
 # Control characters that are not spaces, the soft hyphen, and spaces of no width.
@@ -50,10 +57,16 @@ class Source:
 
     Attributes
     ----------
-    cells : DataFrame
-        Text, or the file's own types. The index is each row's number in the file.
+    cells : dict
+        Each column by its name: text, or a Series of the file's own type.
+    numbers : ndarray
+        Each row's number in the file.
     unit : {"line", "row"}
         What that number counts.
+    labels : dict
+        For a column that has one, its longer title: a question's wording or a variable label.
+    measures : dict
+        For a column that the file marks so, "nominal", "ordinal" or "scale".
     value_labels : dict
         For a column of codes, the label of each code.
     unnamed_first : bool
@@ -64,9 +77,12 @@ class Source:
         For "1.234" and "1,234", by their mark: the decimal mark that the rest of the file implies.
     """
 
-    cells: pd.DataFrame
+    cells: dict[str, Cells | pd.Series]
+    numbers: Integers
     notes: list[Note]
     unit: str = "row"
+    labels: dict[str, str] = field(default_factory=dict)
+    measures: dict[str, str] = field(default_factory=dict)
     value_labels: dict[str, dict[Any, str]] = field(default_factory=dict)
     unnamed_first: bool = False
     decimal: str | None = None
@@ -77,32 +93,50 @@ class Source:
         """From a format that knows its own names and types."""
         notes = [Note(description)]
         names = column_names([str(name) for name in frame.columns], notes)
-        cells = frame.set_axis(names, axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1))
-        return cls(cells, notes)
+        frame = frame.set_axis(names, axis=1).set_axis(pd.RangeIndex(len(frame)))
+        frame.attrs = {}  # which pandas would copy for each column
+        return cls(dict(frame.items()), np.arange(1, len(frame) + 1), notes)
+
+    @property
+    def extent(self) -> str:
+        return f"{len(self.numbers):,} rows and {len(self.cells):,} columns"
+
+    def series(self, name: str) -> pd.Series:
+        cells = self.cells[name]
+        return cells if isinstance(cells, pd.Series) else pd.Series(cells.to_numpy(), dtype=object)
+
+    @cached_property
+    def _spellings(self) -> dict[str, list[str]]:
+        found = defaultdict(list)
+        for name in self.cells:
+            found[folded(name)].append(name)
+        return dict(found)
 
     def place(self, position: int) -> str:
-        return f"{self.unit} {self.cells.index[position]}"
+        return f"{self.unit} {self.numbers[position]}"
 
     def find(self, name: Any) -> str | None:
         """The column of that name, or else the only one that differs from it in spelling alone."""
-        if (text := tidy(str(name))) in self.cells.columns:
+        if (text := tidy(str(name))) in self.cells:
             return text
-        alike = [column for column in self.cells.columns if folded(column) == folded(text)]
+        alike = self._spellings.get(folded(text), [])
         return alike[0] if len(alike) == 1 else None
 
     def column(self, name: Any) -> str:
         if (found := self.find(name)) is not None:
             return found
-        close = difflib.get_close_matches(str(name), self.cells.columns.tolist(), 1)
+        close = difflib.get_close_matches(str(name), list(self.cells), 1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
         raise ValueError(
-            f"There is no column {name!r}.{hint} The columns are {listing(self.cells.columns, 20)}."
+            f"There is no column {name!r}.{hint} The columns are {listing(self.cells, 20)}."
         )
 
     def select(self, text: str) -> list[str]:
         """The columns that a name, a position from 1, FIRST:LAST or a pattern with * stands for."""
-        names = self.cells.columns.tolist()
-        ends = [self._position(end) for end in ([text] if self.find(text) else text.split(":", 1))]
+        if (named := self.find(text)) is not None:
+            return [named]
+        names = list(self.cells)
+        ends = [self._position(end) for end in text.split(":", 1)]
         if len(found := [end for end in ends if end is not None]) == len(ends):
             return names[min(found) : max(found) + 1]
         pattern = re.sub(r"([\[?])", r"[\1]", tidy(text).casefold())  # only * is special
@@ -111,8 +145,8 @@ class Source:
 
     def _position(self, text: str) -> int | None:
         if (name := self.find(text)) is not None:
-            return self.cells.columns.tolist().index(name)
-        counted = re.fullmatch("[0-9]{1,9}", text.strip()) and 0 < int(text) <= self.cells.shape[1]
+            return list(self.cells).index(name)
+        counted = re.fullmatch("[0-9]{1,9}", text.strip()) and 0 < int(text) <= len(self.cells)
         return int(text) - 1 if counted else None
 
 
@@ -121,6 +155,29 @@ def tidy(text: str) -> str:
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     return " ".join(text.split())
+
+
+def all_tidy(texts: list[str]) -> list[str]:
+    """Stripped texts, tidied. Most need nothing, which shows at once when they are joined."""
+    joined = "".join(texts)
+    return (
+        texts
+        if joined.isascii() and joined.isprintable() and "  " not in joined
+        else [*map(tidy, texts)]
+    )
+
+
+def cell_text(cell: Any, decimal: str | None = None) -> str:
+    """A typed cell as a CSV would hold it."""
+    if isinstance(cell, str):
+        return cell.strip()
+    if pd.isna(cell) is True:
+        return ""
+    if isinstance(cell, float | np.floating):
+        return as_text(float(cell)).replace(".", decimal or ".")
+    if isinstance(cell, dt.datetime):
+        return str(cell).removesuffix(" 00:00:00")
+    return str(cell)
 
 
 def folded(text: str) -> str:

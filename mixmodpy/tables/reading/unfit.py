@@ -32,22 +32,19 @@ _COUNTING_WORD = re.compile(
 
 def why_unfit(answers: Answers) -> str | None:
     """What the column is, if it is one of those kinds."""
-    counts = answers.counts[answers.counts > 0]
-    if not len(counts):
+    if not (n_distinct := np.count_nonzero(answers.counts)):
         return "empty"
     if _holds_moments(answers):
         return "dates or times"
-    if len(counts) > FEW_VALUES and _IDENTIFYING_WORD.search(answers.name):
-        whole = (answers.values[answers.is_number] % 1 == 0).all()
-        if whole:
-            return "an identifier"
+    if n_distinct > FEW_VALUES and _IDENTIFYING_WORD.search(answers.name) and answers.are_whole:
+        return "an identifier"
     if mostly_numbers(answers) and not zero_padded(answers):
         return "an identifier" if _numbers_the_rows(answers) else None
-    return _unique_text(answers, counts)
+    return _unique_text(answers, answers.counts[answers.counts > 0])
 
 
 def mostly_numbers(answers: Answers) -> bool:
-    return 2 * answers.is_number.sum() >= len(answers.values) > 0
+    return 2 * int(np.count_nonzero(answers.is_number)) >= len(answers.values) > 0
 
 
 def zero_padded(answers: Answers) -> bool:
@@ -59,7 +56,10 @@ def zero_padded(answers: Answers) -> bool:
 def _holds_moments(answers: Answers) -> bool:
     if answers.is_number.all():
         values = answers.values  # as 20240131
-        if not ((values > 19000100) & (values < 21000000)).all():
+        if (
+            not 19000100 < values[0] < 21000000
+            or not 19000100 < values.min() <= values.max() < 21000000
+        ):
             return False
         months, days = values // 100 % 100, values % 100
         return bool(((months >= 1) & (months <= 12) & (days >= 1) & (days <= 31)).all())
@@ -71,7 +71,7 @@ def _holds_moments(answers: Answers) -> bool:
 def _numbers_the_rows(answers: Answers) -> bool:
     """Whole numbers that never repeat, though they lie too close for that to be chance."""
     values, n = answers.values, answers.counts.sum()
-    if n <= FEW_ROWS or not np.isfinite(values).all() or (values % 1 != 0).any():
+    if n <= FEW_ROWS or not answers.are_whole or not np.isfinite(values).all():
         return False
     if len(values) < 0.98 * n:  # some forms are entered twice
         return False
