@@ -283,7 +283,7 @@ def test_a_mistake_gives_one_line_and_no_file(tmp_path, command, status, message
         "weights.csv": "x,w,v\n1,1,\n2,-1,1\n",
         "model.json": model,
         "cut.json": model[:900],
-        "newer.json": model.replace('"version": 1', '"version": 2'),
+        "newer.json": model.replace('"version": 1', '"version": 999'),
     }
     for name, content in contents.items():
         (tmp_path / name).write_text(content)
