@@ -18,15 +18,20 @@ from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.soundness import described, spikes_of
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.base import MixtureEstimator, Record
+from mixmodpy.estimators.stepwise import Steps
 from mixmodpy.families.model import Model
 from mixmodpy.inference import dependence, goodness, study
 from mixmodpy.inference.likelihood_ratio import bootstrap_ratio
 from mixmodpy.inference.resampling import Plan, Refit, Restart
+from mixmodpy.inference.stepwise.outcomes import Options
 from mixmodpy.report import findings
 from mixmodpy.report.describe import class_index
 from mixmodpy.report.findings import LikelihoodRatioTest, LocalDependence
+from mixmodpy.report.outcomes import Outcomes
+from mixmodpy.report.predictors import Predictors
 from mixmodpy.report.summary import Summary
 from mixmodpy.tables.arrays import Integers
+from mixmodpy.tables.schema import ColumnTypes
 from mixmodpy.tables.survey import Survey, surveyed
 from mixmodpy.tables.table import Table
 
@@ -274,6 +279,118 @@ class Clusterer(DensityMixin, MixtureEstimator):
         if X is None and (plan.n_replicates or not tested):
             self._findings.dependence = found
         return LocalDependence.of(found, self._model, class_index(self._class_labels))
+
+    def predictors(
+        self,
+        Z: Any,
+        *,
+        method: str = "ml",
+        assignment: str = "modal",
+        first_step: str = "estimated",
+        reference: int = 0,
+        level: float = 0.95,
+        X: Any = None,
+        **training: Any,
+    ) -> Predictors:
+        """Regress the class on other variables, allowing for errors of classification.
+
+        The classes stay as they are. Rows with a missing predictor are left out of this
+        regression alone, with a warning.
+
+        Parameters
+        ----------
+        Z : DataFrame, Series, array, or names of columns of X
+            A row for each training row. A numeric predictor is one term; any other has a term
+            for each level but its first.
+        method : {"ml", "bch", "two_step", "naive"}
+            "ml" and "bch" assign the rows and then correct for the errors of that (Vermunt, 2010).
+            "two_step" fits the whole model with the classes' own parameters held (Bakk and Kuha,
+            2018). "naive" corrects nothing, and is biased towards no effect.
+        assignment : {"modal", "proportional"}
+            Whether a row goes to its likeliest class, or to each by its probability.
+        first_step : {"estimated", "known"}
+            Whether standard errors allow for the estimation of the classes. Mplus's do not.
+        reference : int
+            The class against which odds are taken.
+        level : float
+            Of the intervals.
+        X, **training : optional
+            For a loaded model, the training rows, and whatever else ``fit`` was given.
+
+        Examples
+        --------
+        >>> model.predictors(people[["age", "region"]]).odds_ratios()  # doctest: +SKIP
+        """
+        steps = self._steps(assignment, X, training)
+        return steps.predictors(Z, method, first_step, reference, level)
+
+    def outcomes(
+        self,
+        Y: Any,
+        *,
+        method: str = "bch",
+        controls: Any = None,
+        column_types: ColumnTypes = "auto",
+        slopes: str = "common",
+        variances: str = "free",
+        adjust: str = "holm",
+        assignment: str = "modal",
+        first_step: str = "estimated",
+        level: float = 0.95,
+        X: Any = None,
+        **training: Any,
+    ) -> Outcomes:
+        """Compare the classes in other variables, allowing for errors of classification.
+
+        Each outcome is analysed on its own, in the rows that have it. The classes stay as they are.
+
+        Parameters
+        ----------
+        Y : DataFrame, Series, array, or names of columns of X
+        method : {"bch", "ml", "naive"}
+            "bch" weights the rows, and assumes nothing of an outcome's law (Bakk and Vermunt,
+            2016). "ml" assumes a normal, multinomial or Poisson law, and is more precise if that
+            is right. "naive" corrects nothing.
+        controls : like Y, optional
+            The means are then those of classes that all have the controls of the whole sample.
+        column_types : "auto", "continuous", "binary", "categorical", "count", or a dict of these
+            Under "auto", an outcome of two values is binary, any other numeric one is continuous,
+            and the rest are categorical.
+        slopes : {"common", "by_class"}
+            Whether a control has one effect, or one in each class.
+        variances : {"free", "equal"}
+            Whether the variance of a continuous outcome differs between classes.
+        adjust : {"holm", "bonferroni", "fdr", "none"}
+            How p-values allow for the number of pairs of classes, and of outcomes.
+        assignment, first_step, level, X, **training
+            As in ``predictors``.
+
+        Examples
+        --------
+        >>> model.outcomes(people["wage"], controls=people[["age"]]).means  # doctest: +SKIP
+        """
+        steps, options = self._steps(assignment, X, training), Options(method, slopes, variances)
+        return steps.outcomes(Y, column_types, controls, options, first_step, adjust, level)
+
+    def error_matrix(
+        self, X: Any = None, *, assignment: str = "modal", **training: Any
+    ) -> pd.DataFrame:
+        """The probability that a row of each true class is assigned to each class.
+
+        Arguments as in ``predictors``.
+        """
+        return self._steps(assignment, X, training).error_matrix()
+
+    def bch_weights(self, X: Any = None, *, assignment: str = "modal", **training: Any) -> Any:
+        """The weight (n, K) of each row in each class that undoes the errors of classification.
+
+        A row's weights sum to 1, and some are negative. Multiply them by any weights of the rows,
+        and use errors that are clustered by row. Arguments as in ``predictors``.
+        """
+        return self._steps(assignment, X, training).bch_weights()
+
+    def _steps(self, assignment: str, X: Any, training: dict[str, Any]) -> Steps:
+        return Steps(self._study(X, **training), class_index(self._class_labels), assignment, X)
 
     def _restart(self) -> Restart:
         """How to fit this structure again, from these parameters."""

@@ -287,6 +287,7 @@ _FORWARDED = (
     *("aic", "barplot", "bic", "hist", "impute", "plot", "sample"),
     *("average_probabilities", "fit_statistics", "likelihood_ratio_test"),
     *("local_dependence", "standard_errors"),
+    *("bch_weights", "error_matrix", "outcomes", "predictors"),
     *("confusion_table", "cross_validate", "plot_confusion"),
 )
 

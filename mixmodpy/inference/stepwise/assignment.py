@@ -1,0 +1,214 @@
+"""The second step: rows assigned to classes, the errors of that, and what the fit leaves unsure."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mixmodpy.engine.posterior import posterior
+from mixmodpy.inference import information
+from mixmodpy.inference.linearisation import degrees_of_freedom, given_rows, total_covariance
+from mixmodpy.inference.scores import FreeParameters
+from mixmodpy.inference.study import Study
+from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.tables.indicators import blocks_of_rows
+from mixmodpy.tables.table import Table
+
+# The smallest singular value of an error matrix is 1 for perfect classes, and 0 for useless ones.
+SINGULAR, NEARLY_SINGULAR = 1e-4, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class FirstStep:
+    """The fit as an estimate: ``inverse`` (p, p) is that of its observed information."""
+
+    free: FreeParameters
+    table: Table
+    responsibilities: Floats
+    inverse: Floats
+
+    @classmethod
+    def of(cls, study: Study, responsibilities: Floats) -> FirstStep:
+        """Estimates at a bound are held there, and so is whatever the rows do not identify."""
+        free = FreeParameters.of(study.model, study.table.total_weight)
+        complete = information.complete_information(free, study.table, responsibilities)
+        observed = complete - information.missing_information(free, study.table, responsibilities)
+        precisions = np.sqrt(np.abs(np.diagonal(complete)))
+        sizes = 1 / np.where(precisions > 0, precisions, 1)
+        shares, axes = np.linalg.eigh(observed * np.outer(sizes, sizes))
+        roots = sizes[:, None] * axes[:, shares > information.FLAT]
+        inverse = (roots / shares[shares > information.FLAT]) @ roots.T
+        return cls(free, study.table, responsibilities, inverse)
+
+    def influence(self, slopes: Floats) -> Floats:
+        """Of each distinct row, (n, m), on functions that have these slopes (m, p) in the fit."""
+        moves = self.inverse @ slopes.T
+        blocks = self.free.blocks(self.table)
+        return np.vstack(
+            [self.free.row_scores(part, self.responsibilities[at]) @ moves for at, part in blocks]
+        )
+
+    def slopes(self, rows: Integers, factors: Floats, terms_only: bool = False) -> Floats:
+        """Σ_i Σ_k factors[k, :, i] times the score of row i in class k, (m, p)."""
+        total = np.zeros((factors.shape[1], *self.free.owners.shape))
+        for at, part in self.free.blocks(self.table.take(rows)):
+            scores = self.free.class_scores(part).transpose(1, 0, 2)
+            total += (factors[:, :, at] @ scores).transpose(1, 0, 2)
+        if terms_only:
+            total[:, :, self.free.spans[0]] = 0
+        return np.asarray(total.reshape(len(total), -1) @ self.free.embedding)
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """What the third step needs of a fit. Arrays (K, n) are over the distinct rows of its table.
+
+    Attributes
+    ----------
+    probabilities : ndarray of shape (K, n)
+        Of each class, given all that the fit knows of a row.
+    assigned : ndarray of shape (K, n)
+        The assignment. It ignores any covariates of the fit, as it must depend on nothing but the
+        columns for its errors to be the same at every value of a predictor.
+    evidence : ndarray of shape (K, n)
+        The density of a row in each class, up to a factor.
+    groups : ndarray of shape (n,)
+        Which error matrix holds for a row. Groups in which the classes differ have one each.
+    errors : ndarray of shape (G, K, K)
+        The probability that a row of each true class is assigned to each class.
+    origin, weights : ndarray of shape (n_given_rows,)
+        Rows that show nothing at all have the weight 0.
+    first : FirstStep, optional
+        Absent if the fit is taken as known.
+    """
+
+    table: Table
+    probabilities: Floats
+    assigned: Floats
+    evidence: Floats
+    groups: Integers
+    errors: Floats
+    origin: Integers
+    weights: Floats
+    modal: bool
+    first: FirstStep | None = None
+    cautions: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, study: Study, modal: bool) -> Assignment:
+        model, table = study.model, study.table
+        if model.n_classes == 1:
+            raise ValueError("This model has one class, so there are no classes to compare.")
+        rows = plain = posterior(model, table, study.n_jobs)
+        if model.proportions.covariates is not None:
+            plain = posterior(model.without_covariates(), table, study.n_jobs)
+        probabilities, shares = rows.probabilities.T.copy(), plain.probabilities.T.copy()
+        assigned = 1.0 * (plain.classes == np.arange(model.n_classes)[:, None]) if modal else shares
+        origin, weights = given_rows(table)
+        blank, cautions = _blank(table)[origin] & (weights > 0), []
+        if blank.any():
+            cautions.append(
+                f"{blank.sum()} row(s) have no value in any column of the model, and are left out."
+            )
+        weights, groups = weights * ~blank, np.zeros(table.n_rows, np.int64)
+        members = probabilities * np.bincount(origin, weights, table.n_rows)
+        counts = np.array([(members * (groups == g)) @ assigned.T for g in range(groups.max() + 1)])
+        errors = counts / counts.sum(axis=2, keepdims=True).clip(1e-300)
+        evidence = shares / model.proportions.weights.clip(1e-300)[:, None]
+        found = probabilities, assigned, evidence, groups, errors, origin, weights
+        return cls(table, *found, modal, cautions=tuple(cautions))
+
+    def allowing_for(self, study: Study) -> Assignment:
+        """With the uncertainty of the fit, or with a caution if that cannot be had."""
+        obstacle = information.obstacle(study.model)
+        if not obstacle and not study.at_maximum:
+            obstacle = "needs a maximum of the likelihood, which CEM and SEM do not end on"
+        if not obstacle:
+            return replace(self, first=FirstStep.of(study, self.probabilities.T))
+        caution = (
+            "The standard errors treat the classes as known, and may be too small: the "
+            f"information matrix of the fit {obstacle}. first_step='known' accepts that."
+        )
+        return replace(self, cautions=(*self.cautions, caution))
+
+    def checked(self) -> Assignment:
+        """Raise if the errors cannot be undone, and add a caution if they barely can."""
+        sides, sizes, _ = np.linalg.svd(self.errors)
+        if (least := sizes[group := sizes[:, -1].argmin(), -1]) >= NEARLY_SINGULAR:
+            return self
+        first, second = sorted(np.argsort(-np.abs(sides[group, :, -1]))[:2])
+        cause, remedy = f"classes {first} and {second} are hard to tell apart", "Fit fewer classes"
+        if len(empty := np.flatnonzero(self.errors[group].sum(axis=0) == 0)) and self.modal:
+            cause = f"class {empty[0]} is no row's likeliest class"
+            remedy = "Use assignment='proportional', or fit fewer classes"
+        cause += " in one of the groups" * (len(self.errors) > 1)
+        if least < SINGULAR:
+            raise ValueError(f"The error matrix is singular, because {cause}. {remedy}.")
+        caution = (
+            f"The error matrix is nearly singular (its smallest singular value is {least:.2g}), "
+            f"because {cause}. The corrected estimates are unstable. {remedy}."
+        )
+        return replace(self, cautions=(*self.cautions, caution))
+
+    @property
+    def has_survey(self) -> bool:
+        return self.table.sampling is not None
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        return degrees_of_freedom(self.table)
+
+    @cached_property
+    def bch_weights(self) -> Floats:
+        """Of each distinct row, (n, K). They sum to 1, and some are negative."""
+        weights = np.empty(self.assigned.T.shape)
+        for group, inverse in enumerate(np.linalg.inv(self.errors)):
+            weights[self.groups == group] = self.assigned.T[self.groups == group] @ inverse
+        return weights
+
+    @cached_property
+    def error_influence(self) -> Floats:
+        """Of each distinct row on the error matrices, (n, G K K), directly and through the fit.
+
+        The fit moves them through the class probabilities alone. Its effect on the assignment
+        cancels on average, since the correction is right for any fixed rule of assigning.
+        """
+        assert self.first is not None
+        n_classes, n_rows = self.assigned.shape
+        weights = np.bincount(self.origin, self.weights, n_rows)
+        direct = np.zeros((n_rows, len(self.errors), n_classes**2))
+        slopes = np.zeros((*direct.shape[1:], len(self.first.inverse)))
+        for group, errors in enumerate(self.errors):
+            own = np.flatnonzero((self.groups == group) & (weights > 0))
+            sizes = self.probabilities[:, own] @ weights[own]
+            for block in blocks_of_rows(len(own), n_classes**3):
+                t = self.probabilities[:, rows := own[block]]
+                parts = (t / sizes[:, None])[:, None] * (self.assigned[:, rows] - errors[..., None])
+                direct[rows, group] = parts.reshape(-1, len(rows)).T
+                centred = (np.eye(n_classes)[:, :, None] - t[:, None]) * weights[rows]
+                factors = (centred[:, :, None] * parts).reshape(n_classes, -1, len(rows))
+                slopes[group] += self.first.slopes(rows, factors)
+        return direct.reshape(n_rows, -1) + self.first.influence(np.vstack(list(slopes)))
+
+    def through_evidence(self, rows: Integers, shares: Floats, u: Floats) -> Floats:
+        """The slope (K Q, p) in the fit of the two-step score of some of the user's rows."""
+        assert self.first is not None
+        spread = shares[:, None] * (np.eye(len(u))[:, :, None] - shares) * self.weights[rows]
+        factors = (spread[:, :, None] * u).reshape(len(u), -1, len(rows))
+        return self.first.slopes(self.origin[rows], factors, terms_only=True)
+
+    def variance_of_total(self, influence: Floats) -> Floats:
+        """Of the weighted sum of a value (n_given_rows, m) for each row, under any survey."""
+        return total_covariance(self._given, [(slice(0, len(influence)), influence)])
+
+    @cached_property
+    def _given(self) -> Table:
+        return self.table.expanded()
+
+
+def _blank(table: Table) -> np.ndarray:
+    blank = np.asarray((table.codes < 0).all(axis=0))
+    blank &= np.isnan(table.continuous).all(axis=0) & np.isnan(table.counts).all(axis=0)
+    return blank if table.labels is None else blank & (table.labels < 0)

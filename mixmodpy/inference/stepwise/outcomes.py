@@ -1,0 +1,269 @@
+"""An outcome in each class, with or without controls."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from mixmodpy.families.estimates import Flags
+from mixmodpy.inference.stepwise import contrasts
+from mixmodpy.inference.stepwise.assignment import Assignment
+from mixmodpy.inference.stepwise.regressions import (
+    Counts,
+    LeastSquares,
+    Levels,
+    Normal,
+    Regression,
+    Response,
+)
+from mixmodpy.inference.stepwise.solving import Solution, ThirdStep
+from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.external import Outcome, Regressors, refuse_collinear
+from mixmodpy.tables.indicators import blocks_of_rows
+
+METHODS = ("bch", "ml", "naive")
+AT_BOUND = 1e-6  # a share or a rate this close to 0 is 0
+SHIFTED = 0.2  # of a class's size, by which the likelihood of an outcome may change it unremarked
+COLLAPSED = 1e-12  # a class's share of the outcome's variance
+
+
+class Options(NamedTuple):
+    """The arguments of ``outcomes`` that choose the regression."""
+
+    method: str
+    slopes: str
+    variances: str
+
+
+class Estimated(NamedTuple):
+    values: Floats
+    errors: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ClassMeans:
+    """One outcome in each class.
+
+    Attributes
+    ----------
+    means : ndarray of shape (K, m)
+        The mean, or the share of every level, had each class the controls of the whole sample.
+    covariance : ndarray of shape (K m, K m)
+    slopes : Estimated, of shape (K, c, n_terms)
+        On the mean, on the logarithm of a rate, or on the log-odds of each level but the first.
+    variances : Estimated, of shape (K,), optional
+        Of a continuous outcome, around its regression.
+    """
+
+    outcome: Outcome
+    n: float
+    means: Floats
+    covariance: Floats
+    slopes: Estimated
+    variances: Estimated | None
+    cautions: tuple[str, ...]
+
+    @property
+    def errors(self) -> Floats:
+        return np.sqrt(np.diagonal(self.covariance).clip(0)).reshape(self.means.shape)
+
+    @property
+    def boundary(self) -> Flags:
+        """Which shares or rates lie at a bound, or beyond it."""
+        if self.outcome.kind == "continuous":
+            return np.zeros(self.means.shape, bool)
+        return (self.means < AT_BOUND) | (self.outcome.kind != "count") & (
+            self.means > 1 - AT_BOUND
+        )
+
+    def bounds(self, half: float) -> Floats:
+        """Intervals (2, K, m), symmetric in a mean, in the log of a rate, or in the log-odds."""
+        reach = half * np.array([-self.errors, self.errors])
+        if self.outcome.kind == "continuous":
+            return self.means + reach
+        inside = np.where(self.boundary, np.nan, self.means)
+        if self.outcome.kind == "count":
+            return inside * np.exp((reach / inside).clip(max=200))
+        return contrasts.share_bounds(inside, self.errors, half)
+
+    def test(self, between: Floats, df: float) -> contrasts.Wald:
+        """That some contrasts (r, K) between the classes are 0, in every level."""
+        m = self.means.shape[1]
+        matrix = np.kron(between, np.eye(m)[min(1, m - 1) :])
+        values, covariance = matrix @ self.means.ravel(), matrix @ self.covariance @ matrix.T
+        return contrasts.wald(values, covariance, df)
+
+
+def class_means(
+    step: Assignment, outcome: Outcome, controls: Regressors, options: Options
+) -> ClassMeans:
+    name, counted = outcome.column.name, controls.kept & outcome.observed
+    weights, x = step.weights * counted, controls.values
+    if not counted.any() or not np.ptp(outcome.values[:, counted], axis=1).all():
+        raise ValueError(
+            f"The outcome {name!r} is constant, or lacks a level, in the rows that have all the "
+            "controls. Drop the control that is most often missing."
+        )
+    refuse_collinear(controls.design, x, weights, f"In the rows that have the outcome {name!r}")
+    centre, scale, likelihood = 0.0, 1.0, options.method == "ml"
+    if outcome.kind == "continuous":
+        centre = np.average(outcome.values[0], weights=weights)
+        scale = np.sqrt(np.average(np.square(outcome.values[0] - centre), weights=weights))
+    y = (outcome.values - centre) / scale * outcome.observed
+    response = _response(outcome.kind, likelihood, len(x) > 1)
+    ties = [options.slopes] * len(y) + [options.variances] * isinstance(response, Normal)
+    regression = Regression.of(len(step.assigned), len(x), likelihood, response, *ties)
+    # In a likelihood, rows without the outcome still tell how large the classes are.
+    kept = controls.kept if likelihood else counted
+    third = ThirdStep(step, options.method, regression, kept, x, y, outcome.observed)
+    solution = third.solve(_start(third, weights))
+
+    means, slopes = _standardised(third, solution, step.weights * controls.kept)
+    means, slopes = centre + scale * means, scale * slopes
+    if outcome.column.levels:
+        means = np.hstack([1 - means.sum(axis=1, keepdims=True), means])
+        slopes = np.hstack([-slopes.sum(axis=1, keepdims=True), slopes])
+    slopes = slopes.reshape(means.size, -1)
+    variances = None
+    if outcome.kind == "continuous":
+        values, errors = _variances(third, solution, options.variances)
+        variances = Estimated(values * scale**2, errors * scale**2)
+    found = ClassMeans(
+        outcome,
+        float(weights.sum()),
+        means,
+        slopes @ solution.covariance @ slopes.T,
+        _slopes(third, solution, scale / controls.design.scales),
+        variances,
+        (),
+    )
+    return replace(found, cautions=(*outcome.cautions, *_cautions(found, third, solution, scale)))
+
+
+def _response(kind: str, likelihood: bool, has_controls: bool) -> Response:
+    """Weighted means need no law, and unlike log-odds they exist when a share is below 0."""
+    if kind == "continuous":
+        return Normal() if likelihood else LeastSquares()
+    if not likelihood and not has_controls:
+        return LeastSquares()
+    return Counts() if kind == "count" else Levels()
+
+
+def _start(third: ThirdStep, weights: Floats) -> Floats:
+    """Each row counts in each class by its probability, and the controls have no effect."""
+    step, regression, y = third.assignment, third.regression, third.y
+    assert y is not None
+    members = step.probabilities.take(step.origin, 1) * weights
+    sizes = members.sum(axis=1) + 1
+    means = (members @ y.T + y @ weights / weights.sum()) / sizes[:, None]
+    if isinstance(regression.response, Levels):
+        means = np.log(means / (1 - means.sum(axis=1, keepdims=True)))
+    elif isinstance(regression.response, Counts):
+        means = np.log(means)
+    start, first = np.zeros(regression.owners.shape), int(regression.has_logit)
+    start[:, first : first + len(y), 0] = means
+    if regression.has_logit:
+        start[:, 0, 0] = np.log(sizes / sizes[0])
+    return start
+
+
+def _standardised(third: ThirdStep, solution: Solution, weights: Floats) -> tuple[Floats, Floats]:
+    """Each class's expectation (K, m) averaged over all rows' controls, and its slopes."""
+    response, first, x = third.regression.response, int(third.regression.has_logit), third.x
+    assert response is not None
+    assert third.y is not None
+    if len(x) == 1:
+        x, weights = x[:, :1], np.ones(1)
+    coefficients, weights = solution.coefficients, weights / weights.sum()
+    classes, means = np.arange(len(coefficients)), np.zeros((len(coefficients), len(third.y)))
+    slopes = np.zeros((*means.shape, *coefficients.shape))
+    for rows in blocks_of_rows(len(weights), means.size * coefficients.shape[1]):
+        values, own = response.expectation(coefficients[:, first:] @ x[:, rows])
+        means += values @ weights[rows]
+        slopes[classes, :, classes, first:] += own @ (x[:, rows] * weights[rows]).T
+    return means, slopes.reshape(*means.shape, -1)
+
+
+def _coefficients(solution: Solution) -> Estimated:
+    shape, every = solution.coefficients.shape, np.eye(solution.coefficients.size)
+    known = np.where(solution.unbounded(every), np.nan, 1).reshape(shape)
+    errors = np.sqrt(np.diagonal(solution.covariance).clip(0)).reshape(shape)
+    return Estimated(solution.coefficients * known, errors * known)
+
+
+def _slopes(third: ThirdStep, solution: Solution, units: Floats) -> Estimated:
+    assert third.y is not None
+    own = slice(first := int(third.regression.has_logit), first + len(third.y))
+    values, errors = _coefficients(solution)
+    return Estimated(values[:, own, 1:] * units, errors[:, own, 1:] * units)
+
+
+def _variances(third: ThirdStep, solution: Solution, tie: str) -> Estimated:
+    """Under weights, a class's variance is its mean of the squared residuals."""
+    if third.regression.has_logit:
+        values = np.exp(solution.coefficients[:, -1, 0])
+        return Estimated(values, values * _coefficients(solution).errors[:, -1, 0])
+    assert third.y is not None
+    squares = np.square(third.y - solution.coefficients @ third.x)
+    regression = Regression.of(len(squares), 1, False, LeastSquares(), tie)
+    second = replace(third, regression=regression, x=third.x[:1], y=squares)
+    values, errors = _coefficients(second.solve(np.ones(regression.owners.shape)))
+    return Estimated(values.ravel(), errors.ravel())
+
+
+def _cautions(found: ClassMeans, third: ThirdStep, solution: Solution, scale: float) -> list[str]:
+    column, cautions = found.outcome.column, []
+    if found.boundary.any():
+        k, h = divmod(int(found.means.argmin()), found.means.shape[1])
+        what = f"share of {column.name} = {column.levels[h]}" if column.levels else ""
+        what = f"{what or f'rate of {column.name}'} in class {k}"
+        if (least := found.means[k, h]) < -AT_BOUND:
+            cautions.append(
+                f"The BCH {what} is {least:.3g}, below 0. The correction can overshoot when the "
+                "true value is near 0. The tests still hold, but it has no interval; method='ml' "
+                "keeps it within bounds."
+            )
+        else:
+            cause = ", or its BCH estimate would be below 0" * (third.method == "bch")
+            cautions.append(
+                f"The {what} is 0{cause}. It has no interval, and tests that involve it are "
+                "approximate. Merging rare levels may help."
+            )
+    elif np.isnan(found.slopes.values).any():
+        cautions.append(
+            f"A control separates the values of {column.name!r}, so its slope is left blank. "
+            "Merge its rare levels, or drop it."
+        )
+    if found.variances and found.variances.values.min() < COLLAPSED * scale**2:
+        k = int(found.variances.values.argmin())
+        if third.method == "ml":
+            raise ValueError(
+                f"The variance of {column.name!r} falls to 0 in class {k}, whose rows mostly share "
+                "one value. Use method='bch', or variances='equal'."
+            )
+        if found.variances.values[k] < -COLLAPSED * scale**2:
+            cautions.append(
+                f"The BCH variance of {column.name!r} is below 0 in class {k}, as the correction "
+                "can overshoot. The means and their tests do not depend on it."
+            )
+    if not solution.converged:
+        cautions.append(f"The regression of {column.name!r} did not converge.")
+    return cautions + (_shifts(column.name, third, solution) if third.method == "ml" else [])
+
+
+def _shifts(name: object, third: ThirdStep, solution: Solution) -> list[str]:
+    """A law that does not suit the outcome bends the classes to it, which shows in their sizes."""
+    step, weights = third.assignment, third.assignment.weights * third.kept
+    before = step.probabilities @ np.bincount(step.origin, weights, step.table.n_rows)
+    after = softmax(solution.coefficients[:, 0] @ third.x, axis=0) @ weights
+    k = int(np.abs(after / before - 1).argmax())
+    if abs(after[k] / before[k] - 1) < SHIFTED:
+        return []
+    return [
+        f"The likelihood of {name!r} makes class {k} {after[k] / after.sum():.0%} of the rows, "
+        f"where the model has {before[k] / before.sum():.0%}. Its law probably does not suit this "
+        "outcome, which biases the means. Use method='bch', which assumes no law."
+    ]

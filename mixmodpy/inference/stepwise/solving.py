@@ -1,0 +1,207 @@
+"""The third step: Newton's method on a corrected regression, and the covariance of its result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mixmodpy.families.estimates import Flags
+from mixmodpy.inference.stepwise.assignment import Assignment
+from mixmodpy.inference.stepwise.corrections import CORRECTIONS, Correction
+from mixmodpy.inference.stepwise.regressions import Regression
+from mixmodpy.tables.arrays import Floats, Integers
+
+BLOCK_ROWS = 4096  # whose arrays stay in the cache
+MOST_ITERATIONS = 200
+SETTLED = 1e-7  # a step this short ends the search; regressors and outcomes are standardised
+FLAT = 1e-9  # the information per row below which a direction is on its way to infinity
+
+
+class Block(NamedTuple):
+    """Some of the user's rows, which share an error matrix. Arrays have the row last."""
+
+    rows: Integers
+    group: int
+    weights: Floats
+    assigned: Floats
+    x: Floats
+    y: Floats
+    observed: Flags
+
+
+class Evaluation(NamedTuple):
+    """A block at some parameters: ``u`` (K, J q, n) and ``priors`` (K, n) give its scores."""
+
+    correction: Correction
+    objective: float
+    u: Floats
+    priors: Floats | None
+    curvature: Floats | None
+
+    def scores(self, block: Block) -> Floats:
+        """Of each row in all the coefficients, (K J q, n)."""
+        scores = self.correction.shares[:, None] * self.u
+        if self.priors is not None:
+            scores[:, : len(block.x)] -= self.priors[:, None] * block.x
+        return scores.reshape(-1, len(block.rows))
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A fitted regression, in all its coefficients (K, J, q), tied and fixed ones included.
+
+    Attributes
+    ----------
+    covariance : ndarray of shape (K J q, K J q)
+        With the ``runaway`` directions held.
+    runaway : ndarray of shape (K J q, r)
+        Directions in which the objective rises for ever, or does not change.
+    """
+
+    coefficients: Floats
+    covariance: Floats
+    runaway: Floats
+    converged: bool
+
+    def unbounded(self, contrasts: Floats) -> Flags:
+        """Which linear functions (m, K J q) of the coefficients have no finite estimate."""
+        along = np.square(contrasts @ self.runaway).sum(axis=1)
+        return along > 1e-6 * np.square(contrasts).sum(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class ThirdStep:
+    """A regression on the ``kept`` rows. ``x``, ``y`` and ``observed`` hold all the user's rows."""
+
+    assignment: Assignment
+    method: str
+    regression: Regression
+    kept: Flags
+    x: Floats
+    y: Floats | None = None
+    observed: Flags | None = None
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        step, blocks = self.assignment, []
+        assigned = step.evidence if self.method == "two_step" else step.assigned
+        y = self.x[:0] if self.y is None else self.y
+        observed = self.kept if self.observed is None else self.observed
+        for group in range(len(step.errors)):
+            own = np.flatnonzero(self.kept & (step.groups[step.origin] == group))
+            for start in range(0, len(own), BLOCK_ROWS):
+                rows = own[start : start + BLOCK_ROWS]
+                arrays = assigned.take(step.origin[rows], 1), self.x.take(rows, 1), y.take(rows, -1)
+                blocks.append(Block(rows, group, step.weights[rows], *arrays, observed[rows]))
+        return blocks
+
+    def solve(self, start: Floats) -> Solution:
+        """From these coefficients, by Newton steps that are halved until the objective rises."""
+        embedding, total = self.regression.embedding, self.assignment.weights[self.kept].sum()
+        parameters, converged = self.regression.nearest(start), False
+        objective, gradient, information = self._totals(parameters)
+        for _ in range(MOST_ITERATIONS):
+            sizes, axes = np.linalg.eigh(information)
+            steep, reach = np.abs(sizes) > FLAT * total, max(2, np.abs(parameters).max() / 2)
+            # Where the objective is not concave, the size of its curvature still scales a step.
+            lengths = (gradient @ axes[:, steep] / np.abs(sizes[steep])).clip(-reach, reach)
+            step = axes[:, steep] @ lengths
+            while not (converged := np.abs(step).max() < SETTLED):
+                trial = self._totals(parameters + step)
+                if trial[0] >= objective - 1e-13 * abs(objective):
+                    break
+                step /= 2
+            if converged:
+                break
+            parameters, (objective, gradient, information) = parameters + step, trial
+        inverse = (axes[:, steep] / np.abs(sizes[steep])) @ axes[:, steep].T
+        covariance = embedding @ self._covariance(parameters, inverse) @ embedding.T
+        coefficients = self.regression.coefficients(parameters)
+        return Solution(coefficients, covariance, embedding @ axes[:, ~steep], bool(converged))
+
+    def _evaluated(self, parameters: Floats) -> Iterator[tuple[Block, Evaluation]]:
+        regression, errors = self.regression, self.assignment.errors
+        coefficients, first = regression.coefficients(parameters), int(regression.has_logit)
+        for block in self.blocks:
+            eta = coefficients @ block.x
+            log_densities, slopes = np.zeros(block.assigned.shape), np.ones(eta.shape)
+            priors = curvature = None
+            if regression.has_logit:
+                log_densities = eta[:, 0] - eta[:, 0].max(axis=0)
+                totals = (priors := np.exp(log_densities)).sum(axis=0)
+                priors, log_densities = priors / totals, log_densities - np.log(totals)
+            if regression.response is not None:
+                own, slope, curvature = regression.response.derivatives(eta[:, first:], block.y)
+                log_densities += own * block.observed
+                slopes[:, first:] = slope * block.observed
+            matrix = np.eye(len(eta)) if self.method == "naive" else errors[block.group]
+            correction = CORRECTIONS[self.method](log_densities, block.assigned, matrix)
+            u = (slopes[:, :, None] * block.x).reshape(len(eta), -1, len(block.rows))
+            objective = float(correction.objective @ block.weights)
+            yield block, Evaluation(correction, objective, u, priors, curvature)
+
+    def _totals(self, parameters: Floats) -> tuple[float, Floats, Floats]:
+        """The objective, its gradient, and minus its second derivative."""
+        embedding, objective = self.regression.embedding, 0.0
+        gradient, information = np.zeros(len(embedding)), np.zeros((len(embedding),) * 2)
+        for block, found in self._evaluated(parameters):
+            objective += found.objective
+            gradient += found.scores(block) @ block.weights
+            information += _information(block, found).reshape(information.shape)
+        return objective, gradient @ embedding, embedding.T @ information @ embedding
+
+    def _covariance(self, parameters: Floats, inverse: Floats) -> Floats:
+        """The sandwich of all three steps' estimating equations, from each row's influence.
+
+        The two-step method is a likelihood, and without a survey it has the formula of Bakk and
+        Kuha (2018), which needs only the information of each step.
+        """
+        step, embedding = self.assignment, self.regression.embedding
+        n_classes, p = len(step.assigned), len(parameters)
+        corrected = step.first is not None and self.method != "naive"
+        influence = np.zeros((len(self.kept), p))
+        on_errors = np.zeros((len(step.errors), n_classes**2, p))
+        on_first = np.zeros((p, len(step.first.inverse) if step.first else 0))
+        for block, found in self._evaluated(parameters):
+            influence[block.rows] = found.scores(block).T @ embedding
+            if corrected and self.method == "two_step":
+                on_first += embedding.T @ step.through_evidence(
+                    block.rows, found.correction.shares, found.u
+                )
+            elif corrected:
+                own = found.correction.sensitivity(found.u, block.weights)
+                on_errors[block.group] += own.reshape(n_classes**2, -1) @ embedding
+        if self.method == "two_step" and not step.has_survey:
+            extra = on_first @ step.first.inverse @ on_first.T if step.first else np.zeros((p, p))
+            return inverse + inverse @ extra @ inverse
+        if step.first and self.method == "two_step":
+            influence += step.first.influence(on_first)[step.origin]
+        elif corrected:
+            influence += (step.error_influence @ on_errors.reshape(-1, p))[step.origin]
+        return inverse @ step.variance_of_total(influence) @ inverse
+
+
+def _information(block: Block, found: Evaluation) -> Floats:
+    """What it would be if the classes were seen, less what their uncertainty takes (Louis)."""
+    x, u, weights, q = block.x, found.u, block.weights, len(block.x)
+    n_classes, width = u.shape[:2]
+    result = np.zeros((n_classes, width, n_classes, width))
+    spread, priors = found.correction.spread(), found.priors
+    for k in range(n_classes):
+        for other in range(k + 1):
+            part = np.zeros((width, width))
+            if spread is not None:
+                part -= (u[k] * (weights * spread[k, other])) @ u[other].T
+            if priors is not None:
+                part[:q, :q] += (x * (weights * priors[k] * ((k == other) - priors[other]))) @ x.T
+            result[k, :, other], result[other, :, k] = part, part.T
+        if found.curvature is not None:
+            factors = found.curvature[k] * (weights * block.observed * found.correction.shares[k])
+            own = ((factors[:, :, None] * x) @ x.T).transpose(0, 2, 1, 3)
+            side = len(factors) * q
+            result[k, -side:, k, -side:] += own.reshape(side, side)
+    return result
