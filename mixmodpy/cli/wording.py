@@ -18,6 +18,7 @@ _PHRASES = {
     "in column_types": "with --column-types",
     "typed 'categorical' or 'count'": "given --column-types NAME=categorical or NAME=count",
     "Try more classes": "Raise -k",
+    "pass them as survey=Survey(weights=...)": "scale them to a mean of 1",
     "more starts": "more --starts",
     "ConditionalCorrelation model": "ConditionalCorrelation (--model comodes,clustericat) model",
     "A simpler covariance,": "A simpler --covariance,",

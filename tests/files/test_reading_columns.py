@@ -85,6 +85,7 @@ def test_invisible_differences_are_none(read):
         ("x", [f"R_{i:x}k" for i in range(N)], "an identifier"),
         ("x", [f"{i * 37:06}" for i in range(N)], "an identifier"),
         ("respondent", RNG.permutation(10**6)[:N], "an identifier"),
+        ("RESPONDENTID", 7 * np.arange(N), "an identifier"),
         ("household_id", np.arange(N) // 3, "an identifier"),
         ("x", pd.date_range("2020-01-01", periods=N, freq="7h"), "dates or times"),
         ("x", ["31/01/2020", "1/2/2020"] * 30, "dates or times"),
