@@ -17,6 +17,7 @@ nav:
       - Student, SAL and dynamic EM: dynamic.md
       - Classification: classification.md
       - Exact criteria: exact-criteria.md
+      - Data frames and arrays: data-frames.md
       - Large tables and Dask: large-tables.md
   - Files:
       - The command line: command-line.md
