@@ -45,7 +45,7 @@ class Summary:
         for name, value in self.facts.items():
             lines.append(_wrapped(figure(value), name.ljust(indent)))
         for title, table in self.tables.items():
-            lines += ["", title, "-" * len(title), table.to_string(**_look(table), line_width=160)]
+            lines += ["", title, "-" * len(title), _as_text(table)]
         if self.notes:
             lines += ["", "Notes", "-----", *(_wrapped(note, "- ") for note in self.notes)]
         return "\n".join(lines)
@@ -86,6 +86,15 @@ def _wrapped(text: str, lead: str) -> str:
         subsequent_indent=" " * len(lead),
         break_on_hyphens=False,
     )
+
+
+def _as_text(table: pd.DataFrame) -> str:
+    if table.columns.tolist() != ["label"]:
+        return table.to_string(**_look(table), line_width=160)
+    labels = table["label"].head(MOST_ROWS)  # which are sentences, and read from the left
+    indent = min(max(len(str(name)) for name in labels.index), WIDTH // 3)
+    lines = [_wrapped(text, f"{name!s:{indent}}  ") for name, text in labels.items()]
+    return "\n".join(lines + ["..."] * (len(table) > MOST_ROWS))
 
 
 def _look(table: pd.DataFrame) -> dict[str, Any]:

@@ -18,7 +18,8 @@ _DAY = (
 _MOMENT = re.compile(rf"([a-z]{{3,9}},? )?({_DAY})(,?[ t]{_TIME})?|{_TIME}", re.IGNORECASE)
 _IDENTIFYING_WORD = re.compile(
     r"(^|[\W_])(?i:(case|resp|user|row|uu)?id|key|(zip|post|postal)[ _.]?code)$|[a-z](Id|ID)$|^ID\b"
-    r"|^(?i:(respondent|response|participant|subject)id|zip|(tele)?phone([ _.]?(no|number))?|((first|last|full|sur|user)[ _.]?)?name)$"
+    r"|^(?i:(respondent|response|participant|subject)id|zip|(tele)?phone([ _.]?(no|number))?"
+    r"|((first|last|full|sur|user)[ _.]?)?name)$"
 )
 _OPEN_QUESTION = re.compile(
     r"\b(comments?|remarks?|notes?|feedback|specify)\b|_text$", re.IGNORECASE
