@@ -128,6 +128,9 @@ def _with_starts(fit: Fit, found: Found, table: Table) -> Fit:
             logliks.append(fit.loglik)
         elif run.status == Status.OK and run.objective < best.objective:
             logliks.append(fit.loglik - scale * (best.objective - run.objective))
+    if (pile := best.climber.pile) and pile.flaw and pile.objective > best.objective:
+        loglik = fit.loglik + scale * (pile.loglik - best.loglik)
+        fit = replace(fit, passed_over=(loglik, pile.flaw.reason))
     return replace(fit, start_logliks=tuple(logliks), n_degenerate=len(found.starts) - len(logliks))
 
 

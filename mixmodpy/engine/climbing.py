@@ -13,7 +13,7 @@ from scipy.optimize import linear_sum_assignment
 from mixmodpy.engine._loop import Loop, Rule
 from mixmodpy.engine._sweep import Algorithm
 from mixmodpy.engine.posterior import open_sweeper
-from mixmodpy.engine.soundness import Flaw, flaw_of, least_share
+from mixmodpy.engine.soundness import TOO_SMALL, Flaw, flaw_of, least_share
 from mixmodpy.engine.starts import random_thetas
 from mixmodpy.engine.strategy import Stage
 from mixmodpy.engine.tasks import run_tasks
@@ -85,7 +85,8 @@ def best_of(runs: Iterable[Run]) -> Run | None:
 class Climber:
     """One model on one table: makes its runs, and takes them on.
 
-    ``stage`` gives the algorithm, the cap on a run's iterations and whether to accelerate.
+    ``stage`` gives the algorithm, the cap on a run's iterations and whether to accelerate. ``pile``
+    is the likeliest run that lost a race only because a class was a pile of equal values.
     """
 
     def __init__(self, pooled: Model, rows: Table, stage: Stage) -> None:
@@ -105,6 +106,7 @@ class Climber:
         unit = min(1.0, rows.total_weight / rows.n_distinct)  # weights may be shares
         self.margins = [unit * fixed + each * rows.total_weight for _, _, fixed, each in LEGS]
         self.cost = rows.n_rows * self.kernel.n_statistics
+        self.pile: Run | None = None
         self._least_share = least_share(pooled, rows)
         parts = zip(pooled.factors, self.kernel.kernels, self.kernel.offsets, strict=True)
         self._continuous = [
@@ -174,6 +176,10 @@ class Climber:
                 break
             shortest = min(run.leg for run in open_runs)
             self._advance_together([run for run in open_runs if run.leg == shortest], runs)
+        if leader is not None and leader.flaw is None:
+            piles = [run for run in (*runs, self.pile) if run and run.objective > leader.objective]
+            piles = [run for run in piles if run.flaw and not run.flaw.reason.startswith(TOO_SMALL)]
+            self.pile = max(piles, key=lambda run: run.objective, default=None)
         return leader
 
     def _advance_together(self, runs: list[Run], field: Sequence[Run]) -> None:

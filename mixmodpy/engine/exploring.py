@@ -54,7 +54,7 @@ def explore(climber: Climber, n_init: int, seed: np.random.SeedSequence) -> Foun
             return Found(leader, starts, leader)
         if leader is not None and leader.beats(best):
             agreed = _count_at(leader, starts) >= AGREEING * n_init
-            best, origin = improved(leader, (n_init + 2) // 3 if agreed else n_init), leader
+            best, origin = improved(leader, (n_init + 2) // 2 if agreed else n_init), leader
         if best is not None and _count_at(best, starts) >= AGREEING * n_init:
             break
         if wave > 1 and climber.cost * sum(run.n_iter for run in starts) > WORK * n_init:

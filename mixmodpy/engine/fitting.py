@@ -57,6 +57,8 @@ class Fit:
         The starts that were discarded, short runs included.
     flaw : str
         Why the maximum is spurious; empty if it is sound.
+    passed_over : tuple of float and str, optional
+        The log-likelihood and the flaw of a higher maximum that rests on a pile of equal values.
     """
 
     model: Model
@@ -67,6 +69,7 @@ class Fit:
     start_logliks: tuple[float, ...] = ()
     n_degenerate: int = 0
     flaw: str = ""
+    passed_over: tuple[float, str] | None = None
 
 
 class _Run(NamedTuple):

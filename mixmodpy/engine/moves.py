@@ -39,11 +39,13 @@ class Moves:
         return Geometry.of(self.rows).cuts(self.labels, self.n_classes)
 
     def cuts(self) -> Iterator[Cut]:
-        """By falling gain, which is halved for each cut of the same class that came before."""
+        """By falling gain against its noise, quartered for each better cut of the same class."""
         gains, sides = self._found
+        sizes = np.bincount(self.labels, self.rows.weights, self.n_classes)
+        gains = gains / np.sqrt(sizes.clip(1e-300))[:, None]
         ranks = np.argsort(np.argsort(-gains, axis=1, kind="stable"), axis=1)
         taken: dict[int, list[np.ndarray]] = defaultdict(list)
-        for at in np.argsort(-gains / 2.0**ranks, axis=None, kind="stable").tolist():
+        for at in np.argsort(-gains / 4.0**ranks, axis=None, kind="stable").tolist():
             k, kind = divmod(at, gains.shape[1])
             own = sides[kind, self.labels == k]
             repeats = (abs(np.mean(own == other) - 0.5) > 0.48 for other in taken[k])
@@ -79,10 +81,12 @@ class Moves:
 
     def relocations(self) -> Iterator[Floats]:
         """Class probabilities in which one class has gone and another is split."""
-        pairs = product(
-            enumerate(islice(self.cuts(), MOST_RANKED)), enumerate(self.removals[:MOST_RANKED])
-        )
-        for (_, cut), (_, k) in sorted(pairs, key=lambda p: (p[0][0] + 1) * (p[1][0] + 1.01)):
+        removals = self.removals[:MOST_RANKED]
+        losses = np.where(np.isin(removals, self.doomed), 0, self.losses[removals]).clip(0)
+        costs = np.arange(1, len(removals) + 1) * np.sqrt(losses + 0.01 * self.rows.total_weight)
+        cuts = enumerate(islice(self.cuts(), MOST_RANKED), start=1)
+        pairs = product(cuts, zip(costs.tolist(), removals, strict=True))
+        for (_, cut), (_, k) in sorted(pairs, key=lambda pair: pair[0][0] * pair[1][0]):
             if cut[0] != k:
                 yield np.delete(self._split(self._emptied(k), cut), k, axis=1)
 

@@ -19,6 +19,9 @@ MOST_COPIES = 3  # of a row that count towards the size of a class: more add not
 # The share of its rows that a class may lose to a spike, or a spike to its rivals, once the
 # spike's own columns are hidden. Two classes two standard deviations apart lose about this.
 CONFUSION = 0.25
+# A class of fewer rows than this may be a chance huddle in a tail, whatever its parameters. It is
+# real if the mean log-odds for its rows exceed REMOTE, as they do five standard deviations away.
+FEW, REMOTE = 10, 14.0
 TOO_SMALL = "A class has only"
 
 
@@ -58,7 +61,11 @@ def least_share(model: Model, table: Table) -> float:
     if not (needed := fewest_rows(model)):
         return 0.0
     counts, proportional = _counted_rows(table)
-    return (needed - 0.5) / counts.sum() if proportional and not model.proportions.equal else np.inf
+    return (
+        (max(needed, FEW) - 0.5) / counts.sum()
+        if proportional and not model.proportions.equal
+        else np.inf
+    )
 
 
 def has_room(model: Model, table: Table) -> bool:
@@ -85,11 +92,16 @@ def _too_small(model: Model, table: Table) -> Flaw | None:
         sizes = model.proportions.weights * counts.sum()
     else:
         sizes = counts @ posterior(model, table).probabilities
-    small = np.flatnonzero(sizes < needed - 0.5)
-    if not len(small):
-        return None
-    reason = f"{TOO_SMALL} {sizes.min():.0f} row(s), and its own parameters need at least {needed}."
-    return Flaw(reason, tuple(small[np.argsort(sizes[small])].tolist()))
+    order = np.argsort(sizes)
+    if small := [k for k in order.tolist() if sizes[k] < needed - 0.5]:
+        reason = f"{sizes.min():.0f} row(s), and its own parameters need at least {needed}."
+        return Flaw(f"{TOO_SMALL} {reason}", tuple(small))
+    for k in order[sizes[order] < FEW - 0.5].tolist():
+        probabilities = posterior(model, table).probabilities
+        others = np.delete(probabilities, k, axis=1).sum(axis=1).clip(1e-300)
+        if np.average(-np.log(others), weights=counts * probabilities[:, k] + 1e-300) < REMOTE:
+            return Flaw(f"{TOO_SMALL} {sizes[k]:.0f} rows, which lie close to the rest.", (k,))
+    return None
 
 
 def _too_narrow(model: Model, table: Table) -> Flaw | None:

@@ -381,6 +381,8 @@ class MixtureEstimator(BaseEstimator, ABC):
         tables = describe.label_tables(model.schema) | tables
         notes = [*record.notes, *([self._capped_message()] if self._is_capped else [])]
         notes += [self._spurious_message()] if record.fit.flaw else []
+        if passed_over := record.fit.passed_over:
+            notes.append(f"A likelier maximum was passed over as spurious. {passed_over[1]}")
         if discarded := record.fit.n_degenerate:
             notes.append(f"{discarded} degenerate start(s) were discarded, short runs included.")
         return Summary(self._title, facts, {"Criteria": criteria} | tables, notes)

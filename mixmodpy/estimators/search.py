@@ -199,7 +199,8 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
     def _doubts(self) -> list[Doubt]:
         """None for classifiers, whose K is given, or where a model finds its own K."""
         choosing = all(hasattr(one, "n_components") for one in self._templates())
-        return doubts_of(self.results_, self.criterion) if choosing else []
+        fits = [one and one._record.fit for one in self.estimators_]
+        return doubts_of(self.results_, fits, self.criterion) if choosing else []
 
     def __sklearn_tags__(self) -> Tags:
         return get_tags(self._templates()[0])

@@ -225,7 +225,7 @@ class Structured(Continuous):
         if self.prior is not None:
             return 0
         if self.structure[2] == "V" or self.structure[1:] == "VE":
-            return d + 2 + min(d, 8)
+            return d + 2 + min(d + 2, 8)
         return 5 if "V" in self.structure else 3
 
     def spikes(self, table: Table) -> list[Spike]:

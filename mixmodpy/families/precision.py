@@ -63,11 +63,21 @@ def piles(means: Floats, variances: Floats, table: Table) -> list[Spike]:
     spikes = []
     for k in np.flatnonzero(narrow.any(axis=1)):
         own = np.flatnonzero(narrow[k])
-        reach = REACH * np.maximum(np.sqrt(variances[:, own]), steps[own])
+        reach = REACH * np.maximum(_widest_nearby(means[:, own], variances[:, own]), steps[own])
         rivals = (np.abs(means[:, own] - means[k, own]) < reach).all(axis=1)
         values = tuple(_value_near(means[k, j], j, table) for j in own.tolist())
         spikes.append(Spike(int(k), tuple(columns[j] for j in own), values, rivals))
     return spikes
+
+
+def _widest_nearby(means: Floats, variances: Floats) -> Floats:
+    """For each class and column, the largest standard deviation of a class that overlaps it.
+
+    A smooth spread of values that is cut into narrow classes reaches as far as it did whole.
+    """
+    spreads = np.sqrt(variances)
+    overlaps = np.abs(means - means[:, None]) < 2 * (spreads + spreads[:, None])
+    return (overlaps * spreads).max(axis=1)
 
 
 def _value_near(centre: float, column: int, table: Table) -> float:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
+from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.soundness import TOO_SMALL
 
 
@@ -16,8 +18,8 @@ class Doubt(NamedTuple):
     clause: str = ""
 
 
-def doubts_of(results: pd.DataFrame, criterion: str) -> list[Doubt]:
-    """From the ``results_`` of a search among clustering models, the best first."""
+def doubts_of(results: pd.DataFrame, fits: Sequence[Fit | None], criterion: str) -> list[Doubt]:
+    """From the ``results_`` of a search among clustering models, and the fit of each row."""
     if "spurious" not in results:  # a model file from before that column
         results = results.assign(spurious="")
     k, tried = int(results["n_components"].iloc[0]), results["n_components"].dropna()
@@ -32,14 +34,27 @@ def doubts_of(results: pd.DataFrame, criterion: str) -> list[Doubt]:
             f"With {larger['n_components'].iloc[0]:.0f}: {faults.iloc[0]}"
         )
         doubts.append(Doubt(text, "no model with more had a sound fit"))
-    passed_over = results[results[criterion] < results[criterion].iloc[0]]
-    piles = passed_over[[bool(r) and not r.startswith(TOO_SMALL) for r in passed_over["spurious"]]]
-    if len(piles):
-        first = piles.sort_values("n_components", kind="stable").iloc[0]
-        if not any(first["spurious"] in doubt.text for doubt in doubts):
-            text = (
-                f"A model with {first['n_components']:.0f} classes has a lower "
-                f"{criterion.upper()}, but was passed over as spurious. {first['spurious']}"
-            )
-            doubts.append(Doubt(text))
+    piles = _winning_piles(results, fits, criterion)
+    if piles and not any(piles[0][1] in doubt.text for doubt in doubts):
+        text = (
+            f"A fit with {piles[0][0]} classes has a lower {criterion.upper()}, but was passed "
+            f"over as spurious. {piles[0][1]}"
+        )
+        doubts.append(Doubt(text))
     return doubts
+
+
+def _winning_piles(
+    results: pd.DataFrame, fits: Sequence[Fit | None], criterion: str
+) -> list[tuple[int, str]]:
+    """The K and the flaw of each maximum on a pile of equal values that would have won."""
+    piles, values = [], results[criterion].tolist()
+    for fit, value in zip(fits, values, strict=True):
+        if fit is None:
+            continue
+        loglik, flaw = fit.passed_over or (fit.loglik, fit.flaw)
+        if criterion != "nec":  # the others are -2 L and a penalty
+            value -= 2 * (loglik - fit.loglik)
+        if flaw and not flaw.startswith(TOO_SMALL) and value < values[0]:
+            piles.append((fit.model.n_classes, flaw))
+    return sorted(piles, key=lambda pile: pile[0])
