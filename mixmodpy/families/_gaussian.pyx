@@ -27,9 +27,10 @@ cdef int HURRIED_ROUNDS = 1
 cdef class ContinuousKernel(Kernel):
     """The continuous columns of a table. Theta starts with the means, (K, d).
 
-    `prior` is the flattened W of an inverse-Wishart prior on each class's matrix, and `rounding`
-    the least variance of each column. The methods from `variance` to `solve` are the algebra of
-    one class, on which the Student and SAL laws build too. A tile is the start of a scratch.
+    `prior` is the flattened W of an inverse-Wishart prior on each class's matrix. `rounding` is
+    the least variance of each column, followed by the two ends of `precision.inner_range`. The
+    methods from `variance` to `solve` are the algebra of one class, on which the Student and SAL
+    laws build too. A tile is the start of a scratch.
     """
 
     def __init__(self, numbers, floors, int n_classes, str structure, prior=None, rounding=None):
@@ -56,10 +57,11 @@ cdef class ContinuousKernel(Kernel):
 
     def is_wide(self, const double[::1] theta):
         """The limits are those of ``piles`` and ``planes``, in units of the rounding variance."""
-        cdef Py_ssize_t k, j
+        cdef Py_ssize_t k, j, d = self.d
         for k in range(self.n_classes if self.rounding != NULL else 0):
-            for j in range(self.d):
-                if self.variance(&theta[0], k, j) < 3.01 * self.rounding[j]:
+            for j in range(d):
+                if (self.variance(&theta[0], k, j) < 3.01 * self.rounding[j] or not
+                        self.rounding[d + j] <= theta[k * d + j] <= self.rounding[2 * d + j]):
                     return False
             if self.sharpness(&theta[0], k) > 1.99:
                 return False

@@ -21,7 +21,7 @@ from mixmodpy.families.degeneracy import (
     variance_floors,
 )
 from mixmodpy.families.estimates import Estimates, Labels, Profile, Unanswered, by_column
-from mixmodpy.families.precision import ROUNDING, piles, planes, resolution
+from mixmodpy.families.precision import ROUNDING, inner_range, piles, planes, resolution
 from mixmodpy.families.structures import MIXMOD_NAMES, n_covariance_parameters
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.schema import Schema, names
@@ -248,8 +248,10 @@ class Structured(Continuous):
         n_classes, d = self.means.shape
         scatter = None if self.prior is None else self.prior.ravel() / n_classes ** (2 / d)
         compiled = CorrelatedKernel if self.correlated else IndependentKernel
-        floors = variance_floors(table)
-        return compiled(table.numbers, floors, n_classes, self.structure, scatter, self.rounding)
+        floors, rounding = variance_floors(table), self.rounding
+        if rounding is not None:
+            rounding = np.concatenate([rounding, *inner_range(np.sqrt(rounding / ROUNDING), table)])
+        return compiled(table.numbers, floors, n_classes, self.structure, scatter, rounding)
 
     def n_parameters(self, schema: Schema) -> int:
         free = sum(getattr(self, name).size for name in self.parameters if name != "covariances")

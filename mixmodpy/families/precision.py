@@ -56,10 +56,25 @@ def resolution(table: Table) -> Floats:
     return np.minimum(recorded_precision(table), np.sqrt(table.moments[1]))
 
 
+def inner_range(steps: Floats, table: Table) -> tuple[Floats, Floats]:
+    """A little inside each column's smallest and largest value, and far from the column's mean."""
+    if "range" not in table.memo:
+        values = table.continuous[:, table.weights > 0]
+        table.memo["range"] = [f.reduce(values, axis=1, initial=np.nan) for f in (np.fmin, np.fmax)]
+    (low, high), means = table.memo["range"], table.moments[0]
+    low, high = low + np.minimum(steps, means - low) / 4, high - np.minimum(steps, high - means) / 4
+    return np.where(steps > 0, low, -np.inf), np.where(steps > 0, high, np.inf)
+
+
 def piles(means: Floats, variances: Floats, table: Table) -> list[Spike]:
-    """The classes that are no wider, in some column, than two neighbouring values."""
+    """The classes that are no wider, in some column, than two neighbouring values.
+
+    A class that shares its variance with others looks wider than its rows are. It counts as well
+    if its mean shows that nearly all of them lie at the column's floor or ceiling.
+    """
     steps, columns = recorded_precision(table), names(table.schema.continuous)
-    narrow = variances < TWO_VALUES * resolution(table) ** 2
+    low, high = inner_range(resolution(table), rows_at_hand(table))
+    narrow = (variances < TWO_VALUES * resolution(table) ** 2) | (means < low) | (means > high)
     spikes = []
     for k in np.flatnonzero(narrow.any(axis=1)):
         own = np.flatnonzero(narrow[k])
