@@ -147,20 +147,21 @@ def test_the_criterion_removes_a_needless_survivor():
     assert "The criterion preferred 2 class(es)." in reviewed.summary().notes
 
 
-def test_the_criterion_splits_classes_that_stand_apart():
+def test_the_review_splits_until_the_criterion_stops_falling():
     x, z = blobs(300, 4)
     one = Mixture(1).fit(x)
-    review = Review(one._table)
+    review = Review(one._model, one._table)
     chosen = review.choose(review.settle(one._model), DynamicMixture()._value)
     assert adjusted_rand_score(z, one._table.per_row(posterior(chosen.model, one._table)[0])) == 1
 
 
-def test_a_class_is_not_split_only_because_its_law_is_wrong():
-    x = np.random.default_rng(0).uniform(size=(2000, 2))
-    one = Mixture(1).fit(x)
-    review, bic = Review(one._table), DynamicMixture()._value
-    assert review.choose(review.settle(one._model), bic).model.n_classes == 1
-    assert bic(review.fits[2], 2000) < bic(review.fits[1], 2000)
+def test_the_review_finds_more_classes_than_the_competition_leaves():
+    rng = np.random.default_rng(0)
+    z = rng.integers(25, size=2000)
+    x = 6 * np.column_stack(divmod(z, 5)) + rng.normal(size=(2000, 2))
+    plain, reviewed = (DynamicMixture(criterion=c, max_classes=200).fit(x) for c in (None, "bic"))
+    assert plain.n_components_ < reviewed.n_components_ == 25
+    assert reviewed.loglik_ > Mixture(25, init=z).fit(x).loglik_ - 1
 
 
 def test_a_pole_does_not_pay_for_a_sal_class():

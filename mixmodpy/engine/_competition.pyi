@@ -1,6 +1,6 @@
 from mixmodpy.engine._loop import Loop
 from mixmodpy.engine._sweep import Sweeper
-from mixmodpy.families._kernel import Kernel, Status
+from mixmodpy.families._kernel import Status
 from mixmodpy.tables.arrays import Floats
 
 class Competition(Loop):
@@ -14,5 +14,3 @@ class Competition(Loop):
 
 class TracedLoop(Loop):
     def __init__(self, sweeper: Sweeper, scales: Floats | None, trace: Floats) -> None: ...
-
-def move_towards(kernel: Kernel, theta: Floats, k: int, row: int) -> None: ...

@@ -8,7 +8,7 @@ from libc.string cimport memcpy
 from mixmodpy.engine._loop cimport Loop
 from mixmodpy.engine._sweep cimport EM, Sweeper, Weighting
 from mixmodpy.families._gaussian cimport ContinuousKernel
-from mixmodpy.families._kernel cimport EMPTY_CLASS, OK, Factor, Kernel, Product, Status
+from mixmodpy.families._kernel cimport EMPTY_CLASS, OK, Factor, Product, Status
 from mixmodpy.families._laplace cimport LaplaceKernel
 from mixmodpy.families._scale_mixture cimport ScaleMixtureKernel
 
@@ -158,8 +158,3 @@ cdef class TracedLoop(Loop):
         if 0 < self.outcome.n_iter <= self.trace.shape[0]:
             self.trace[self.outcome.n_iter - 1] = self.outcome.loglik
         return status
-
-
-def move_towards(Kernel kernel, double[::1] theta, int k, Py_ssize_t row):
-    """Centre class k on a row of the kernel's table, as a random start does."""
-    kernel.centre(&theta[0], k, row, 0.5)

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from mixmodpy.engine._competition import Competition
+from mixmodpy.engine._competition import Competition, TracedLoop
+from mixmodpy.engine.automatic import allowing_for_rounding, blunted, judged
 from mixmodpy.engine.dynamic_start import class_per_row, spread_rows
 from mixmodpy.engine.fitting import Fit, FitError
 from mixmodpy.engine.posterior import open_sweeper, posterior
-from mixmodpy.engine.review import Criterion, Review, as_if_gaussian, climb, with_classes
+from mixmodpy.engine.review import Criterion, Review, with_classes
 from mixmodpy.engine.strategy import Stage
 from mixmodpy.families._kernel import Status
+from mixmodpy.families.base import Family
+from mixmodpy.families.gaussian import Gaussian
 from mixmodpy.families.laplace import AsymmetricLaplace
 from mixmodpy.families.model import Model
 from mixmodpy.tables.arrays import Floats
@@ -66,18 +70,18 @@ def fit_dynamic(
         rows = replace(rows, weights=rows.weights * (rows.n_rows / rows.total_weight))
     start, ridge = class_per_row(pooled, rows, max_classes, np.random.default_rng(seed))
     run = _Run(rows, ridge, min(rows.total_weight, max_classes), max_iter, tol)
-    model, review = run.compete(start), Review(rows)
+    model, review = run.compete(start), Review(allowing_for_rounding(pooled, table), rows)
     notes = [f"The competition began with {start.n_classes} classes and left {model.n_classes}."]
     if rows.n_rows < table.n_distinct:
         notes.append(f"K was sought on {rows.n_rows} of the rows. The estimates use them all.")
     if run.iterations_left and (settled := review.settle(model)) is not None:
         notes += _removals(model, settled.model)
-        model = (review.choose(settled, criterion) if criterion else settled).model
+        model = blunted((review.choose(settled, criterion) if criterion else settled).model, False)
         if model.n_classes != settled.model.n_classes:
             notes.append(f"The criterion preferred {model.n_classes} class(es).")
-    fit = run.finish(model, table, review)
+    fit = judged(run.finish(model, table), table)
     notes += _removals(model, fit.model)
-    candidates = [review.fits[k] for k in sorted(review.fits)] if criterion else []
+    candidates = review.fits if criterion else []
     return DynamicFit(fit, run.history(table.total_weight), candidates, rows.total_weight, notes)
 
 
@@ -111,7 +115,7 @@ class _Run:
         """Algorithm 2, up to where β would be set to 0. Each round lowers K or is the last."""
         law = model.find(AsymmetricLaplace)
         if law is not None and law.means.shape[1] > 2:  # each pole would hold just its own row
-            model = as_if_gaussian(model, self._round)
+            model = _as_if_gaussian(model, self._round)
         while model.n_classes > 1 and self.iterations_left:
             if (after := self._round(model)).n_classes == model.n_classes:
                 return after
@@ -137,17 +141,17 @@ class _Run:
         self._record(model, trace[:done, 0] / self.rows.total_weight, trace[:done, 1])
         return status, model.unpack(kernel, theta)
 
-    def finish(self, model: Model, table: Table, review: Review) -> Fit:
-        """EM with β = 0 and without the ridge. A class that then degenerates is removed."""
+    def finish(self, model: Model, table: Table) -> Fit:
+        """EM with β = 0 and without the ridge. If that degenerates, the smallest class goes."""
         tol = self.tol / table.total_weight
         stage = Stage(max_iter=self.iterations_left, tol=tol, accelerate=tol > 0)
-        fit, logliks = climb(model, table, stage)
+        fit, logliks = _climb(model, table, stage)
         while fit is None:
             if model.n_classes == 1:
                 advice = [line for family in model.families for line in family.advice(table)]
                 raise FitError(" ".join(["Even a single class is degenerate.", *advice]))
-            model = review.reduced(model)
-            fit, logliks = climb(model, table, stage)
+            model = with_classes(model, np.argsort(model.proportions.weights, kind="stable")[1:])
+            fit, logliks = _climb(model, table, stage)
         self._record(model, logliks / table.total_weight, np.zeros(len(logliks)))
         return replace(fit, n_iter=self._n_iter)
 
@@ -169,6 +173,36 @@ class _Run:
     def _record(self, model: Model, logliks: Floats, betas: Floats) -> None:
         self.records.append(np.array([np.full(len(betas), model.n_classes), logliks, betas]))
         self.iterations_left -= len(betas)
+
+
+def _with_family(model: Model, old: Family, new: Family) -> Model:
+    return replace(model, families=tuple(new if f is old else f for f in model.families))
+
+
+def _as_if_gaussian(model: Model, work: Callable[[Model], Model]) -> Model:
+    """Do some work with Gaussian classes standing in for any SAL ones, which lose their skewness.
+
+    A SAL class that starts by a row is held there by the pole of its density.
+    """
+    if (law := model.find(AsymmetricLaplace)) is None:
+        return work(model)
+    done = work(_with_family(model, law, law.gaussian()))
+    gaussian = done.family(Gaussian)
+    return _with_family(done, gaussian, AsymmetricLaplace.like(gaussian))
+
+
+def _climb(model: Model, table: Table, stage: Stage) -> tuple[Fit | None, Floats]:
+    """EM from a model, and the log-likelihood of each iteration. No fit if it degenerates."""
+    kernel = model.kernel(table)
+    theta, trace = model.pack(kernel), np.empty(min(stage.max_iter, 10**6))
+    scales = model.step_scales(kernel, table) if stage.accelerate else None
+    with open_sweeper(kernel, table) as sweeper:
+        loop = TracedLoop(sweeper, scales, trace)
+        status, n_iter, converged, _, loglik, entropy = loop.run(theta[None], stage, 0)[0]
+    if status != Status.OK:
+        return None, trace[:0]
+    fit = Fit(model.unpack(kernel, theta), loglik, entropy, int(n_iter), bool(converged))
+    return fit, trace[: fit.n_iter]
 
 
 def merge_superimposed(model: Model, table: Table) -> Model:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixmodpy.engine.climbing import Climber, Run
+from mixmodpy.engine.climbing import LAST, Climber, Run
 from mixmodpy.engine.geometry import Geometry
 from mixmodpy.engine.moves import Moves
 from mixmodpy.engine.soundness import has_room
@@ -62,7 +62,7 @@ def explore(climber: Climber, n_init: int, seed: np.random.SeedSequence) -> Foun
     return Found(best, starts, origin)
 
 
-def improved(run: Run, patience: int) -> Run:
+def improved(run: Run, patience: int, to_leg: int = LAST) -> Run:
     """Make moves, until ``patience`` of them in a row find nothing better."""
     climber = run.climber
     overfitted = climber.n_parameters > OVERFITTED * climber.rows.total_weight
@@ -72,7 +72,7 @@ def improved(run: Run, patience: int) -> Run:
             islice(moves.relocations(), patience), moves.thaws() if overfitted else ()
         )
         while batch := list(islice(proposals, MOVES_AT_ONCE)):
-            winner = climber.race([run, *climber.each(climber.from_probabilities, batch)])
+            winner = climber.race([run, *climber.each(climber.from_probabilities, batch)], to_leg)
             if winner is not None and winner.beats(run):
                 run = winner
                 break

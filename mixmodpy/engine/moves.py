@@ -79,6 +79,10 @@ class Moves:
         """Class probabilities with one class fewer."""
         return (np.delete(self._emptied(k), k, axis=1) for k in self.removals)
 
+    def without_smallest(self) -> Floats:
+        k = int((self.rows.weights @ self.probabilities).argmin())
+        return np.delete(self._emptied(k), k, axis=1)
+
     def relocations(self) -> Iterator[Floats]:
         """Class probabilities in which one class has gone and another is split."""
         removals = self.removals[:MOST_RANKED]

@@ -26,6 +26,7 @@ FEW_LINES = 3  # with no more, every model gets a search of its own
 CONTENDERS = 4  # otherwise the best so many do
 PROMISING = 16  # and so many start from the next K on either side, whenever that one improves
 SPLITS, REDUCTIONS = 2, 1  # such starts, from below and from above
+FEW_STARTS = 2
 ROUGH = 1  # the leg up to which neighbours' starts race
 
 
@@ -75,12 +76,15 @@ class _Node:
             starts = (one for t in starts for one in islice(step(Moves(t, run.climber.rows)), 1))
         return starts
 
-    def found(self) -> Found:
-        """A start that came from a neighbour counts as one more."""
+    def found(self, insist: bool) -> Found:
+        """The end of the search. A start that came from a neighbour counts as one more.
+
+        A model gets a short search of its own if it has no run, or with ``insist`` no sound one.
+        """
         if self.borrowed is not None:
             self.borrowed = self.climber.race([self.borrowed])
-        if self.best is None and self.own is None:
-            self.explore()
+        if self.own is None and (self.best is None or (insist and not self.is_sound)):
+            self.own = replace(self.problem, n_init=FEW_STARTS).explore(self.climber)
         best = self.best
         if best is None or best is not self.borrowed:
             assert self.own is not None
@@ -127,7 +131,8 @@ def fit_together(
         each(_Node.explore, _slowest_first(contenders))
 
     order = _slowest_first(nodes)
-    fits = dict(zip(order, each(partial(_finish, table), order), strict=True))
+    most = max((node.climber.n_classes for node in _sound_first(rank())[:1]), default=0) + 1
+    fits = dict(zip(order, each(partial(_finish, table, most), order), strict=True))
     for mended in each(partial(_without_dips, fits, table), by_line):
         fits |= mended
     return [fits[node] for node in nodes]
@@ -179,9 +184,9 @@ def _exchange(leaders: dict[int, Run | None], promising: set[_Node], line: list[
             node.borrow(lender.best)
 
 
-def _finish(table: Table, node: _Node) -> Fit | FitError:
+def _finish(table: Table, most: int, node: _Node) -> Fit | FitError:
     try:
-        return finish(node.problem, node.found(), table)
+        return finish(node.problem, node.found(insist=node.climber.n_classes <= most), table)
     except FitError as error:
         return error
 

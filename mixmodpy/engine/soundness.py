@@ -19,9 +19,9 @@ MOST_COPIES = 3  # of a row that count towards the size of a class: more add not
 # The share of its rows that a class may lose to a spike, or a spike to its rivals, once the
 # spike's own columns are hidden. Two classes two standard deviations apart lose about this.
 CONFUSION = 0.25
-# A class of fewer rows than this may be a chance huddle in a tail, whatever its parameters. It is
-# real if the mean log-odds for its rows exceed REMOTE, as they do five standard deviations away.
-FEW, REMOTE = 10, 14.0
+# On a SHORT table BIC's penalty is so slight that a chance huddle of FEW rows can pay for a class.
+# Such a class is real if the mean log-odds for its rows exceed REMOTE: five standard deviations.
+SHORT, FEW, REMOTE = 100, 10, 14.0
 TOO_SMALL = "A class has only"
 
 
@@ -113,6 +113,8 @@ def _too_narrow(model: Model, table: Table) -> Flaw | None:
         return None
     members = posterior(model, table).probabilities * table.weights[:, None]
     for spike in spikes:
+        if spike.excessive:
+            return Flaw(f"A class {described(spike)}, and is narrower than rounding.", (spike.k,))
         if not _stands_apart(spike, model, table, members):
             return Flaw(f"A class {described(spike)}, and little else sets it apart.", (spike.k,))
     return None
@@ -124,9 +126,8 @@ def _stands_apart(spike: Spike, model: Model, table: Table, members: Floats) -> 
         return True
     guesses = posterior(model, _hiding(spike, table)).probabilities
     sizes = members.sum(axis=0).clip(1e-300)
-    lost = (members[:, k] @ guesses)[rivals].sum() / sizes[k]
-    taken = (guesses[:, k] @ members / sizes)[rivals].max()
-    return max(lost, taken) <= CONFUSION
+    swapped = (members[:, k] @ guesses + guesses[:, k] @ members)[rivals] / 2
+    return max(swapped.sum() / sizes[k], (swapped / sizes[rivals]).max()) <= CONFUSION
 
 
 def _hiding(spike: Spike, table: Table) -> Table:

@@ -31,12 +31,15 @@ class Spike(NamedTuple):
         What its rows share in those columns. Empty if they share only a linear relation.
     rivals : ndarray of shape (K,)
         The classes that could well have given such rows too.
+    excessive : bool
+        Whether it is even much narrower than a rounding error, which no data can bear out.
     """
 
     k: int
     columns: tuple[Hashable, ...]
     values: tuple[float, ...]
     rivals: Flags
+    excessive: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ ON_GRID = 0.9  # the share of gaps between values that must be whole steps
 # Variances, in squared steps: that of a rounding error, and the most that two neighbouring values
 # can have.
 ROUNDING, TWO_VALUES = 1 / 12, 1 / 4
-REACH = 3.0  # standard deviations, within which a class accounts for a pile of equal values
+GAP = 0.75  # in standard deviations of the other rows: a pile that far from them stands apart
 
 
 def recorded_precision(table: Table) -> Floats:
@@ -73,31 +73,28 @@ def piles(means: Floats, variances: Floats, table: Table) -> list[Spike]:
     if its mean shows that nearly all of them lie at the column's floor or ceiling.
     """
     steps, columns = recorded_precision(table), names(table.schema.continuous)
-    low, high = inner_range(resolution(table), rows_at_hand(table))
-    narrow = (variances < TWO_VALUES * resolution(table) ** 2) | (means < low) | (means > high)
+    finest, rows = resolution(table), rows_at_hand(table)
+    low, high = inner_range(finest, rows)
+    narrow = (variances < TWO_VALUES * finest**2) | (means < low) | (means > high)
     spikes = []
     for k in np.flatnonzero(narrow.any(axis=1)):
         own = np.flatnonzero(narrow[k])
-        reach = REACH * np.maximum(_widest_nearby(means[:, own], variances[:, own]), steps[own])
-        rivals = (np.abs(means[:, own] - means[k, own]) < reach).all(axis=1)
-        values = tuple(_value_near(means[k, j], j, table) for j in own.tolist())
-        spikes.append(Spike(int(k), tuple(columns[j] for j in own), values, rivals))
+        found = [_surroundings(means[k, j], steps[j], rows.continuous[j]) for j in own]
+        values, isolated = zip(*found, strict=True)
+        fellows = (narrow & (np.abs(means - means[k]) < steps))[:, own].all(axis=1)
+        rivals = ~fellows & (not any(isolated))
+        excessive = bool((variances[k] < ROUNDING / 2 * finest**2).any())
+        spikes.append(Spike(int(k), tuple(columns[j] for j in own), values, rivals, excessive))
     return spikes
 
 
-def _widest_nearby(means: Floats, variances: Floats) -> Floats:
-    """For each class and column, the largest standard deviation of a class that overlaps it.
-
-    A smooth spread of values that is cut into narrow classes reaches as far as it did whole.
-    """
-    spreads = np.sqrt(variances)
-    overlaps = np.abs(means - means[:, None]) < 2 * (spreads + spreads[:, None])
-    return (overlaps * spreads).max(axis=1)
-
-
-def _value_near(centre: float, column: int, table: Table) -> float:
-    values = rows_at_hand(table).continuous[column]
-    return float(values[np.nanargmin(np.abs(values - centre))])
+def _surroundings(centre: float, step: float, values: Floats) -> tuple[float, bool]:
+    """The value nearest to a pile's centre, and whether a gap parts the pile from the rest."""
+    distances = np.abs(values - centre)
+    rest = distances > 0.75 * step
+    gap = np.sort(distances[rest])[rest.sum() // 50] if rest.any() else 0.0  # but for strays
+    isolated = gap > 2 * step and gap > GAP * values[rest].std()
+    return float(values[np.nanargmin(distances)]), bool(isolated)
 
 
 def planes(matrices: Floats, table: Table) -> list[Spike]:
