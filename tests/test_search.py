@@ -13,11 +13,9 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from mixmodpy import COVARIANCES, FitError, Mixture, ModelSearch, data
 
 FAITHFUL = data("faithful")
-# On these checks' tables the likelihood of free covariances has no maximum, so the fit rightly
-# fails. They pass with a shared spherical covariance.
+# On this check's table the likelihood of free covariances has no maximum, so the fit rightly
+# fails. It passes with a shared spherical covariance.
 UNBOUNDED = {
-    "check_sample_weights_shape": "4 distinct rows for two covariance matrices",
-    "check_sample_weights_not_overwritten": "4 distinct rows for two covariance matrices",
     "check_sample_weight_equivalence_on_dense_data": "9 distinct rows in 30 columns",
 }
 

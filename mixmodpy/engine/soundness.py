@@ -61,11 +61,8 @@ def least_share(model: Model, table: Table) -> float:
     if not (needed := fewest_rows(model)):
         return 0.0
     counts, proportional = _counted_rows(table)
-    return (
-        (max(needed, FEW) - 0.5) / counts.sum()
-        if proportional and not model.proportions.equal
-        else np.inf
-    )
+    needed = max(needed, FEW) if counts.sum() < SHORT else needed
+    return (needed - 0.5) / counts.sum() if proportional and not model.proportions.equal else np.inf
 
 
 def has_room(model: Model, table: Table) -> bool:
@@ -96,7 +93,7 @@ def _too_small(model: Model, table: Table) -> Flaw | None:
     if small := [k for k in order.tolist() if sizes[k] < needed - 0.5]:
         reason = f"{sizes.min():.0f} row(s), and its own parameters need at least {needed}."
         return Flaw(f"{TOO_SMALL} {reason}", tuple(small))
-    for k in order[sizes[order] < FEW - 0.5].tolist():
+    for k in order[sizes[order] < FEW - 0.5].tolist() if counts.sum() < SHORT else ():
         probabilities = posterior(model, table).probabilities
         others = np.delete(probabilities, k, axis=1).sum(axis=1).clip(1e-300)
         if np.average(-np.log(others), weights=counts * probabilities[:, k] + 1e-300) < REMOTE:
