@@ -236,6 +236,8 @@ def test_a_factors_order_and_unknown_labels_count():
     fits = [mm.mixmodCluster(X, 3, known=own, seed=0) for own in (factor, numbers, 7 * numbers)]
     assert [fit.partition.iloc[1] for fit in fits] == [3, 3, 3]
     assert len({fit.likelihood for fit in fits}) == 1
+    with pytest.raises(ValueError, match="both -1 and 0"):  # as the estimators take them
+        mm.mixmodCluster(X, 3, knownLabels=numbers - 1)
 
 
 def test_trace_prints_a_line_for_each_fit(capsys):

@@ -115,6 +115,11 @@ def known_classes(labels: Any, n_classes: int) -> Codes | None:
     zero_is_a_class = len(levels) == n_classes and 0 in levels
     if not zero_is_a_class and numbers[given.notna()].isin(range(n_classes + 1)).all():
         return numbers.fillna(0).to_numpy(np.int32) - 1
+    if not zero_is_a_class and (numbers < 0).any() and (numbers == 0).any():
+        raise ValueError(
+            f"knownLabels holds both {numbers.min():g} and 0. An unknown class is 0 or a missing "
+            "value, and classes count from 1. If all are classes, pass them as a factor."
+        )
     factor = given.mask((numbers == 0) & (not zero_is_a_class)).astype("category")
     if len(factor.cat.categories) > n_classes:
         factor = factor.cat.remove_unused_categories()

@@ -62,7 +62,7 @@ def compare(a: Any, b: Any, *, X: Any = None, tolerance: float | None = None) ->
     except UnreadableSlots as error:
         table = [replace(unreadable(error), check="Comparison")]
         return Report("Two results", table, ("a", "b"), {}, None)
-    flaws = [*_flaws("a", a, X), *_flaws("b", b, X)]
+    flaws = [*_flaws("a", a), *([] if b is a else _flaws("b", b))]
     slack = max(slack_of(a), slack_of(b))
     slack = slack if tolerance is None else validation.non_negative("tolerance", tolerance)
     rows, other_rows = _borrowed(rows, other_rows, one), _borrowed(other_rows, rows, other)
@@ -89,11 +89,11 @@ def compare(a: Any, b: Any, *, X: Any = None, tolerance: float | None = None) ->
     return Report("Two results", table, ("a", "b"), facts, pair)
 
 
-def _flaws(side: str, result: Any, X: Any) -> list[Row]:
+def _flaws(side: str, result: Any) -> list[Row]:
     """The slots of one result that do not follow from its own parameters and rows."""
     try:
-        subject = subject_of(result, X, None, own_rows=True)
-    except ValueError:  # without the rows, nothing follows
+        subject = subject_of(result, None, None, own_rows=True)
+    except ValueError:  # it does not hold its rows, with their weights and known labels
         return []
     rows = attempt(lambda: confirmed_by_python(subject))
     rows += result_rows(result, subject, confirmed_by_python)

@@ -41,11 +41,12 @@ def _constraints(model: Model) -> Iterator[Row]:
     yield equal("sum of the proportions", weights.sum(), 1, ROUNDING)
     if model.proportions.equal:
         yield equal("equal proportions", weights, 1 / len(weights), ROUNDING)
-    if law := model.find(Gaussian):
-        spread = law.matrices() if law.correlated else law.diagonals()
-        yield from _covariance_constraints(spread, law.structure)
-    if (levels := model.find(Multinomial)) and levels.model != "Ekjh":
-        yield from _dispersion_constraints(levels.margins(model.schema), levels.model)
+    for law, schema in model.described:
+        if isinstance(law, Gaussian):
+            spread = law.matrices() if law.correlated else law.diagonals()
+            yield from _covariance_constraints(spread, law.structure)
+        elif isinstance(law, Multinomial) and law.model != "Ekjh":
+            yield from _dispersion_constraints(law.margins(schema), law.model)
 
 
 def _covariance_constraints(spread: Floats, code: str) -> Iterator[Row]:

@@ -22,14 +22,16 @@ from mixmodpy.families.gaussian import Gaussian
 from mixmodpy.families.multinomial import Multinomial
 from mixmodpy.families.proportions import Proportions
 from mixmodpy.rmixmod.generics import Slots
-from r_compat import compare, cross_validate
+from r_compat import available, compare, cross_validate
 from r_compat.peers import base
+from r_compat.validation import cross
 
 pytestmark = LIVE
 IRIS = mm.data("iris")
 X, Y = IRIS.iloc[50:130:2, 1:3], IRIS["Species"].iloc[50:130:2]
 ANSWERS, MIXED = survey(60), mixed_table(60, continuous=2, levels=(2, 3), counts=0, gap=1.5)[0]
 TWO_MODELS = ["Gaussian_pk_L_C", "Gaussian_p_L_B"]
+installed = cache(available)
 
 
 def learnt():
@@ -69,6 +71,7 @@ def remembered_calls(monkeypatch, answers={}):  # noqa: B006
         return copy.deepcopy(answers[key])
 
     monkeypatch.setattr(base, "call", call)
+    monkeypatch.setattr(cross, "available", installed)
 
 
 def slot_names(owner):
