@@ -1,8 +1,10 @@
 """Model-based clustering of categorical, continuous and mixed data.
 
-The names exported here are the public interface, with those of ``mixmodpy.criteria``.
+The names exported here are the public interface, with those of ``mixmodpy.criteria`` and
+``mixmodpy.laws``.
 """
 
+from mixmodpy import laws
 from mixmodpy.engine.fitting import FitError
 from mixmodpy.estimators.classifier import MixtureClassifier
 from mixmodpy.estimators.dynamic import DynamicMixture
@@ -92,6 +94,7 @@ __all__ = [
     "isQualitative",
     "is_dataType",
     "is_wholenumber",
+    "laws",
     "load",
     "matrix2binary",
     "mixmodCluster",

@@ -85,7 +85,7 @@ class FamilyChecks:
                 FreeParameters.of(model)
             return
         free = FreeParameters.of(model)
-        assert len(free) == model.n_parameters
+        assert len(free) == model.n_parameters - model.noise.any()  # whose volume counts too
         scores = free.row_scores(table)
         for step in np.random.default_rng(0).normal(scale=1e-6, size=(3, len(free))):
             up, down = (posterior(free.moved(s), table).log_densities for s in (step, -step))

@@ -31,6 +31,14 @@ def reference(name):
     return json.loads((SHARED / "reference" / f"{name}.json").read_text())
 
 
+def study(name):
+    """A published analysis, and its table."""
+    if not (SHARED / "studies").is_dir():
+        pytest.skip(ABSENT)
+    record = json.loads((SHARED / "studies" / "reference" / f"{name}.json").read_text())
+    return record, pd.read_csv(SHARED / "studies" / "data" / record["data"])
+
+
 def records(name, *id_fields, without=None):
     """The records of a reference file, for ``parametrize``."""
     if not (SHARED / "reference").is_dir():

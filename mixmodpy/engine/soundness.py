@@ -10,6 +10,7 @@ import numpy as np
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.families.base import Spike
 from mixmodpy.families.degeneracy import rows_at_hand
+from mixmodpy.families.extremes import pile_advice
 from mixmodpy.families.model import Model
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.schema import listing, names
@@ -89,6 +90,7 @@ def _too_small(model: Model, table: Table) -> Flaw | None:
         sizes = model.proportions.weights * counts.sum()
     else:
         sizes = counts @ posterior(model, table).probabilities
+    sizes = np.where(model.noise, np.inf, sizes)  # which has no parameters of its own
     order = np.argsort(sizes)
     if small := [k for k in order.tolist() if sizes[k] < needed - 0.5]:
         reason = f"{sizes.min():.0f} row(s), and its own parameters need at least {needed}."
@@ -110,10 +112,13 @@ def _too_narrow(model: Model, table: Table) -> Flaw | None:
         return None
     members = posterior(model, table).probabilities * table.weights[:, None]
     for spike in spikes:
-        if spike.excessive:
-            return Flaw(f"A class {described(spike)}, and is narrower than rounding.", (spike.k,))
-        if not _stands_apart(spike, model, table, members):
-            return Flaw(f"A class {described(spike)}, and little else sets it apart.", (spike.k,))
+        if spike.excessive or not _stands_apart(spike, model, table, members):
+            fault = "is narrower than rounding" if spike.excessive else "little else sets it apart"
+            sentences = [
+                f"A class {described(spike)}, and {fault}.",
+                *pile_advice(table, spike.columns),
+            ]
+            return Flaw(" ".join(sentences), (spike.k,))
     return None
 
 

@@ -118,7 +118,7 @@ class MixtureEstimator(BaseEstimator, ABC):
         """Record a fit. ``criteria`` and ``notes`` add to those that every fit has."""
         n = table.total_weight
         common = penalised_criteria(fit.loglik, fit.model.n_parameters, n, fit.entropy)
-        all_notes = (*describe.table_notes(table), *notes)
+        all_notes = (*describe.table_notes(table), *notes, *describe.law_notes(fit.model, table))
         self.__dict__.pop("labels_", None)
         self._record_ = Record(fit, n, common | (criteria or {}), all_notes, details)
         self._table, self._findings = table, Findings()
@@ -183,12 +183,12 @@ class MixtureEstimator(BaseEstimator, ABC):
 
     @property
     def _class_labels(self) -> Sequence[Any]:
-        return range(self.n_components_)
+        return range(self._model.n_classes)
 
     @property
     def n_components_(self) -> int:
-        """The number of classes, K."""
-        return self._model.n_classes
+        """The number of classes, K, without any noise class."""
+        return int((~self._model.noise).sum())
 
     @property
     def n_parameters_(self) -> int:
@@ -218,7 +218,7 @@ class MixtureEstimator(BaseEstimator, ABC):
     @property
     def column_types_(self) -> dict[Hashable, str]:
         """Each column's type; "constant" marks one that was set aside."""
-        return {column.name: column.kind for column in self._model.schema.columns}
+        return self._model.column_types()
 
     @property
     def column_labels_(self) -> dict[Hashable, str]:
@@ -293,6 +293,16 @@ class MixtureEstimator(BaseEstimator, ABC):
     def rates_(self) -> Floats:
         """The rates of the count columns, of shape (K, number of count columns)."""
         return self._by_column("rates", "This model has no count columns.")
+
+    @property
+    def inflations_(self) -> Floats:
+        """The shares of extra zeros, like ``rates_``; missing for a column that has none."""
+        return self._by_column("inflations", "This model has no zero-inflated columns.")
+
+    @property
+    def dispersions_(self) -> Floats:
+        """The α of negative binomial counts, whose variance is rate + α rate²; like ``rates_``."""
+        return self._by_column("dispersions", "This model has no negative binomial columns.")
 
     @property
     def probabilities_(self) -> dict[Hashable, pd.DataFrame]:
@@ -370,9 +380,9 @@ class MixtureEstimator(BaseEstimator, ABC):
         record, model = self._record, self._model
         facts = {
             "Model": model.name,
-            "Classes": model.n_classes,
+            "Classes": f"{self.n_components_} and noise" if model.noise.any() else model.n_classes,
             "Rows": f"{record.n:.10g}",
-            **describe.column_facts(model.schema),
+            **describe.column_facts(model),
             "Log-likelihood": self.loglik_,
             "Parameters": model.n_parameters,
         }

@@ -10,6 +10,7 @@ from sklearn.utils import Tags
 from mixmodpy.engine.fitting import check_enough_rows
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.clusterer import Clusterer
+from mixmodpy.estimators.laws import refuse_shorthands
 from mixmodpy.tables.encoding import as_frame, training_table
 from mixmodpy.tables.frames import is_frame
 from mixmodpy.tables.schema import listing, names
@@ -36,6 +37,7 @@ class CategoricalClusterer(Clusterer):
     def _checked_classes(self, table: Table) -> int:
         """The number of classes, once the table is known to suit it and this estimator."""
         self._check_common()
+        refuse_shorthands(self)
         n_classes = validation.whole("n_components", self.n_components)
         if numeric := table.schema.continuous + table.schema.counts:
             raise ValueError(

@@ -25,7 +25,7 @@ from mixmodpy.engine.tasks import Progress, run_task
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.base import MixtureEstimator
 from mixmodpy.estimators.error_rates import CrossValidation, fold_count
-from mixmodpy.estimators.laws import Laws
+from mixmodpy.estimators.laws import Laws, shorthands
 from mixmodpy.families.gaussian import Continuous
 from mixmodpy.families.model import Model
 from mixmodpy.families.subspace import (
@@ -152,6 +152,8 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         if self.subspace is None:
             _check_width(table, laws.structure)
             return learn(laws.pooled(table, len(classes), equal), table)
+        if "censored" in shorthands(self.column_types).values():
+            raise ValueError("A subspace model takes no censored columns.")
         code, d = subspace_code(self.subspace), len(table.continuous)
         if d < 2:
             raise ValueError(f"A subspace model needs two continuous columns (n_features = {d}).")

@@ -14,6 +14,7 @@ import pandas as pd
 from sklearn.base import DensityMixin
 
 from mixmodpy.criteria.information import normalised_entropy, one_class_loglik, penalised_criteria
+from mixmodpy.criteria.selection import rank_columns
 from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.soundness import described, spikes_of
 from mixmodpy.estimators import validation
@@ -80,6 +81,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
         table: Table,
         notes: Iterable[str] = (),
         reorder: bool = True,
+        criteria: dict[str, float] | None = None,
         **details: Any,
     ) -> Self:
         """Record a fit, with its NEC and with the classes in order of falling proportion."""
@@ -89,7 +91,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
         nec = 1.0
         if fit.model.n_classes > 1:
             nec = normalised_entropy(fit.entropy, fit.loglik, self._one_class(fit.model, table))
-        return self._keep(fit, table, {"nec": nec}, notes, **details)
+        return self._keep(fit, table, {"nec": nec} | (criteria or {}), notes, **details)
 
     def _one_class(self, model: Model, table: Table) -> float:
         return one_class_loglik(model, table)
@@ -174,6 +176,24 @@ class Clusterer(DensityMixin, MixtureEstimator):
         if found is None:
             raise ValueError(NO_ROWS)
         return findings.average_table(found, class_index(self._class_labels))
+
+    def rank_columns(
+        self, X: Any = None, *, sample_weight: Any = None, covariates: Any = None
+    ) -> pd.DataFrame:
+        """The columns by how well each separates the classes, the best first.
+
+        Arguments as in ``fit_statistics``.
+
+        Returns
+        -------
+        DataFrame
+            "loglik_gain" is what a column gains from a law for each class over one law for all,
+            given the rows' class probabilities, and "share" is its part of the total. That takes
+            "n_parameters" more; "bic_gain" is above 0 if they pay for themselves. "relevant" says
+            whether this model gives the column a law for each class.
+        """
+        fitted = self._study(X, sample_weight, covariates)
+        return rank_columns(fitted.model, fitted.table, self.n_jobs)
 
     def standard_errors(
         self,

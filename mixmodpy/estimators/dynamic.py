@@ -13,7 +13,7 @@ from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.tasks import Progress, run_task
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.clusterer import Clusterer
-from mixmodpy.estimators.laws import Laws
+from mixmodpy.estimators.laws import Laws, refuse_shorthands
 from mixmodpy.estimators.mixture import Mixture
 from mixmodpy.report.history import history_curves
 from mixmodpy.report.summary import Summary
@@ -96,6 +96,7 @@ class DynamicMixture(Clusterer):
 
     def _fit_table(self, table: Table) -> Self:
         self._check_common()
+        refuse_shorthands(self)
         pooled = Laws.of(self).pooled(table, 1)
         criterion = (
             self._value if validation.one_of("criterion", self.criterion, CRITERIA) else None

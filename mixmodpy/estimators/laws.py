@@ -1,43 +1,58 @@
-"""From an estimator's arguments to the families of its model."""
+"""From an estimator's arguments to the terms of its model."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
+# Importing a law is what lets a term, and a model file, name it.
+import mixmodpy.families.joint
+import mixmodpy.families.laplace
+import mixmodpy.families.ordinal
+import mixmodpy.families.poisson
+import mixmodpy.families.student  # noqa: F401
 from mixmodpy.estimators import validation
 from mixmodpy.families.base import Family
-from mixmodpy.families.gaussian import Gaussian, Structured
-from mixmodpy.families.laplace import AsymmetricLaplace
 from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import MULTINOMIALS, Multinomial
-from mixmodpy.families.poisson import Poisson
+from mixmodpy.families.multinomial import MULTINOMIALS
+from mixmodpy.families.noise import Noisy, noise_box
 from mixmodpy.families.proportions import Proportions
 from mixmodpy.families.structures import structure_code
-from mixmodpy.families.student import Student
+from mixmodpy.families.terms import Term
+from mixmodpy.tables.schema import KINDS, SHORTHANDS, ColumnTypes, Schema, listing
+from mixmodpy.tables.subsets import positions
 from mixmodpy.tables.table import Table
 
-CONTINUOUS: dict[str, type[Structured]] = {
-    "gaussian": Gaussian,
-    "student": Student,
-    "sal": AsymmetricLaplace,
-}
+CONTINUOUS = ("gaussian", "student", "sal")
+SELECTIONS = ("bic", "ebic", "micl")
 
 
 @dataclass(frozen=True)
 class Laws:
-    """The law of each type of column, in a mixture whose types are independent within a class."""
+    """The law of every column, in a mixture whose terms are independent within a class.
+
+    A column follows the term that names it, or else the law that ``shorthands`` pairs it with, or
+    else the law of its type. A name of None there stands for all the other columns.
+    """
 
     continuous: str = "gaussian"
     structure: str = "VVV"
     categorical: str = "Ekjh"
     smoothing: float = 0.0
     regularize: bool = False
+    terms: tuple[Term, ...] = ()
+    shorthands: tuple[tuple[Hashable, str], ...] = ()
+    noise: bool = False
+    selection: str | None = None
 
     @classmethod
     def of(cls, estimator: Any) -> Laws:
         """The checked arguments of an estimator; one that it lacks takes its default."""
         continuous = getattr(estimator, "continuous", "gaussian")
+        if (selection := getattr(estimator, "select_columns", None)) is not None:
+            validation.one_of("select_columns", selection, SELECTIONS)
         return cls(
             validation.one_of("continuous", continuous, CONTINUOUS),
             structure_code(getattr(estimator, "covariance", "VVV")),
@@ -46,17 +61,132 @@ class Laws:
             ),
             validation.non_negative("smoothing", estimator.smoothing),
             validation.flag("regularize", getattr(estimator, "regularize", False)),
+            checked_terms(getattr(estimator, "terms", None)),
+            tuple(shorthands(getattr(estimator, "column_types", "auto")).items()),
+            validation.flag("noise", getattr(estimator, "noise", False)),
+            selection,
         )
 
+    def of_one_class(self) -> Laws:
+        """With one class nothing can vary between classes, and many candidates share the fit."""
+        free = tuple(replace(term, fixed={}, equal=()) for term in self.terms if term.columns)
+        structure = "VVI" if self.selection else self.structure.replace("E", "V")
+        return replace(self, structure=structure, terms=free, noise=False, selection=None)
+
     def pooled(self, table: Table, n_classes: int, equal_proportions: bool = False) -> Model:
-        """The model in which every class looks like the whole table."""
-        families: list[Family] = []
-        if table.schema.continuous:
-            law = CONTINUOUS[self.continuous]
-            families.append(law.pooled(table, n_classes, self.structure, self.regularize))
-        if table.schema.categorical:
-            families.append(Multinomial.pooled(table, n_classes, self.categorical, self.smoothing))
-        if table.schema.counts:
-            families.append(Poisson.pooled(table, n_classes))
-        proportions = Proportions.uniform(n_classes, equal_proportions)
+        """The model in which every class looks like the whole table. Any noise is a further one."""
+        if self.noise and (self.selection or not table.schema.continuous):
+            raise ValueError("noise=True needs continuous columns, and excludes select_columns.")
+        shared: dict[str, dict[str, Any]] = {
+            "continuous": {"regularize": self.regularize},
+            "categorical": {"smoothing": self.smoothing},
+        }
+        terms = []
+        for term in self._every_term(table.schema):
+            kind = term.family.kind
+            own = n_classes + (self.noise and kind != "continuous")
+            terms.append(term.pooled(table, own, shared.get(kind, {}), self.selection))
+        families = [term for term in terms if term is not None]
+        families = _with_noise(families, table) if self.noise else families
+        proportions = self._proportions(table, n_classes + self.noise, equal_proportions)
         return Model(table.schema, proportions, tuple(families))
+
+    def _proportions(self, table: Table, n_classes: int, equal: bool) -> Proportions:
+        fixed = {key: x for t in self.terms if not t.columns for key, x in t.fixed.items()}
+        if equal and (fixed or self.noise):
+            raise ValueError("equal_proportions=True excludes fixed proportions and a noise class.")
+        if not fixed:
+            return Proportions.uniform(n_classes, equal)
+        if table.design is not None:
+            raise ValueError("Covariates move the proportions, so those cannot be fixed.")
+        return Term("proportions", (), fixed=fixed).proportions(table, n_classes)
+
+    def _every_term(self, schema: Schema) -> list[Term]:
+        """By type of column, with the law of the type first."""
+        terms = [term for term in self.terms if term.columns]
+        named, short = {name for term in terms for name in term.columns}, dict(self.shorthands)
+        by_law: dict[str, list[Hashable]] = {}
+        for column in schema.columns:
+            if column.kind != "constant" and column.name not in named:
+                law = short.get(column.name, short.get(None, column.kind))
+                by_law.setdefault(law, []).append(column.name)
+        plain = [self._of_type(kind, by_law.pop(kind)) for kind in KINDS if kind in by_law]
+        terms = [*plain, *(Term.of(law, columns) for law, columns in by_law.items()), *terms]
+        return sorted(terms, key=lambda term: KINDS.index(term.family.kind))
+
+    def _of_type(self, kind: str, columns: list[Hashable]) -> Term:
+        if kind == "count":
+            return Term.of("poisson", columns)
+        if kind == "categorical":
+            if self.selection and self.categorical != "Ekjh":
+                raise ValueError("select_columns needs categorical='Ekjh'.")
+            return Term.of("multinomial", columns, {"model": self.categorical})
+        if not self.selection:
+            return Term.of(self.continuous, columns, {"structure": self.structure})
+        if self.continuous != "gaussian" or self.structure not in ("VVV", "VVI"):
+            raise ValueError(
+                "select_columns judges each column alone, so it needs continuous='gaussian' and "
+                "covariance='VVI'. Columns in a term of another law are always kept."
+            )
+        return Term.of("gaussian", columns, {"structure": "VVI"})
+
+
+def _with_noise(terms: list[Family], table: Table) -> list[Family]:
+    centres, widths = noise_box(table)
+    result: list[Family] = []
+    for term in terms:
+        if term.kind == "continuous":
+            if not term.has_density:
+                raise ValueError(f"noise=True does not go with {term.name} columns.")
+            own = positions(table.schema, term.kind, term.columns)
+            term = Noisy.around(term, centres[own], widths[own], counted=not result)
+        result.append(term)
+    return result
+
+
+def checked_terms(terms: Any) -> tuple[Term, ...]:
+    given = terms if isinstance(terms, list | tuple) else [] if terms is None else [terms]
+    if wrong := [term for term in given if not isinstance(term, Term)]:
+        raise TypeError(f"terms must hold terms such as laws.ordinal(['q1']), not {wrong[0]!r}.")
+    counts = Counter(name for term in given for name in term.columns)
+    if repeated := [name for name, count in counts.items() if count > 1]:
+        raise ValueError(f"terms names {listing(repeated)} twice. A column lies in one term.")
+    return tuple(given)
+
+
+def shorthands(column_types: ColumnTypes) -> dict[Hashable, str]:
+    """The entries of ``column_types`` that name a law. None stands for every column."""
+    given = column_types if isinstance(column_types, Mapping) else {None: column_types}
+    return {name: law for name, law in given.items() if isinstance(law, str) and law in SHORTHANDS}
+
+
+def refuse_shorthands(estimator: Any, what: str = "") -> None:
+    if found := shorthands(estimator.column_types):
+        raise ValueError(
+            f"{what or type(estimator).__name__} does not take the type "
+            f"{next(iter(found.values()))!r}, which Mixture does. Use {listing(KINDS)}."
+        )
+
+
+def implied_types(terms: Iterable[Term]) -> dict[Hashable, str]:
+    """The type that each term gives its columns."""
+    return {
+        name: term.law if term.law in SHORTHANDS else term.family.kind
+        for term in terms
+        for name in term.columns
+    }
+
+
+def with_terms(column_types: ColumnTypes, terms: Iterable[Term], columns: Any) -> ColumnTypes:
+    """``column_types`` with the types that the terms imply, for a table with these columns."""
+    implied = implied_types(terms)
+    if absent := [name for name in implied if name not in columns]:
+        raise ValueError(f"terms names {listing(absent)}, but the columns are {listing(columns)}.")
+    if not isinstance(column_types, Mapping):
+        return dict.fromkeys([] if column_types == "auto" else columns, column_types) | implied
+    for name, kind in implied.items():
+        if column_types.get(name, "auto") not in ("auto", kind, SHORTHANDS.get(kind)):
+            raise ValueError(
+                f"Column {name!r} is {column_types[name]!r} in column_types, and {kind!r} in terms."
+            )
+    return {**column_types, **implied}

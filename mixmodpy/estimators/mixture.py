@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import pandas as pd
 
+from mixmodpy.criteria import selection
 from mixmodpy.criteria.information import one_class_loglik
 from mixmodpy.engine._loop import Rule
 from mixmodpy.engine._sweep import Algorithm
@@ -18,18 +20,19 @@ from mixmodpy.engine.tasks import Progress, run_task
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.base import MixtureEstimator
 from mixmodpy.estimators.clusterer import Clusterer
-from mixmodpy.estimators.laws import Laws
+from mixmodpy.estimators.laws import Laws, checked_terms, implied_types, with_terms
 from mixmodpy.estimators.partitions import PartitionedClusterer
 from mixmodpy.estimators.warm_start import start_from_labels, start_from_model
 from mixmodpy.families.logit import Logit
 from mixmodpy.families.model import Model
+from mixmodpy.families.terms import Term
 from mixmodpy.inference.resampling import Restart
 from mixmodpy.report.describe import class_index
 from mixmodpy.tables.cautions import warn_of_order
 from mixmodpy.tables.covariates import split_off, with_training_covariates
-from mixmodpy.tables.encoding import training_table
+from mixmodpy.tables.encoding import as_frame, training_table
 from mixmodpy.tables.partitioned import is_partitioned, partitioned_table
-from mixmodpy.tables.schema import ColumnTypes
+from mixmodpy.tables.schema import ColumnTypes, listing
 from mixmodpy.tables.survey import Survey
 from mixmodpy.tables.table import Table
 
@@ -59,9 +62,21 @@ class Mixture(PartitionedClusterer):
         level and one dispersion, which varies with the class (k), the column (j), or neither.
     equal_proportions : bool
         Whether every class has the proportion 1 / K.
-    column_types : "auto", "continuous", "categorical", "count", or a dict of these by column
-        In a DataFrame, "auto" makes categorical the columns of categories, text, booleans, or at
-        most 10 distinct whole numbers. A numeric array is continuous.
+    column_types : str, or a dict of these by column
+        "auto", "continuous", "categorical" or "count"; or a law: "ordinal", "zero_inflated",
+        "negative_binomial" or "censored". In a DataFrame, "auto" makes categorical the columns of
+        categories, text, booleans, or at most 10 distinct whole numbers. A numeric array is
+        continuous.
+    terms : list of terms, optional
+        From ``mixmodpy.laws``: a law for some columns, with its options and constraints. The
+        other columns keep the laws that the arguments above give them.
+    noise : bool
+        Whether a further class, the last, is uniform on the continuous columns, to take up
+        outliers.
+    select_columns : {"bic", "ebic", "micl"}, optional
+        Give one law for all classes to each column that this criterion finds irrelevant. Columns
+        are then independent within a class, so ``covariance="VVV"`` stands for "VVI".
+        "ebic" allows for the number of columns, and so keeps fewer by chance among many.
     smoothing : float
         Imaginary answers added to each class and categorical column, shared equally among its
         levels. Rmixmod uses 1.
@@ -108,6 +123,9 @@ class Mixture(PartitionedClusterer):
         categorical: str = "Ekjh",
         equal_proportions: bool = False,
         column_types: ColumnTypes = "auto",
+        terms: Sequence[Term] | None = None,
+        noise: bool = False,
+        select_columns: str | None = None,
         smoothing: float = 0.0,
         regularize: bool = False,
         handle_unknown: str = "error",
@@ -128,6 +146,9 @@ class Mixture(PartitionedClusterer):
         self.categorical = categorical
         self.equal_proportions = equal_proportions
         self.column_types = column_types
+        self.terms = terms
+        self.noise = noise
+        self.select_columns = select_columns
         self.smoothing = smoothing
         self.regularize = regularize
         self.handle_unknown = handle_unknown
@@ -180,6 +201,11 @@ class Mixture(PartitionedClusterer):
             raise AttributeError("This model was fitted without covariates.")
         return logit.effects(class_index(self._class_labels))
 
+    @property
+    def relevant_columns_(self) -> list[Hashable]:
+        """The columns whose law differs between the classes, as ``select_columns`` chose them."""
+        return selection.relevant_columns(self._model)
+
     def __sklearn_clone__(self) -> Self:
         # A fitted model given as the start must stay fitted.
         twin = super().__sklearn_clone__()
@@ -198,19 +224,41 @@ class Mixture(PartitionedClusterer):
         if is_partitioned(X):
             if known_labels is not None or covariates is not None:
                 raise ValueError("A Dask DataFrame takes neither known_labels nor covariates.")
-            return partitioned_table(X, self.column_types, sample_weight)
+            return partitioned_table(X, self._types(X), sample_weight)
         X, covariates = split_off(X, covariates)
         warn_of_order(X, known_labels=known_labels, init=self.init)
         labels = None
         if known_labels is not None:
             labels = validation.class_numbers("known_labels", known_labels)
-        table = training_table(X, self.column_types, sample_weight, labels)
+        table = training_table(X, self._types(X), sample_weight, labels)
         return table if covariates is None else with_training_covariates(table, covariates)
 
-    def _fit_table(self, table: Table) -> Self:
-        return self._keep_found(self._estimate(table, self.progress), table)
+    def _types(self, X: Any) -> ColumnTypes:
+        if not (terms := checked_terms(self.terms)):
+            return self.column_types
+        return with_terms(
+            self.column_types, terms, (X if is_partitioned(X) else as_frame(X)).columns
+        )
 
-    def _estimate(self, table: Table, progress: Progress = False) -> Fit:
+    def _encoding(self) -> Hashable:
+        return (super()._encoding(), repr(implied_types(checked_terms(self.terms))))
+
+    def _fit_table(self, table: Table) -> Self:
+        return self._keep_found(self._search(table, self.progress), table)
+
+    def _estimate(self, table: Table) -> Fit:
+        return self._selected(self._search(table), table)[0]
+
+    def _selected(self, fit: Fit, table: Table) -> tuple[Fit, dict[str, float]]:
+        """The fit once its columns are chosen, and any criterion that only the choice gives."""
+        if self.select_columns != "micl":
+            return selection.settled(fit), {}
+        seed, stages = validation.draw_seed(self.random_state), self._stages()[-1:]
+        select = partial(selection.select_by_micl, fit, table, stages, self.n_init, seed)
+        fit, micl = run_task(select, self.n_jobs)
+        return judged(fit, table), {"micl": -2 * micl}
+
+    def _search(self, table: Table, progress: Progress = False) -> Fit:
         if (problem := self._problem(table)) is not None:
             return run_task(lambda: fit_automatically(problem, table), self.n_jobs, progress)
         pooled = self._pooled(table)
@@ -230,15 +278,19 @@ class Mixture(PartitionedClusterer):
 
     def _keep_found(self, fit: Fit, table: Table) -> Self:
         numbered = table.labels is not None or not isinstance(self.init, str)
-        return self._keep_clusters(fit, table, reorder=not numbered)
+        fit, criteria = self._selected(fit, table)
+        notes = _selection_notes(fit.model, self.select_columns)
+        return self._keep_clusters(fit, table, notes, not numbered, criteria)
 
     def _pooled(self, table: Table) -> Model:
         self._check_common()
         n_classes = validation.whole("n_components", self.n_components)
         check_enough_rows(n_classes, table)
-        validation.check_classes_exist("The known labels", table.labels, n_classes)
         equal = validation.flag("equal_proportions", self.equal_proportions)
         pooled = Laws.of(self).pooled(table, n_classes, equal)
+        validation.check_classes_exist("The known labels", table.labels, pooled.n_classes)
+        if self.select_columns == "micl":
+            selection.require_conjugate(pooled, table)
         if table.design is None:
             return pooled
         if equal:
@@ -267,9 +319,7 @@ class Mixture(PartitionedClusterer):
         return self._stages()[-1].algorithm == Algorithm.EM
 
     def _one_class(self, model: Model, table: Table) -> float:
-        laws = Laws.of(self)
-        # With one class nothing can vary between classes, and many candidates share the fit.
-        laws = replace(laws, structure=laws.structure.replace("E", "V"))
+        laws = Laws.of(self).of_one_class()
         if laws not in table.memo:
             table.memo[laws] = one_class_loglik(laws.pooled(table, 1), table)
         return table.memo[laws]
@@ -305,3 +355,16 @@ class Mixture(PartitionedClusterer):
         if validation.one_of("init", self.init, INITS) == "kmeans":
             return KMeansStart()
         return random_starts(str(self.init), n_candidates=1 if self.init == "random" else 10)
+
+
+def _selection_notes(model: Model, criterion: str | None) -> list[str]:
+    if criterion is None or model.n_classes == 1:
+        return []
+    kept, by = selection.relevant_columns(model), criterion.upper()
+    if not kept:
+        return [f"By {by}, no column tells classes apart, so the classes are all alike."]
+    return [
+        f"By {by}, {len(kept)} of {len(model.places)} columns are relevant: {listing(kept, 20)}. "
+        "Any other has one law for all classes. Columns are independent within a class, but for "
+        "those of one joint or correlated term. Standard errors take this choice as given."
+    ]

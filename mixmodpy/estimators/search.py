@@ -39,7 +39,7 @@ from mixmodpy.tables.table import Table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-CRITERIA = (*INFORMATION_CRITERIA, "cv", "icl_bic", "exact_icl", "il_bayes")
+CRITERIA = (*INFORMATION_CRITERIA, "cv", "icl_bic", "exact_icl", "il_bayes", "micl")
 Grid = Mapping[str, Iterable[Any]]
 
 
@@ -55,7 +55,8 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
     criterion : str
         "bic", "icl", "nec", "aic", "aic3", "caic" or "sabic"; "cv", a classifier's cross-validated
         error; or "icl_bic", "exact_icl" or "il_bayes", which are -2 times the functions of those
-        names in ``mixmodpy.criteria``. The lowest value wins. A candidate for which the criterion
+        names in ``mixmodpy.criteria``. Or "micl", with ``select_columns="micl"``.
+        The lowest value wins. A candidate for which the criterion
         is not defined counts as failed.
     random_state : int, generator or None
         The seed of the candidates that have none.

@@ -68,6 +68,10 @@ class Family(ABC):
         SEM need. Discrete parameters make it false.
     prefers_bootstrap : bool
         Whether standard errors come from the bootstrap unless the information is asked for.
+    shorthand : str
+        Its name in ``column_types``, if that is not its ``kind``.
+    has_density : bool
+        False for a law of continuous columns that gives single values a probability.
     """
 
     columns: tuple[Hashable, ...] | None = field(default=None, kw_only=True)
@@ -78,6 +82,8 @@ class Family(ABC):
     positive: ClassVar[tuple[str, ...]] = ()
     smooth: ClassVar[bool] = True
     prefers_bootstrap: ClassVar[bool] = False
+    shorthand: ClassVar[str] = ""
+    has_density: ClassVar[bool] = True
 
     # Its columns and classes
 
@@ -101,6 +107,20 @@ class Family(ABC):
     def independent(self) -> bool:
         """Whether its columns are independent of each other within a class."""
         return True
+
+    @property
+    def noise_classes(self) -> Flags:
+        """Which classes only take up outliers."""
+        return np.zeros(self.n_classes, bool)
+
+    @property
+    def pinned(self) -> Flags:
+        """Which classes must keep their numbers, since the structure singles them out."""
+        return self.noise_classes
+
+    def relevant(self, schema: Schema) -> Flags:
+        """Which columns have a law for each class, and not one law for all."""
+        return np.full(len(schema.of_kind(self.kind)), self.n_classes > 1)
 
     def select(self, classes: Integers) -> Self:
         """The same law with only these classes, in this order."""
@@ -137,6 +157,22 @@ class Family(ABC):
         """The natural size of those parameters that have a unit, for comparing steps in them."""
         return {}
 
+    def step_scales(self, table: Table) -> Floats:
+        """For each entry of ``pack``, one over its unit, negated if it cannot be negative."""
+        units, parts = self.units(table), []
+        for name in self.parameters:
+            scale = (-1 if name in self.positive else 1) / units.get(name, 1.0)
+            parts.append(np.broadcast_to(scale, getattr(self, name).shape).ravel())
+        return np.concatenate(parts)
+
+    def settled(self, schema: Schema) -> Self:
+        """This law once EM has ended, with any choice that its M step made now final."""
+        return self
+
+    def remarks(self, table: Table, shares: Floats) -> list[str]:
+        """Where this law, in classes of these shares, plainly misses the rows, and what suits."""
+        return []
+
     def advice(self, table: Table) -> list[str]:
         """Why every start may have been degenerate on this table, and what to try instead."""
         return []
@@ -162,7 +198,10 @@ class Family(ABC):
 
         If they do not, a warm start fits this law to rows drawn from the source.
         """
-        return None
+        alike = type(source) is type(self) and theirs.of_kind(self.kind) == schema.of_kind(
+            self.kind
+        )
+        return self.unpack(source.pack()) if alike else None
 
     def loosened(self, schema: Schema) -> Self:
         """This law moved off the points that EM never leaves, before a refit to other rows."""

@@ -17,10 +17,12 @@ from mixmodpy.families.base import Family, Spike
 from mixmodpy.families.degeneracy import (
     collinear_columns,
     overall_covariance,
+    rows_at_hand,
     tied_columns,
     variance_floors,
 )
 from mixmodpy.families.estimates import Estimates, Labels, Profile, Unanswered, by_column
+from mixmodpy.families.extremes import pile_advice
 from mixmodpy.families.precision import ROUNDING, inner_range, piles, planes, resolution
 from mixmodpy.families.structures import MIXMOD_NAMES, n_covariance_parameters
 from mixmodpy.tables.arrays import Floats, Integers
@@ -121,11 +123,14 @@ class Continuous(Family):
         return list(zip(centres, centres[:, :, None] + roots @ circle, strict=True))
 
     def advice(self, table: Table) -> list[str]:
-        causes = [tied_columns(table, self.n_classes)]
+        causes: list[str | None] = [*pile_advice(table)] or [tied_columns(table, self.n_classes)]
         if self.correlated:
             causes.append(collinear_columns(table))
         simpler = "'EEE', 'VVI' or 'EEI'" if self.correlated else "'EEI' or 'EII'"
         return [*filter(None, causes), f"A simpler covariance, such as {simpler}, may fit."]
+
+    def remarks(self, table: Table, shares: Floats) -> list[str]:
+        return pile_advice(rows_at_hand(table))
 
     def tables(self, schema: Schema, classes: pd.Index) -> dict[str, pd.DataFrame]:
         columns = pd.Index(names(schema.continuous), name="column", tupleize_cols=False)

@@ -11,7 +11,7 @@ import numpy as np
 
 from mixmodpy.families._kernel import Product
 from mixmodpy.families.base import Family
-from mixmodpy.families.estimates import Profile
+from mixmodpy.families.estimates import Flags, Profile
 from mixmodpy.families.proportions import Proportions
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.schema import Schema, names
@@ -98,8 +98,25 @@ class Model:
         families = tuple(family.select(classes) for family in self.families)
         return replace(self, proportions=self.proportions.select(classes), families=families)
 
+    @property
+    def noise(self) -> Flags:
+        """Which classes only take up outliers."""
+        return np.any([factor.noise_classes for factor in self.factors], axis=0)
+
+    @property
+    def movable(self) -> Integers:
+        """The classes that the structure does not tell apart, whose numbers are arbitrary."""
+        return np.flatnonzero(~np.any([factor.pinned for factor in self.factors], axis=0))
+
     def by_falling_proportion(self) -> Model:
-        return self.select(np.argsort(-self.proportions.weights, kind="stable"))
+        order, movable = np.arange(self.n_classes), self.movable
+        order[movable] = movable[np.argsort(-self.proportions.weights[movable], kind="stable")]
+        return self.select(order)
+
+    def column_types(self) -> dict[Hashable, str]:
+        """Each column's type, as the argument ``column_types`` would name it."""
+        found = {column.name: column.kind for column in self.schema.columns}
+        return found | {name: t.shorthand for name, (t, *_) in self.places.items() if t.shorthand}
 
     def without_covariates(self) -> Model:
         """The law of a row whose covariates are unknown: the classes in their average shares."""
@@ -127,12 +144,8 @@ class Model:
         """For each entry of theta, one over its unit: 0 if derived, negated if it must be >= 0."""
         scales = np.zeros(kernel.n_theta)
         for (factor, rows), start in zip(self.on(table), kernel.offsets, strict=True):
-            units = factor.units(rows)
-            for name in factor.parameters:
-                values = getattr(factor, name)
-                entries = scales[start : start + values.size].reshape(values.shape)
-                entries[...] = (-1 if name in factor.positive else 1) / units.get(name, 1.0)
-                start += values.size
+            own = factor.step_scales(rows)
+            scales[start : start + len(own)] = own
         return scales
 
     def draw(self, classes: Integers, rng: np.random.Generator) -> Table:

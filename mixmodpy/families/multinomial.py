@@ -38,6 +38,11 @@ class Categorical(Family):
     def profiles(self, schema: Schema) -> list[Profile]:
         return [Profile(probabilities=margin) for margin in self.margins(schema)]
 
+    def draw(self, schema: Schema, classes: Integers, rng: np.random.Generator) -> np.ndarray:
+        """From the margins, which is right for independent columns."""
+        codes = [draw_levels(margin, classes, rng) for margin in self.margins(schema)]
+        return np.array(codes, dtype=np.int32)
+
     def estimates(self, schema: Schema) -> list[Estimates]:
         labels = by_level(schema.categorical)
         return [Estimates("probability", np.hstack(self.margins(schema)), labels, 0, 1)]
@@ -102,10 +107,6 @@ class Multinomial(Categorical):
             return self.n_classes * int((schema.n_levels - 1).sum())
         by_class = self.n_classes if "k" in self.model else 1
         return by_class * (len(schema.categorical) if "j" in self.model else 1)
-
-    def draw(self, schema: Schema, classes: Integers, rng: np.random.Generator) -> np.ndarray:
-        codes = [draw_levels(margin, classes, rng) for margin in self.margins(schema)]
-        return np.array(codes, dtype=np.int32)
 
     def taken_from(self, schema: Schema, source: Family, theirs: Schema) -> Self:
         profiles, blocks = source.profiles(theirs), []

@@ -12,7 +12,9 @@ from mixmodpy.families import checks
 from mixmodpy.families._kernel import Kernel
 from mixmodpy.families._poisson import PoissonKernel
 from mixmodpy.families.base import Family
+from mixmodpy.families.degeneracy import rows_at_hand
 from mixmodpy.families.estimates import FIXED, Estimates, Profile, at_zero, by_column
+from mixmodpy.families.extremes import count_advice
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.schema import Schema, names
 from mixmodpy.tables.subsets import positions
@@ -54,6 +56,9 @@ class Poisson(Family):
     def taken_from(self, schema: Schema, source: Family, theirs: Schema) -> Self:
         means = np.column_stack([np.asarray(one.centres) for one in source.profiles(theirs)])
         return replace(self, rates=means[:, positions(theirs, self.kind, names(schema.counts))])
+
+    def remarks(self, table: Table, shares: Floats) -> list[str]:
+        return count_advice(rows_at_hand(table), self.rates, shares)
 
     def estimates(self, schema: Schema) -> list[Estimates]:
         return [Estimates("rate", self.rates, by_column(schema.counts), least=0)]

@@ -29,7 +29,7 @@ def bootstrap_ratio(
     replicate = partial(_replicate, null, like, fit_null, fit_larger)
     replicates = np.array(resampling.run_replicates(replicate, plan))
     return Ratio(
-        null.n_classes,
+        int((~null.noise).sum()),
         (loglik, larger.loglik),
         (null.n_parameters, larger.model.n_parameters),
         statistic,

@@ -51,4 +51,6 @@ def _replicate(table: Table, memberships: Floats, refit: Refit, rng: np.random.G
 def aligned(model: Model, table: Table, memberships: Floats) -> Model:
     """The model with its classes in the order that best agrees with weighted memberships (n, K)."""
     overlap = np.einsum("ik,il->kl", memberships, posterior(model, table).probabilities)
-    return model.select(linear_sum_assignment(overlap, maximize=True)[1])
+    order, movable = np.arange(model.n_classes), model.movable
+    order[movable] = movable[linear_sum_assignment(overlap[movable][:, movable], maximize=True)[1]]
+    return model.select(order)

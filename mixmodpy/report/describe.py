@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from mixmodpy.families.model import Model
-from mixmodpy.tables.schema import Schema, listing, names
+from mixmodpy.tables.schema import TYPES, Schema, listing, names
 from mixmodpy.tables.table import Table
 
 
@@ -16,13 +16,14 @@ def class_index(labels: Iterable[Any]) -> pd.Index:
     return pd.Index(list(labels), name="class", tupleize_cols=False)
 
 
-def column_facts(schema: Schema) -> dict[str, str]:
+def column_facts(model: Model) -> dict[str, str]:
     """Which type each column was given."""
-    titles = {"continuous": "Continuous", "categorical": "Categorical", "count": "Counts"}
+    types = model.column_types()
+    titles = {kind: kind.replace("_", " ").capitalize() for kind in TYPES} | {"count": "Counts"}
     return {
-        title: listing(names(columns), most=40)
+        title: listing(columns, most=40)
         for kind, title in titles.items()
-        if (columns := schema.of_kind(kind))
+        if (columns := [name for name, own in types.items() if own == kind])
     }
 
 
@@ -66,3 +67,9 @@ def table_notes(table: Table) -> list[str]:
     if table.has_missing:
         notes.append("Missing values were integrated out, which assumes them missing at random.")
     return notes
+
+
+def law_notes(model: Model, table: Table) -> list[str]:
+    """Where a law plainly misses its columns."""
+    shares = model.proportions.weights
+    return [note for term, rows in model.on(table) for note in term.remarks(rows, shares)]

@@ -181,8 +181,9 @@ def _dependence_notes(found: Dependence, model: Model) -> list[str]:
         remedy = "More classes may account for it."
         if any(term.kind == "categorical" and term.independent for term in model.families):
             remedy = (
-                "comodes.ConditionalModes and clustericat.ConditionalCorrelation model such "
-                "dependence; with this model it takes more classes, which may mean nothing."
+                "A term laws.joint([...]) frees one pair. comodes.ConditionalModes and "
+                "clustericat.ConditionalCorrelation search for such dependence; with this model it "
+                "takes more classes, which may mean nothing."
             )
             if model.schema.continuous or model.schema.counts:
                 remedy += " Those two take the categorical columns alone."

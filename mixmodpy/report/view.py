@@ -43,7 +43,10 @@ class View:
     @property
     def legend(self) -> list[str]:
         pairs = zip(self.class_labels, self.model.proportions.weights, strict=True)
-        return [f"Class {literal(label)} ({share:.0%})" for label, share in pairs]
+        return [
+            f"{'Noise' if noise else f'Class {literal(label)}'} ({share:.0%})"
+            for (label, share), noise in zip(pairs, self.model.noise, strict=True)
+        ]
 
     def columns(
         self, chosen: Iterable[Hashable] | None, kinds: tuple[str, ...], most: int

@@ -170,7 +170,7 @@ def _witnesses(frame: pd.DataFrame, weights: Any, types: ColumnTypes) -> dict[An
         asked = types if isinstance(types, str) else types.get(name)
         # Two of each value, since a column without any repeat is taken for an identifier.
         few = values[values.groupby(values, observed=True, sort=False).cumcount() < 2]
-        if values.dtype.kind in "fiu" and asked != "categorical":
+        if values.dtype.kind in "fiu" and asked not in ("categorical", "ordinal"):
             few = pd.concat([few.iloc[: 2 * FEW_VALUES + 2], values[values % 1 > 0].iloc[:1]])
         elif few.nunique() > MOST_LEVELS:
             raise ValueError(
@@ -187,7 +187,8 @@ def _side_by_side(witnesses: list[dict[Any, pd.Series]]) -> pd.DataFrame:
         pieces = [seen[name] for seen in witnesses]
         if all(isinstance(piece.dtype, pd.CategoricalDtype) for piece in pieces):
             levels = dict.fromkeys(level for piece in pieces for level in piece.cat.categories)
-            pieces = [piece.cat.set_categories(list(levels), ordered=False) for piece in pieces]
+            ordered = all(p.cat.ordered and list(p.cat.categories) == list(levels) for p in pieces)
+            pieces = [piece.cat.set_categories(list(levels), ordered=ordered) for piece in pieces]
         columns[name] = pd.concat([p for p in pieces if len(p)] or pieces, ignore_index=True)
     return pd.DataFrame(columns)
 

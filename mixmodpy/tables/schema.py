@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,14 @@ from pandas.api import types
 from mixmodpy.tables.arrays import Integers
 
 KINDS = ("continuous", "categorical", "count")
+# Further types that column_types takes. Each names a law for one of the KINDS.
+SHORTHANDS = {
+    "ordinal": "categorical",
+    "zero_inflated": "count",
+    "negative_binomial": "count",
+    "censored": "continuous",
+}
+TYPES = (*KINDS, *SHORTHANDS)
 ColumnTypes = str | Mapping[Any, str]
 
 LARGEST = 1e150  # so that squares stay finite
@@ -137,8 +146,8 @@ def _asked_kinds(frame: pd.DataFrame, column_types: ColumnTypes) -> dict[Hashabl
         raise ValueError(
             f"column_types names {listing(absent)}, but the columns are {listing(frame.columns)}."
         )
-    if unknown := [kind for kind in asked.values() if kind not in (*KINDS, "auto")]:
-        raise ValueError(f"column_types has {unknown[0]!r}; use 'auto' or one of {listing(KINDS)}.")
+    if unknown := [kind for kind in asked.values() if kind not in (*TYPES, "auto")]:
+        raise ValueError(f"column_types has {unknown[0]!r}; use 'auto' or one of {listing(TYPES)}.")
     return asked
 
 
@@ -153,8 +162,11 @@ def _infer_column(name: Hashable, values: pd.Series, kind: str, named: bool) -> 
         raise ValueError(f"Complex data not supported: column {name!r}. Split or drop it.")
     if kind == "auto":
         kind = _natural_kind(name, values, named)
+    ordinal, kind = kind == "ordinal", SHORTHANDS.get(kind, kind)
     if kind == "categorical":
         levels = _levels(name, values)
+        if ordinal:
+            _require_order(name, values, levels)
         return Column(name, kind if len(levels) > 1 else "constant", levels)
     numbers = as_numbers(name, values, kind)
     if numbers.min() == numbers.max():
@@ -198,6 +210,17 @@ def _levels(name: Hashable, values: pd.Series) -> tuple[Any, ...]:
         return tuple(sorted(map(plain, found)))
     except TypeError:
         return tuple(sorted(map(plain, found), key=str))
+
+
+def _require_order(name: Hashable, values: pd.Series, levels: tuple[Any, ...]) -> None:
+    """Text sorts by the alphabet, which is no order of a scale."""
+    if len(levels) <= 2 or getattr(values.dtype, "ordered", False):
+        return
+    if not all(isinstance(level, Real) for level in levels) or list(levels) != sorted(levels):
+        raise ValueError(
+            f"Column {name!r} is ordinal, but the order of its levels ({listing(levels)}) is not "
+            "known. Code them as numbers, or make the column an ordered categorical."
+        )
 
 
 def _refuse_identifier(column: Column, frame: pd.DataFrame) -> None:

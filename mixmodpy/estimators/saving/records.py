@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import is_dataclass
 from functools import cache
 from types import UnionType
@@ -16,10 +16,12 @@ from mixmodpy.estimators.saving.values import decode
 from mixmodpy.families.base import Family
 from mixmodpy.families.checks import require
 from mixmodpy.families.model import Model
+from mixmodpy.families.terms import tagged
 from mixmodpy.inference.findings import Findings
 from mixmodpy.tables.arrays import Codes, Floats, Integers
 from mixmodpy.tables.schema import KINDS, Schema, names
 
+OWN_LAW = " (a law of your own must be imported first)"
 _ARRAYS = {Floats: np.float64, Integers: np.int64, Codes: np.int32}
 _hints = cache(get_type_hints)
 
@@ -79,22 +81,14 @@ def _either(name: str, value: Any, hints: tuple[Any, ...]) -> Any:
 def _instance(name: str, value: Any, kind: Any) -> Any:
     require(isinstance(value, dict), f"{name} must be an object")
     if issubclass(kind, Family):
-        value, laws = dict(value), dict(_tagged(kind))
+        value, laws = dict(value), dict(tagged(kind))
         tag = value.pop("law")
-        require(tag in laws, f"{name} cannot have the law {tag!r}")
+        require(tag in laws, f"{name} cannot have the law {tag!r}{OWN_LAW}")
         kind = laws[tag]
     hints = _hints(kind)
     for field in value:
         require(field in hints, f"{name} has the unknown field {field!r}")
     return kind(**{field: _typed(field, item, hints[field]) for field, item in value.items()})
-
-
-def _tagged(base: type[Family]) -> Iterator[tuple[str, type[Family]]]:
-    """The laws that are already imported. A file never causes an import of its own choosing."""
-    if "tag" in vars(base):
-        yield base.tag, base
-    for kind in base.__subclasses__():
-        yield from _tagged(kind)
 
 
 def _check_schema(schema: Schema) -> None:

@@ -19,6 +19,7 @@ import pandas as pd
 
 from mixmodpy.families.base import Family
 from mixmodpy.families.checks import require
+from mixmodpy.families.terms import Term
 
 _INTEGERS = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
 _MOMENTS = [f"datetime64[{unit}]" for unit in ("D", "s", "ms", "us", "ns")]
@@ -32,7 +33,7 @@ def encode(value: Any) -> Any:
         return value
     if isinstance(value, float) and math.isfinite(value):
         return value
-    if is_dataclass(value):
+    if is_dataclass(value) and not isinstance(value, Term):
         return _write_fields(value)
     if isinstance(value, tuple) and hasattr(value, "_asdict"):
         return encode(value._asdict())
@@ -153,6 +154,7 @@ def _write_timedelta(span: pd.Timedelta) -> list[Any]:
 # Each tag's type, its parts, and the value of those parts. A subclass stands before its base.
 _TAGS: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "$float": (float, repr, float),
+    "$term": (Term, lambda term: vars(term), lambda parts: Term(**parts)),
     "$tuple": (tuple, list, tuple),
     "$range": (range, lambda r: [r.start, r.stop, r.step], lambda parts: range(*parts)),
     "$set": (set, lambda items: sorted(items, key=repr), set),

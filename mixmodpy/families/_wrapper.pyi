@@ -1,0 +1,3 @@
+from mixmodpy.families._kernel import Kernel
+
+class Wrapper(Kernel): ...

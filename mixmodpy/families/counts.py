@@ -1,0 +1,207 @@
+"""Counts with more zeros, or more spread, than a Poisson law allows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import digamma
+
+from mixmodpy.families import checks
+from mixmodpy.families._counts import CountsKernel
+from mixmodpy.families.columnwise import Columnwise, Range
+from mixmodpy.families.degeneracy import rows_at_hand
+from mixmodpy.families.estimates import FIXED, Estimates, Flags, Profile, at_zero, by_column
+from mixmodpy.families.extremes import count_advice, over_parts
+from mixmodpy.families.tally import tally
+from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.tables.schema import Schema
+from mixmodpy.tables.table import Table
+
+LEAST = 1e-12  # of a rate or an inflation
+MOST_INFLATION, MOST_DISPERSION = 1 - 1e-6, 1e4
+NEAR_POISSON = 1e-6  # a dispersion that adds this share to the variance is at its bound
+
+
+@dataclass(frozen=True, eq=False)
+class Counts(Columnwise):
+    """Independent counts. Each is 0 with the probability π, and otherwise negative binomial.
+
+    That part has the mean μ and the variance μ + α μ². A subclass says which of π and α it
+    estimates, and the other is 0. This class itself is the Poisson law, under constraints.
+
+    Attributes
+    ----------
+    rates : ndarray of shape (K, d)
+        The μ.
+    """
+
+    rates: Floats
+
+    kind = "count"
+    tag = "held_poisson"
+    parameters: ClassVar[tuple[str, ...]] = ("rates",)
+    positive = ("rates", "inflations", "dispersions")
+    law: ClassVar[str] = "Poisson"
+    conjugate = True
+
+    @classmethod
+    def pooled(cls, table: Table, n_classes: int) -> Self:
+        """Every class at the mean counts of the whole table."""
+        rates = table.mean_counts[None].repeat(n_classes, 0)
+        others: dict[str, Any] = {name: np.full(rates.shape, 0.1) for name in cls.parameters[1:]}
+        if "dispersions" in others:
+            largest = np.fmax.reduce(over_parts(table, _largest_counts))
+            others["reaches"] = 2 ** np.ceil(np.log2(largest.clip(1)))
+        return cls(rates, **others)
+
+    @property
+    def name(self) -> str:
+        return self.named(self.law)
+
+    @property
+    def _fields(self) -> tuple[Floats, Floats, Floats]:
+        """μ, π and α."""
+        zeros = np.zeros_like(self.rates)
+        return self.rates, getattr(self, "inflations", zeros), getattr(self, "dispersions", zeros)
+
+    def check(self, schema: Schema) -> None:
+        for name in self.parameters:
+            checks.shaped(name, getattr(self, name), self.n_classes, len(schema.counts))
+            checks.within(name, getattr(self, name), 0, 1 if name == "inflations" else np.inf)
+        if (reaches := getattr(self, "reaches", None)) is not None:
+            checks.shaped("reaches", reaches, len(schema.counts))
+            checks.within("reaches", reaches, 1, 1e151)
+        self.check_constraints(schema)
+
+    def kernel(self, table: Table) -> CountsKernel:
+        ranges = {
+            "rates": Range(np.log(LEAST), logged=True),
+            "inflations": Range(LEAST, MOST_INFLATION, 0.2),
+            "dispersions": Range(0, MOST_DISPERSION),
+        }
+        return CountsKernel(
+            tally(table, getattr(self, "reaches", None)),
+            self.layout(table, [ranges[name] for name in self.parameters]),
+            self.n_classes,
+            "inflations" in self.parameters,
+            "dispersions" in self.parameters,
+        )
+
+    def units(self, table: Table) -> dict[str, Floats]:
+        return {"rates": np.sqrt(table.mean_counts).clip(LEAST)}
+
+    def loosened(self, schema: Schema) -> Self:
+        return replace(self, rates=self.rates.clip(1e-3))
+
+    def remarks(self, table: Table, shares: Floats) -> list[str]:
+        return count_advice(rows_at_hand(table), self.rates, shares) if self.conjugate else []
+
+    def estimates(self, schema: Schema) -> list[Estimates]:
+        labels, most = by_column(schema.counts), {"inflations": 1.0}
+        return [
+            Estimates(name[:-1], getattr(self, name), labels, 0, most.get(name, np.inf))
+            for name in self.parameters
+        ]
+
+    def _at_bounds(self, sizes: Floats) -> list[Flags]:
+        """A class with nothing but zeros has none of its parameters inside their ranges."""
+        (rates, inflations, dispersions), n = self._fields, sizes[:, None]
+        empty = at_zero(rates * (1 - inflations), n)
+        flags = {
+            "rates": empty,
+            "inflations": empty | at_zero(inflations, n),
+            "dispersions": empty | (dispersions * rates < NEAR_POISSON),
+        }
+        return [flags[name] for name in self.parameters]
+
+    def on_boundary(self, table: Table, sizes: Floats) -> list[Flags]:
+        return self._at_bounds(sizes)
+
+    def tables(self, schema: Schema, classes: pd.Index) -> dict[str, pd.DataFrame]:
+        titles = {"rate": "Rates", "inflation": "Extra zeros", "dispersion": "Dispersions"}
+        return {titles[group.name]: group.table(classes) for group in self.estimates(schema)}
+
+    def parameter_map(self, schema: Schema, sizes: Floats | None = None) -> Integers:
+        owners = super().parameter_map(schema)
+        if sizes is not None:
+            owners[np.hstack(self._at_bounds(sizes))] = FIXED
+        return self.held(schema).applied(owners)
+
+    def scores(self, table: Table) -> Floats:
+        """In the logarithms of the parameters."""
+        y, (mu, pi, alpha) = table.counts.T[:, None], self._fields
+        t, r = alpha * mu, 1 / alpha.clip(1e-100)
+        log_none = -np.where(t > 1e-50, r * np.log1p(t), mu)
+        extra = pi / (pi + (1 - pi) * np.exp(log_none)).clip(1e-300)
+        ordinary = np.where(y == 0, 1 - extra, 1)  # the chance that the count is no extra zero
+        rates = ordinary * (y - mu) / (1 + t)
+        found = {"rates": rates, "inflations": 1 - ordinary / (1 - pi).clip(1e-100)}
+        if "dispersions" in self.parameters:
+            exact = rates - ordinary * (log_none + r * (digamma(y + r) - digamma(r)))
+            # Near the Poisson law those terms cancel, and their first order is the more exact.
+            near = ordinary * alpha * (np.square(y - mu) - y) / 2
+            found["dispersions"] = np.where(alpha * (y + mu) < 1e-5, near, exact)
+        parts = [np.where(np.isnan(y), 0, found[name]) for name in self.parameters]
+        return np.concatenate(parts, axis=2)
+
+    def profiles(self, schema: Schema) -> list[Profile]:
+        mu, pi, alpha = self._fields
+        means = (1 - pi) * mu
+        variances = means * (1 + (alpha + pi) * mu)
+        return [Profile(*pair) for pair in zip(means.T, variances.T, strict=True)]
+
+    def draw(self, schema: Schema, classes: Integers, rng: np.random.Generator) -> np.ndarray:
+        mu, pi, alpha = (values[classes].T for values in self._fields)
+        alpha = alpha.clip(LEAST)
+        return rng.poisson(mu * rng.gamma(1 / alpha, alpha)) * (rng.random(mu.shape) >= pi)
+
+
+@dataclass(frozen=True, eq=False)
+class ZeroInflated(Counts):
+    """The zero-inflated Poisson law (Lambert, 1992). ``inflations`` (K, d) holds the π."""
+
+    inflations: Floats
+
+    tag = shorthand = "zero_inflated"
+    parameters = ("rates", "inflations")
+    law = "zero-inflated Poisson"
+    conjugate = False
+
+
+@dataclass(frozen=True, eq=False)
+class NegativeBinomial(Counts):
+    """The negative binomial law.
+
+    Attributes
+    ----------
+    dispersions : ndarray of shape (K, d)
+        The α.
+    reaches : ndarray of shape (d,)
+        A bound on the training counts, which sets the size of the statistics on every worker.
+    """
+
+    dispersions: Floats
+    reaches: Floats = field(kw_only=True)
+
+    tag = shorthand = "negative_binomial"
+    parameters: ClassVar[tuple[str, ...]] = ("rates", "dispersions")
+    law = "negative binomial"
+    conjugate = False
+
+
+@dataclass(frozen=True, eq=False)
+class ZeroInflatedNegativeBinomial(NegativeBinomial):
+    """The negative binomial law with extra zeros."""
+
+    inflations: Floats
+
+    tag = "zero_inflated_negative_binomial"
+    parameters = ("rates", "inflations", "dispersions")
+    law = "zero-inflated negative binomial"
+
+
+def _largest_counts(table: Table) -> Floats:
+    return np.nan_to_num(table.counts).max(axis=1)
