@@ -11,6 +11,7 @@ nav:
   - Guides:
       - Tutorial: tutorial.md
       - Choosing a model: choosing-a-model.md
+      - Laws for your columns: laws.md
       - Latent class analysis: latent-class-analysis.md
       - Conditional modes: comodes.md
       - Conditional correlation: clustericat.md
@@ -35,6 +36,7 @@ nav:
       - Calibration: papers/calibration.md
   - Reference:
       - Estimators: api/estimators.md
+      - Laws: api/laws.md
       - Rmixmod's calls: api/rmixmod.md
       - comodes: api/comodes.md
       - clustericat: api/clustericat.md

@@ -32,7 +32,8 @@ def in_turns(*works: Callable[[], object], rounds: int = N_ROUNDS) -> list[float
 
 def iterations(rows: pd.DataFrame, k: int, **settings: Any) -> Callable[[], object]:
     """Plain iterations on one thread, from a random start."""
-    start = Mixture(k, init="random", n_init=1, max_iter=0, random_state=0, **settings).fit(rows)
+    start = Mixture(k, init="random", n_init=1, max_iter=0, tol=0, random_state=0, **settings)
+    start.fit(rows)
     model, table = start._model, start._table
     assert table is not None
     strategy = Strategy(model, (Stage(max_iter=N_ITERATIONS, tol=0),))
@@ -46,9 +47,7 @@ def report(work: str, ours: float, plain: str, theirs: float) -> None:
 
 def ordinal() -> None:
     for n in (200_000, 20_000, 2000):
-        rows = workloads().survey(n)
-        rows = rows[0] if isinstance(rows, tuple) else rows
-        rows = rows.apply(lambda answers: answers.astype("category").cat.codes)
+        rows, _ = workloads().survey(n)
         links = ("adjacent", "cumulative")
         works = [iterations(rows, 6, terms=[laws.ordinal(rows.columns, link)]) for link in links]
         *ours, theirs = np.divide(in_turns(*works, iterations(rows, 6)), N_ITERATIONS)

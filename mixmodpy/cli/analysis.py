@@ -183,6 +183,11 @@ def _search(options: Namespace, kinds: list[Any], frame: pd.DataFrame, choices: 
     shared = {"column_types": types or "auto", "smoothing": 0.0}
     shared |= {"n_init": options.starts} if options.starts else {}
     estimators = [kind() for kind in kinds]
+    for name in ("noise", "select_columns"):
+        if asked := getattr(options, name):
+            if not all(name in estimator.get_params() for estimator in estimators):
+                raise ValueError(f"--{name.replace('_', '-')} is for --model mixture alone.")
+            shared[name] = asked
     for estimator in estimators:
         estimator.set_params(**_taken_by([estimator], shared))
     grid = {"n_components": options.k}

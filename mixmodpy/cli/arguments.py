@@ -11,9 +11,10 @@ from importlib import metadata
 from typing import Any, NoReturn
 
 from mixmodpy.estimators import search
+from mixmodpy.estimators.laws import SELECTIONS
 from mixmodpy.families.structures import COVARIANCES, structure_code
 from mixmodpy.tables.reading.levels import SPELLINGS
-from mixmodpy.tables.schema import KINDS
+from mixmodpy.tables.schema import TYPES
 
 MODELS = ("mixture", "comodes", "clustericat", "dynamic")
 CRITERIA = tuple(name for name in search.CRITERIA if name != "cv")
@@ -82,6 +83,9 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
         metavar="CODES",
         help="structures for continuous columns, such as VVV (the default), EEE,VVI or all",
     )
+    add("--noise", action="store_true", help="add a uniform class for outlying numbers")
+    meaning = "give one law for all classes to the columns that this criterion finds irrelevant"
+    add("--select-columns", type=str.lower, choices=SELECTIONS, help=meaning)
     add("--criterion", type=str.lower, choices=CRITERIA, default="bic", help="default: bic")
     add("--starts", type=_whole(1, MOST_STARTS), metavar="N", help="for each candidate")
     add("--seed", type=_whole(0, 2**64), metavar="N", help="of the random starts (default: 0)")
@@ -100,7 +104,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
         type=_column_types,
         default=[],
         metavar="TYPES",
-        help=f"NAME=TYPE for a column, or TYPE for all; the types are {', '.join(KINDS)}",
+        help=f"NAME=TYPE for a column, or TYPE for all; the types are {', '.join(TYPES)}",
     )
     add("--weight", metavar="NAME", help="the column that says how many times each row counts")
     _add_missing(add)
@@ -197,7 +201,7 @@ def _covariances(text: str) -> list[str]:
 
 def _column_types(text: str) -> list[tuple[str | None, str]]:
     pairs = [item.rpartition("=") for item in items(text)]
-    return [(name.strip() or None, _some_of(KINDS, kind)[0]) for name, _, kind in pairs]
+    return [(name.strip() or None, _some_of(TYPES, kind)[0]) for name, _, kind in pairs]
 
 
 def _codes(text: str) -> list[tuple[str | None, str]]:

@@ -12,7 +12,6 @@ import pandas as pd
 from mixmodpy.cli import recipe
 from mixmodpy.cli.analysis import Analysis
 from mixmodpy.families._kernel import instruction_set
-from mixmodpy.families.gaussian import Continuous
 from mixmodpy.report.describe import class_index, label_tables, parameter_tables
 from mixmodpy.report.overview import correspondence_map, overview
 from mixmodpy.report.page import Page, Section
@@ -82,6 +81,7 @@ def _file(analysis: Analysis) -> Section:
     section, reading = Section("How the file was read"), analysis.reading
     section.items([f"{reading.source.extent}.", *analysis.remarks])
     columns = {column.name: column for column in analysis.best._model.schema.columns}
+    types = analysis.best.column_types_
     rows: dict[str, list[object]] = {}
     for own in reading.source.cells:
         for name in [tick_name(own, option) for option in reading.split.get(own, ())] or [own]:
@@ -92,7 +92,7 @@ def _file(analysis: Analysis) -> Section:
                 continue
             values = pd.Series(reading.columns[name])
             content = listing(column.levels) or f"{values.min():.6g} to {values.max():.6g}"
-            kind = "set aside: constant" if column.kind == "constant" else column.kind
+            kind = "set aside: constant" if column.kind == "constant" else types[name]
             rows[name] = [kind, content, int(values.isna().sum())]
     headings = ["used as", "values", "missing"]
     table = pd.DataFrame(list(rows.values()), list(rows), headings, dtype=object)
@@ -149,12 +149,14 @@ def _dependencies(best: Any, tables: Tables) -> Section:
 
 
 def _correlations(best: Any) -> pd.DataFrame | None:
-    law, columns = best._model.find(Continuous), names(best._model.schema.continuous)
-    if law is None or not law.correlated or not 1 < len(columns) <= MOST_CORRELATED:
+    model, columns = best._model, names(best._model.schema.continuous)
+    correlated = any(getattr(term, "correlated", False) for term in model.families)
+    if not correlated or not 1 < len(columns) <= MOST_CORRELATED:
         return None
     first, second = np.triu_indices(len(columns), 1)
-    spread = np.sqrt(law.diagonals())
-    values = (law.matrices()[:, first, second] / spread[:, first] / spread[:, second]).T
+    matrices = np.nan_to_num(best.covariances_)  # a noise class has none
+    spread = np.sqrt(np.diagonal(matrices, axis1=1, axis2=2)).clip(1e-150)
+    values = (matrices[:, first, second] / spread[:, first] / spread[:, second]).T
     pairs = pd.MultiIndex([columns, columns], [first, second], names=["first", "second"])
     strongest = np.argsort(-np.abs(values).max(axis=1), kind="stable")[:MOST_PAIRS]
     return pd.DataFrame(values, pairs, class_index(best._class_labels)).iloc[strongest]

@@ -20,7 +20,10 @@ _PHRASES = {
     "Try more classes": "Raise -k",
     "pass them as survey=Survey(weights=...)": "scale them to a mean of 1",
     "more starts": "more --starts",
-    "ConditionalCorrelation model": "ConditionalCorrelation (--model comodes,clustericat) model",
+    "Correlation search": "Correlation (--model comodes,clustericat) search",
+    "A term laws.joint": "In Python, a term laws.joint",
+    "noise=True": "--noise",
+    "select_columns": "--select-columns",
     "A simpler covariance,": "A simpler --covariance,",
 }
 

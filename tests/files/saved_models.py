@@ -8,9 +8,11 @@ import json
 import warnings
 from pathlib import Path
 
+import pandas as pd
+
 from clustericat import ConditionalCorrelation
 from comodes import ConditionalModes
-from mixmodpy import DynamicMixture, Mixture, MixtureClassifier, ModelSearch, data
+from mixmodpy import DynamicMixture, Mixture, MixtureClassifier, ModelSearch, data, laws
 
 FOLDER = Path(__file__).parent / "models"
 SEED = {"random_state": 0}
@@ -29,6 +31,30 @@ def mixed():
     return iris.iloc[:, [0, 2, 4]].assign(tenths=(10 * iris["Petal.Width"]).round())
 
 
+def survey():
+    iris = data("iris")
+    whole = (iris.iloc[:, :4] * [1, 2, 1, 2]).round().astype(int)
+    tenths = (10 * (iris.iloc[:, :4] - [5, 2.5, 1.5, 0.3])).round().clip(lower=0)
+    numbers = iris.iloc[:, :4].clip(upper=[9, 9, 5.5, 9], axis=1)
+    parts = {"q": whole, "n": tenths, "x": numbers}
+    return pd.concat([x.set_axis(range(4), axis=1).add_prefix(c) for c, x in parts.items()], axis=1)
+
+
+TERMS = [
+    laws.ordinal("q0", "cumulative"),
+    laws.joint(["q1", "q3"]),
+    laws.multinomial("q2", equal=[("probability", "q2", 4)]),
+    laws.zero_inflated("n0"),
+    laws.poisson("n1", fixed={("rate", 0): 4}),
+    laws.negative_binomial("n2"),
+    laws.negative_binomial("n3", zero_inflated=True),
+    laws.gaussian(["x0", "x1"], equal=[("mean", "x1")]),
+    laws.censored("x2"),
+    laws.gaussian("x3", equal="variance"),
+    laws.proportions({0: 0.6}),
+]
+
+
 def plain(estimator, **options):
     return lambda X: estimator.fit(X, **options)
 
@@ -44,6 +70,9 @@ KINDS = {
     "latent_class": (answers, plain(Mixture(2, **SEED))),
     "covariates": (answers, plain(Mixture(2, n_init=2, **SEED), covariates=["Class"])),
     "mixed": (mixed, plain(Mixture(2, covariance="VVI", column_types={"tenths": "count"}, **SEED))),
+    "terms": (survey, plain(Mixture(2, terms=TERMS, n_init=2, **SEED))),
+    "noise": (measurements, plain(Mixture(2, noise=True, n_init=2, **SEED))),
+    "selection": (mixed, plain(Mixture(2, select_columns="micl", n_init=2, **SEED))),
     "dynamic": (measurements, plain(DynamicMixture(**SEED))),
     "classifier": (measurements, supervised(MixtureClassifier(**SEED))),
     "subspace": (measurements, supervised(MixtureClassifier(subspace="AkjBkQkDk", dimensions=2))),

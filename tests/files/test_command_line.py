@@ -298,3 +298,26 @@ def test_any_label_prints_in_any_locale(tmp_path, monkeypatch):
     with pytest.raises(SystemExit, match=r"^0$"):
         runpy.run_module("mixmodpy", run_name="__main__")
     assert rb"\u0434\u0430" in sys.stdout.buffer.getvalue()
+
+
+def test_types_name_laws_and_keep_the_order_of_a_scale(blank_report):
+    rng = np.random.default_rng(0)
+    z = rng.integers(2, size=300)
+    scale = np.array(["Strongly disagree", "Disagree", "Agree", "Strongly agree"])
+    columns = {
+        "q": scale[np.digitize(3 * z + rng.logistic(size=300), [0, 1.5, 3])],
+        "visits": rng.poisson(2 + 8 * z) * rng.integers(2, size=300),
+        "slider": rng.normal(60 + 35 * z, 8).clip(max=100).round(),
+        "size": rng.choice(["wee", "middling", "huge"], 300),
+    }
+    pd.DataFrame(columns).to_csv("scale.csv", index=False)
+    types = {"q": "ordinal", "visits": "zero_inflated", "slider": "censored"}
+    flags = ["scale.csv", "-k", "2", "--types", ",".join(map("=".join, types.items()))]
+    run("fit", *flags, "--select-columns", "bic", "--out", "out")
+    model = load("out/model.json")
+    assert model.column_types_ == types | {"size": "categorical"}
+    assert model.relevant_columns_ == list(types)
+    assert list(model.probabilities_["q"]) in (list(scale), list(scale[::-1]))
+    assert abs(np.corrcoef(predicted("out/model.json", "scale.csv")["class"], z)[0, 1]) > 0.9
+    assert "--order" in run("fit", "scale.csv", "--types", "size=ordinal", status=1)
+    assert "mixture alone" in run("fit", "scale.csv", "--noise", "--model", "dynamic", status=1)

@@ -25,7 +25,7 @@ from mixmodpy.tables.reading.suspects import (
 )
 from mixmodpy.tables.reading.ticks import as_ticks, lists_options, options_of, tick_name
 from mixmodpy.tables.reading.unfit import mostly_numbers, why_unfit, zero_padded
-from mixmodpy.tables.schema import FEW_VALUES, KINDS, listing
+from mixmodpy.tables.schema import FEW_VALUES, TYPES, listing
 
 MANY_ROWS = 100_000
 TICKS_TAKEN = Note(f"In {{columns}}, an empty cell is the answer {UNTICKED!r}.")
@@ -115,8 +115,8 @@ def _asked_kinds(source: Source, choices: Choices) -> dict[str, str]:
     if not isinstance(given, Mapping):
         raise TypeError(f"column_types must be a type's name or a dict, not {given!r}.")
     for kind in (*given.values(), choices.other_types):
-        if kind not in (*KINDS, "auto"):
-            raise ValueError(f"column_types has {kind!r}; use 'auto' or one of {listing(KINDS)}.")
+        if kind not in (*TYPES, "auto"):
+            raise ValueError(f"column_types has {kind!r}; use 'auto' or one of {listing(TYPES)}.")
     return {source.column(name): kind for name, kind in given.items() if kind != "auto"}
 
 
@@ -152,8 +152,9 @@ class _Interpreter:
         if kind is None:
             natural = choices.other_types == "auto"
             kind = self._natural_kind(answers) if natural else choices.other_types
-        if kind == "categorical":
-            values = as_categorical(reading, answers, choices.spellings, choices.orders)
+        if kind in ("categorical", "ordinal"):
+            ordinal = kind == "ordinal"
+            values = as_categorical(reading, answers, choices.spellings, choices.orders, ordinal)
             reading.add(name, values, answers)
             suspects = suspect_codes(answers, self.source.value_labels.get(name, {}), True)
         else:

@@ -35,7 +35,11 @@ KEPT_APART = f"{_ALIKE} kept apart: {{details}}. To merge them: `spellings='merg
 
 
 def as_categorical(
-    reading: Reading, answers: Answers, spellings: str, orders: Sequence[Order]
+    reading: Reading,
+    answers: Answers,
+    spellings: str,
+    orders: Sequence[Order],
+    ordinal: bool = False,
 ) -> pd.Categorical:
     if len(answers.values) > MOST_LEVELS:
         raise ValueError(
@@ -43,15 +47,22 @@ def as_categorical(
             f"{MOST_LEVELS:,}. Group its levels, or name it in `exclude`."
         )
     labels = _labels(reading, answers, spellings)
-    levels = _ordered(reading, answers, list(dict.fromkeys(labels)), orders)
+    levels, known = _ordered(reading, answers, list(dict.fromkeys(labels)), orders)
     if len(levels) > MANY_LEVELS:
         reading.remark(answers.name, CROWDED, str(len(levels)))
-    return answers.as_levels(labels, levels)
+    if ordinal and not known and len(levels) > 2:
+        raise ValueError(
+            f"Column {answers.name!r} is ordinal, but the order of its levels ({listing(levels)}) "
+            "is not known. Give it with `order`."
+        )
+    values = answers.as_levels(labels, levels)
+    return values.as_ordered() if ordinal else values
 
 
 def _ordered(
     reading: Reading, answers: Answers, levels: list[Any], orders: Sequence[Order]
-) -> list[Any]:
+) -> tuple[list[Any], bool]:
+    """The levels in order, and whether that order is more than the alphabet's."""
     name = answers.name
     if not answers.declared:
         levels = in_natural_order(levels)
@@ -63,14 +74,15 @@ def _ordered(
     for order in own or [order for column, order in orders if column is None]:
         if given := in_given_order(scale or levels, order):
             reading.remark(name, ORDERED)
-            return given
+            return given, True
     if own:
         raise ValueError(
             f"`order` lists {listing(own[0])} for {name!r}, whose levels are {listing(levels)}."
         )
     if scale and scale != levels:
         reading.remark(name, SCALED)
-    return scale or levels
+    numbered = all(str(level).lstrip("-")[:1].isdigit() for level in levels)
+    return scale or levels, bool(scale or answers.declared or numbered)
 
 
 def _labels(reading: Reading, answers: Answers, spellings: str) -> list[Any]:

@@ -51,7 +51,7 @@ def read_table(
     path : str or path
     columns, exclude : list of str, optional
         The columns to read, and the ones to leave out.
-    column_types : "auto", "continuous", "categorical", "count", or a dict of these by column
+    column_types : "auto", a type that ``Mixture`` takes, or a dict of these by column
         A column that the dict names is never set aside. Pass the same to the estimator.
     missing : list, or dict of lists by column
         Codes that mean "no answer", such as 99 or "Refused", besides empty cells and NA. In a
