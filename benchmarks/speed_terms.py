@@ -72,6 +72,7 @@ def numbers() -> None:
 
 
 def selection() -> None:
+    settings: dict[str, Any]
     for name, rows, settings in (
         ("items", items(3, 3, 0.5, seed=0), {}),
         ("Gaussian columns", items(3, 0, 1.5, seed=0), {"covariance": "VVI"}),

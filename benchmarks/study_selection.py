@@ -29,6 +29,7 @@ def items(n_classes: int, n_levels: int, clarity: float, seed: int, n: int = 200
     rng = np.random.default_rng(seed)
     classes, width = rng.integers(n_classes, size=(n, 1)), N_INFORMATIVE + N_NOISE
     typical = (classes + np.arange(N_INFORMATIVE)) % (n_levels or n_classes)
+    values: np.ndarray
     if n_levels:
         values = rng.integers(n_levels, size=(n, width))
         true_to_class = rng.random(typical.shape) < clarity
