@@ -22,15 +22,21 @@ from mixmodpy.estimators.base import MixtureEstimator, Record
 from mixmodpy.estimators.stepwise import Steps
 from mixmodpy.families.model import Model
 from mixmodpy.inference import dependence, goodness, study
+from mixmodpy.inference.findings import Findings
 from mixmodpy.inference.likelihood_ratio import bootstrap_ratio
+from mixmodpy.inference.linearisation import given_rows
+from mixmodpy.inference.parameters import parameter_index
 from mixmodpy.inference.resampling import Plan, Refit, Restart
 from mixmodpy.inference.stepwise.outcomes import Options
 from mixmodpy.report import findings
 from mixmodpy.report.describe import class_index
-from mixmodpy.report.findings import LikelihoodRatioTest, LocalDependence
+from mixmodpy.report.diagnostics import ClassificationDiagnostics, average_table
+from mixmodpy.report.findings import LocalDependence
 from mixmodpy.report.outcomes import Outcomes
 from mixmodpy.report.predictors import Predictors
+from mixmodpy.report.ratio_tests import LikelihoodRatioTest, VLMRTest
 from mixmodpy.report.summary import Summary
+from mixmodpy.report.survey import add_design
 from mixmodpy.tables.arrays import Integers
 from mixmodpy.tables.schema import ColumnTypes
 from mixmodpy.tables.survey import Survey, surveyed
@@ -45,8 +51,8 @@ class Clusterer(DensityMixin, MixtureEstimator):
     """An estimator that finds the classes itself.
 
     Its methods of inference work on the training rows. A loaded model has none, and takes them as
-    ``X``, with the ``sample_weight`` and ``covariates`` of the fit. What is found without ``X`` is
-    kept for summaries and model files.
+    ``X``, with the ``sample_weight``, ``covariates`` and ``survey`` of the fit. What is found
+    without ``X`` is kept for summaries and model files.
     """
 
     def fit(
@@ -88,6 +94,8 @@ class Clusterer(DensityMixin, MixtureEstimator):
         if reorder:
             fit = replace(fit, model=fit.model.by_falling_proportion())
         notes = [*notes, *_spike_notes(fit, table)]
+        if table.sampling is not None:
+            details["survey"] = table.sampling.facts(given_rows(table)[1])
         nec = 1.0
         if fit.model.n_classes > 1:
             nec = normalised_entropy(fit.entropy, fit.loglik, self._one_class(fit.model, table))
@@ -114,19 +122,39 @@ class Clusterer(DensityMixin, MixtureEstimator):
         return table.per_row(self._posterior(table).classes)
 
     def score(
-        self, X: Any, y: Any = None, sample_weight: Any = None, *, covariates: Any = None
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        covariates: Any = None,
+        survey: Survey | None = None,
     ) -> float:
         """The mean log-likelihood of a row."""
-        table = self._new_table(X, sample_weight, covariates)
+        table = self._new_rows(X, sample_weight, covariates, survey)
         return self._posterior(table).loglik / table.total_weight
 
-    def bic(self, X: Any, sample_weight: Any = None, *, covariates: Any = None) -> float:
+    def bic(
+        self,
+        X: Any,
+        sample_weight: Any = None,
+        *,
+        covariates: Any = None,
+        survey: Survey | None = None,
+    ) -> float:
         """-2 L + ν ln n on these rows. Lower is better."""
-        return self._criteria_on(self._new_table(X, sample_weight, covariates))["bic"]
+        return self._criteria_on(self._new_rows(X, sample_weight, covariates, survey))["bic"]
 
-    def aic(self, X: Any, sample_weight: Any = None, *, covariates: Any = None) -> float:
+    def aic(
+        self,
+        X: Any,
+        sample_weight: Any = None,
+        *,
+        covariates: Any = None,
+        survey: Survey | None = None,
+    ) -> float:
         """-2 L + 2 ν on these rows. Lower is better."""
-        return self._criteria_on(self._new_table(X, sample_weight, covariates))["aic"]
+        return self._criteria_on(self._new_rows(X, sample_weight, covariates, survey))["aic"]
 
     def _criteria_on(self, table: Table) -> dict[str, float]:
         rows = self._posterior(table)
@@ -149,33 +177,62 @@ class Clusterer(DensityMixin, MixtureEstimator):
         return (frame if table.schema.named else frame.to_numpy()), classes
 
     def fit_statistics(
-        self, X: Any = None, *, sample_weight: Any = None, covariates: Any = None
+        self,
+        X: Any = None,
+        *,
+        sample_weight: Any = None,
+        covariates: Any = None,
+        survey: Survey | None = None,
     ) -> pd.DataFrame:
-        """The criteria, the relative entropy, G² and χ², and the count of starts.
+        """The criteria, the entropy and error rate, G² and χ², and the count of starts.
 
-        ``X`` is by default the training rows; ``sample_weight`` and ``covariates`` go with it.
+        ``X`` is by default the training rows; the other arguments go with it.
 
         Returns
         -------
         DataFrame
             A column "value". Models of categorical columns alone have "g2" and "chi2", with "df"
-            and their p-values, which are missing if the table averages under 5 rows a cell.
-            "residual_df" is poLCA's count, which never exceeds the rows less the parameters.
+            and their p-values, which are missing if the table averages under 5 rows a cell, or
+            under a survey. "residual_df" is poLCA's count, which never exceeds the rows less the
+            parameters.
         """
-        found, _ = self._classification(X, sample_weight, covariates)
+        found = self._classification(X, sample_weight, covariates, survey).fit
         return pd.Series(found, dtype=float).rename_axis("statistic").to_frame("value")
 
     def average_probabilities(
-        self, X: Any = None, *, sample_weight: Any = None, covariates: Any = None
+        self,
+        X: Any = None,
+        *,
+        sample_weight: Any = None,
+        covariates: Any = None,
+        survey: Survey | None = None,
     ) -> pd.DataFrame:
         """For the rows assigned to each class, the mean probability of every class.
 
         Arguments as in ``fit_statistics``.
         """
-        _, found = self._classification(X, sample_weight, covariates)
-        if found is None:
+        averages = self._classification(X, sample_weight, covariates, survey).averages
+        if averages is None:
             raise ValueError(NO_ROWS)
-        return findings.average_table(found, class_index(self._class_labels))
+        return average_table(averages, class_index(self._class_labels))
+
+    def classification_diagnostics(
+        self,
+        X: Any = None,
+        *,
+        sample_weight: Any = None,
+        covariates: Any = None,
+        survey: Survey | None = None,
+    ) -> ClassificationDiagnostics:
+        """Both classification tables, the error rate, each class's odds, and the smallest class.
+
+        Arguments as in ``fit_statistics``.
+        """
+        found = self._classification(X, sample_weight, covariates, survey)
+        if found.assignments is None or found.fit is None:
+            raise ValueError(NO_ROWS)
+        classes = class_index(self._class_labels)
+        return ClassificationDiagnostics.of(found.assignments, found.fit, classes)
 
     def rank_columns(
         self, X: Any = None, *, sample_weight: Any = None, covariates: Any = None
@@ -205,18 +262,22 @@ class Clusterer(DensityMixin, MixtureEstimator):
         random_state: Any = None,
         sample_weight: Any = None,
         covariates: Any = None,
+        survey: Survey | None = None,
     ) -> pd.DataFrame:
         """Every parameter with its standard error and interval.
 
         Parameters
         ----------
-        X, sample_weight, covariates : optional
+        X, sample_weight, covariates, survey : optional
             The training data, for a loaded model.
-        method : {"auto", "observed", "outer_product", "bootstrap"}
+        method : {"auto", "observed", "outer_product", "sandwich", "bootstrap"}
             "observed" and "outer_product" invert that information matrix, of a model fitted by EM;
-            poLCA uses the second. "bootstrap" resamples the rows, refits with the structure held
-            fixed, and aligns the classes. "auto" is "bootstrap" with Gaussian, Student, SAL or
-            Poisson columns and for the block models, and otherwise "observed" where it applies.
+            poLCA uses the second. "sandwich" combines the two, and holds even if the model is
+            wrong; it is Mplus's MLR. "bootstrap" resamples the rows, refits with the structure
+            held fixed, and aligns the classes. Those last two follow a survey's design.
+            "auto" is "sandwich" in a survey. Otherwise it is "bootstrap" with Gaussian, Student
+            or Poisson columns and for the block models, and else "observed". A model without an
+            information matrix, such as SAL, always has the bootstrap.
         level : float
             Of the intervals.
         n_replicates : int
@@ -228,9 +289,13 @@ class Clusterer(DensityMixin, MixtureEstimator):
         DataFrame
             Indexed by parameter, class, column and level, with "estimate", "std_error", "lower",
             "upper" and "boundary". The last flags estimates at a bound, such as a probability
-            of 0, whose errors are missing or, from a bootstrap, unreliable.
+            of 0, whose errors are missing or, from a bootstrap, unreliable. In a survey,
+            "design_effect" is the variance over that of a simple random sample of as many rows.
         """
-        fitted, level = self._study(X, sample_weight, covariates), validation.share("level", level)
+        fitted, level = (
+            self._study(X, sample_weight, covariates, survey),
+            validation.share("level", level),
+        )
         method = validation.one_of("method", method, study.METHODS)
         plan = self._plan(n_replicates, random_state, least=2)
         found = study.standard_errors(fitted, method, level, plan)
@@ -240,29 +305,124 @@ class Clusterer(DensityMixin, MixtureEstimator):
             self._findings.errors = found
         return findings.error_table(found, self._model, class_index(self._class_labels))
 
+    def parameter_covariance(
+        self,
+        X: Any = None,
+        *,
+        method: str = "auto",
+        n_replicates: int = 500,
+        random_state: Any = None,
+        sample_weight: Any = None,
+        covariates: Any = None,
+        survey: Survey | None = None,
+    ) -> pd.DataFrame:
+        """The covariance matrix of the estimates of ``standard_errors``, whose arguments it takes.
+
+        An estimate without a standard error has a missing row and column.
+        """
+        fitted = self._study(X, sample_weight, covariates, survey)
+        method = validation.one_of("method", method, study.METHODS)
+        found, _ = study.spread(fitted, method, self._plan(n_replicates, random_state, least=2))
+        index = parameter_index(self._model, class_index(self._class_labels))
+        return pd.DataFrame(found.covariance(), index, index)
+
+    def wald_tests(
+        self,
+        X: Any = None,
+        *,
+        method: str = "auto",
+        n_replicates: int = 500,
+        random_state: Any = None,
+        sample_weight: Any = None,
+        covariates: Any = None,
+        survey: Survey | None = None,
+    ) -> pd.DataFrame:
+        """For each column, the Wald test that it does not separate the classes.
+
+        The hypothesis is that all classes have the same mean, rate, answer probabilities or
+        ordinal effect in that column. Arguments as in ``standard_errors``.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by column, with "statistic", "df" and "p_value". A column that the model holds
+            equal in all classes has no test, and a "df" of 0.
+        """
+        fitted = self._study(X, sample_weight, covariates, survey)
+        method = validation.one_of("method", method, study.METHODS)
+        found = study.wald_tests(fitted, method, self._plan(n_replicates, random_state, least=2))
+        if X is None:
+            self._findings.separation = found
+        return findings.wald_table(found, self._model)
+
     def likelihood_ratio_test(
         self,
         X: Any = None,
         *,
+        method: str = "bootstrap",
+        alternative: Clusterer | None = None,
         n_replicates: int = 100,
         random_state: Any = None,
         sample_weight: Any = None,
         covariates: Any = None,
-    ) -> LikelihoodRatioTest:
-        """Test this model's K classes against K + 1, by a parametric bootstrap.
+        survey: Survey | None = None,
+    ) -> LikelihoodRatioTest | VLMRTest:
+        """Test this model's K classes against K + 1.
 
-        Each replicate is a table simulated from this model, with the missing cells and the
-        covariates of the data. Both models are fitted to it with this estimator's settings, on
-        ``n_jobs`` threads. Arguments as in ``standard_errors``.
+        Parameters
+        ----------
+        method : {"bootstrap", "vlmr"}
+            "bootstrap" simulates tables from this model, with the missing cells and the covariates
+            of the data, and fits both models to each with this estimator's settings. It is not
+            valid in a survey. "vlmr" is the Vuong-Lo-Mendell-Rubin test, with its adjusted form.
+            It needs no replicates, and follows a survey's design.
+        alternative : fitted estimator, optional
+            For "vlmr", the model of more classes, if it has been fitted to these rows already.
+            The other arguments are as in ``standard_errors``.
         """
-        table = self._study(X, sample_weight, covariates).table
-        plan = self._plan(n_replicates, random_state)
+        fitted = self._study(X, sample_weight, covariates, survey)
+        table, plan = fitted.table, self._plan(n_replicates, random_state)
         fewer, more = (self._fresh_fit(self.n_components_ + extra) for extra in (0, 1))
+        if validation.one_of("method", method, ("bootstrap", "vlmr")) == "vlmr":
+            study.check_vuong(fitted, self._model)
+            larger = more(table, plan.seed) if alternative is None else self._rival(alternative)
+            vuong = study.vuong(fitted, larger)
+            for doubt in vuong.doubts:
+                warnings.warn(doubt, stacklevel=2)
+            if X is None:
+                self._findings.vuong = vuong
+            return VLMRTest.of(vuong)
+        if alternative is not None:
+            raise ValueError("alternative is for method='vlmr'. The bootstrap fits its own.")
         loglik = self._posterior(table).loglik
         found = bootstrap_ratio(self._model, loglik, table, fewer, more, plan)
         if X is None:
             self._findings.ratio = found
         return LikelihoodRatioTest.of(found)
+
+    def _rival(self, other: Any) -> Fit:
+        """The fit of another estimator, if this one can be tested against it."""
+        if not isinstance(other, Clusterer):
+            raise TypeError(f"alternative must be a fitted clustering estimator, not {other!r}.")
+        if other.n_components_ <= self.n_components_:
+            raise ValueError(
+                f"alternative has {other.n_components_} class(es), and needs more than this "
+                f"model's {self.n_components_}."
+            )
+        if self._setting != other._setting or not np.isclose(self._record.n, other._record.n):
+            raise ValueError(
+                "alternative must be fitted to the same rows and columns as this model, with the "
+                "same weights, covariates and survey."
+            )
+        if not other._at_maximum():
+            raise ValueError("alternative must be fitted by EM, which ends on a maximum.")
+        return other._record.fit
+
+    @property
+    def _setting(self) -> tuple[Any, ...]:
+        """The columns, covariates and survey, which models must share to be compared."""
+        terms = self._design and self._design.terms
+        return self._model.schema, terms, self._record.details.get("survey")
 
     def local_dependence(
         self,
@@ -275,6 +435,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
         random_state: Any = None,
         sample_weight: Any = None,
         covariates: Any = None,
+        survey: Survey | None = None,
     ) -> LocalDependence:
         """Bivariate residuals and Cramér's V within classes, with their parametric bootstrap.
 
@@ -288,17 +449,21 @@ class Clusterer(DensityMixin, MixtureEstimator):
         alpha : float
             The chance that any pair of a true model is flagged.
         n_replicates : int
-            0 leaves out the test. The other arguments are as in ``standard_errors``.
+            0 leaves out the test, and so does a survey, in which it is not valid. The other
+            arguments are as in ``standard_errors``.
         """
-        table = self._study(X, sample_weight, covariates).table
+        table = self._study(X, sample_weight, covariates, survey).table
         pairs = dependence.Pairs(self._model, table, dependence.chosen(table.schema, columns))
         modal = validation.one_of("assignment", assignment, ("proportional", "modal")) == "modal"
         plan, alpha = self._plan(n_replicates, random_state, 0), validation.share("alpha", alpha)
+        if (in_survey := table.sampling is not None) and plan.n_replicates:
+            warnings.warn(f"{findings.UNTESTED_PAIRS} Pass n_replicates=0.", stacklevel=2)
+            plan = plan._replace(n_replicates=0)
         found = dependence.examine(pairs, modal, self._restart(), alpha, plan)
         tested = self._findings.dependence and self._findings.dependence.n_replicates
         if X is None and (plan.n_replicates or not tested):
             self._findings.dependence = found
-        return LocalDependence.of(found, self._model, class_index(self._class_labels))
+        return LocalDependence.of(found, self._model, class_index(self._class_labels), in_survey)
 
     def predictors(
         self,
@@ -440,34 +605,60 @@ class Clusterer(DensityMixin, MixtureEstimator):
         n_replicates = validation.whole("n_replicates", n_replicates, least)
         return Plan(n_replicates, seed, self.n_jobs, self.progress)
 
+    def _new_rows(
+        self, X: Any, sample_weight: Any, covariates: Any, survey: Survey | None
+    ) -> Table:
+        def encode(rows: Any, weights: Any) -> Table:
+            return self._new_table(rows, weights, covariates)
+
+        return surveyed(encode, X, sample_weight, survey)
+
     def _study(
-        self, X: Any = None, sample_weight: Any = None, covariates: Any = None
+        self,
+        X: Any = None,
+        sample_weight: Any = None,
+        covariates: Any = None,
+        survey: Survey | None = None,
     ) -> study.Study:
         """The fit with these rows, or with its training rows, as inference takes them."""
         model, table = self._model, self._table
         if X is not None:
-            table = self._new_table(X, sample_weight, covariates).collapsed()
-        elif sample_weight is not None or covariates is not None:
-            raise ValueError("sample_weight and covariates describe the rows of X. Pass X as well.")
+            if survey is None and "survey" in self._record.details:
+                raise ValueError(
+                    "This model was fitted to a survey. Pass the design of X as survey=Survey(...),"
+                    " or survey=Survey() if X is a simple random sample."
+                )
+            table = self._new_rows(X, sample_weight, covariates, survey).collapsed()
+        elif any(given is not None for given in (sample_weight, covariates, survey)):
+            raise ValueError(
+                "sample_weight, covariates and survey describe the rows of X. Pass X as well."
+            )
         if table is None:
             raise ValueError(NO_ROWS)
         return study.Study(model, table, self._restart(), self._at_maximum(), self.n_jobs)
 
     def _classification(
-        self, X: Any = None, sample_weight: Any = None, covariates: Any = None
-    ) -> tuple[Any, Any]:
-        """The statistics of the fit, and the average probabilities if there are rows."""
+        self,
+        X: Any = None,
+        sample_weight: Any = None,
+        covariates: Any = None,
+        survey: Survey | None = None,
+    ) -> Findings:
+        """The statistics of the fit, and the classification tables if there are rows."""
         record, found = self._record, self._findings
         # A search of structures counts its own starts.
         starts = record.details.get("starts") or goodness.count_starts(record.fit, record.n)
-        if not (X is None and sample_weight is None and covariates is None):
-            return study.classification(self._study(X, sample_weight, covariates), starts)
-        if found.fit is None and self._table is None:
+        if any(given is not None for given in (X, sample_weight, covariates, survey)):
+            found = Findings()
+            study.add_classification(
+                self._study(X, sample_weight, covariates, survey), starts, found
+            )
+        elif found.fit is None and self._table is None:
             fit = record.fit
             found.fit = study.statistics(fit.model, record.n, fit.loglik, fit.entropy, starts)
         elif found.fit is None:
-            found.fit, found.averages = study.classification(self._study(), starts)
-        return found.fit, found.averages
+            study.add_classification(self._study(), starts, found)
+        return found
 
     def _complete_record(self) -> Record:
         self._classification()
@@ -478,7 +669,10 @@ class Clusterer(DensityMixin, MixtureEstimator):
     def _summary(self, class_labels: Sequence[Any]) -> Summary:
         summary = super()._summary(class_labels)
         self._complete_record()
-        findings.add_findings(summary, self._findings, self._model, class_index(class_labels))
+        if design := self._record.details.get("survey"):
+            add_design(summary, design, self._record.n)
+        classes = class_index(class_labels)
+        findings.add_findings(summary, self._findings, self._model, classes, bool(design))
         return summary
 
 

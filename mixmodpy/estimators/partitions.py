@@ -106,7 +106,7 @@ class PartitionedClusterer(Clusterer):
     def _traveller(self, options: dict[str, Any]) -> Self:
         """A copy without rows, for workers, whose own threads share out the partitions."""
         if self._design is not None or any(value is not None for value in options.values()):
-            raise ValueError("Covariates are not supported with a Dask DataFrame.")
+            raise ValueError("Covariates and surveys are not supported with a Dask DataFrame.")
         light = copy.copy(self)
         light._table, light.n_jobs = None, 1
         light.__dict__.pop("labels_", None)

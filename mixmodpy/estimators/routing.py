@@ -18,7 +18,7 @@ class RoutingSearch(BaseEstimator):
     )
     __metadata_request__predict: ClassVar[Requests] = {"covariates": None}
     __metadata_request__predict_proba: ClassVar[Requests] = {"covariates": None}
-    __metadata_request__score: ClassVar[Requests] = {"covariates": None}
+    __metadata_request__score: ClassVar[Requests] = {"covariates": None, "survey": None}
 
     def _templates(self) -> list[Any]:
         raise NotImplementedError

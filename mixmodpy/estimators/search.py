@@ -288,6 +288,7 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
 _FORWARDED = (
     *("aic", "barplot", "bic", "hist", "impute", "plot", "sample"),
     *("average_probabilities", "fit_statistics", "likelihood_ratio_test"),
+    *("classification_diagnostics", "parameter_covariance", "wald_tests"),
     *("local_dependence", "standard_errors"),
     *("bch_weights", "error_matrix", "outcomes", "predictors"),
     *("confusion_table", "cross_validate", "plot_confusion"),

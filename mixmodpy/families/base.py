@@ -226,6 +226,10 @@ class Family(ABC):
         """Which of the ``estimates`` lie at a bound, in classes of these sizes."""
         return [group.at_bounds(sizes) for group in self.estimates(table.schema)]
 
+    def restrained(self, schema: Schema) -> list[Flags]:
+        """Which of the ``estimates`` EM holds at a bound that no one coordinate stands for."""
+        return [np.zeros(group.values.shape, bool) for group in self.estimates(schema)]
+
     def tables(self, schema: Schema, classes: pd.Index) -> dict[str, pd.DataFrame]:
         """The parameters for a summary, by title. ``classes`` labels the classes."""
         groups = self.estimates(schema)

@@ -32,7 +32,7 @@ def parameter_map(structure: str, n_classes: int, d: int) -> Integers:
     return np.where(letters == "I", FIXED, np.where(letters == "E", owners[0], owners))
 
 
-def _by_axes(structure: str) -> bool:
+def by_axes(structure: str) -> bool:
     """Whether shape and orientation are constrained apart, so that the axes must be told apart."""
     return structure[1] != structure[2]
 
@@ -59,7 +59,7 @@ def shifted_matrices(structure: str, matrices: Floats, step: Floats) -> Floats:
         return matrices * np.exp(logs)
     upper = np.zeros_like(matrices)
     upper[:, *np.triu_indices(d, 1)] = step[:, d:]
-    if _by_axes(structure):
+    if by_axes(structure):
         axes, variances = _axes(structure, matrices)
         roots = axes @ expm(upper - upper.mT) * np.sqrt(variances * np.exp(logs))[:, None]
     else:
@@ -92,7 +92,7 @@ def scores(
         slopes, white = residuals / matrices, residuals / np.sqrt(matrices)
         on_diagonal, off_diagonal, turn = seen[:, None].astype(float), 0.0, 1.0
     else:
-        frames, turn = _frames(structure, matrices)
+        frames, turn = frames_of(structure, matrices)
         slopes, expected = _precise(matrices, frames, residuals, seen)
         white = (slopes.transpose(1, 0, 2) @ frames).transpose(1, 0, 2)
         on_diagonal, off_diagonal = np.einsum("ikaa->ika", expected), expected[:, :, first, second]
@@ -109,9 +109,9 @@ def scores(
     return np.concatenate(parts, axis=2), distances
 
 
-def _frames(structure: str, matrices: Floats) -> tuple[Floats, Floats | float]:
+def frames_of(structure: str, matrices: Floats) -> tuple[Floats, Floats | float]:
     """Roots F of the matrices, and how far a step in orientation moves F⁻¹ Σ F⁻ᵀ."""
-    if not _by_axes(structure):
+    if not by_axes(structure):
         return np.asarray(np.linalg.cholesky(matrices), float), 1.0
     axes, variances = _axes(structure, matrices)
     a, b = (variances[:, side] for side in np.triu_indices(variances.shape[1], 1))

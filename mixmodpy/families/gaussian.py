@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from mixmodpy.families import checks, elliptical
+from mixmodpy.families import checks, curvature, elliptical
 from mixmodpy.families._gaussian import ContinuousKernel, CorrelatedKernel, IndependentKernel
 from mixmodpy.families._kernel import Kernel
 from mixmodpy.families.base import Family, Spike
@@ -21,7 +21,15 @@ from mixmodpy.families.degeneracy import (
     tied_columns,
     variance_floors,
 )
-from mixmodpy.families.estimates import Estimates, Labels, Profile, Unanswered, by_column
+from mixmodpy.families.estimates import (
+    TINY,
+    Estimates,
+    Flags,
+    Labels,
+    Profile,
+    Unanswered,
+    by_column,
+)
 from mixmodpy.families.extremes import pile_advice
 from mixmodpy.families.precision import ROUNDING, inner_range, piles, planes, resolution
 from mixmodpy.families.structures import MIXMOD_NAMES, n_covariance_parameters
@@ -268,9 +276,35 @@ class Structured(Continuous):
         return {"means": spread, "covariances": squares}
 
     def parameter_map(self, schema: Schema, sizes: Floats | None = None) -> Integers:
-        if self.prior is not None:
-            raise Unanswered("regularize=True adds a prior, which the scores leave out")
         return elliptical.parameter_map(self.structure, *self.means.shape)
+
+    @property
+    def _at_rounding(self) -> Flags:
+        """Which variances (K, d) EM keeps from falling below that of rounding."""
+        least = 0.0 if self.rounding is None or self.structure[1] == "I" else self.rounding
+        return self.diagonals() <= least * (1 + TINY)
+
+    def restrained(self, schema: Schema) -> list[Flags]:
+        centres, _, *others = super().restrained(schema)
+        return [centres, self._at_rounding, *others]
+
+    def _curvature_at(self, table: Table, weights: Floats, pulls: Floats) -> Floats:
+        """The curvature in centres and matrices, if the rows' pulls (n, K) did not move.
+
+        It includes what the M step adds to the scatters, for the prior and for rounding.
+        """
+        (n_classes, d), rows = self.means.shape, table.continuous.T
+        lacks = np.zeros((n_classes, d))
+        for k, j in np.argwhere(self._at_rounding):
+            squares = pulls[:, k] * np.square(rows[:, j] - self.means[k, j])
+            lacks[k, j] = max(0, np.nansum(weights[:, k] * (self.diagonals()[k, j] - squares)))
+        scatters = lacks[:, :, None] * np.eye(d) if self.correlated else lacks
+        imagined = curvature.Imagined(0, scatters)
+        if self.prior is not None:
+            imagined = curvature.Imagined(2 * d + 3, scatters + self.prior / n_classes ** (2 / d))
+        return curvature.with_pulls_held(
+            self.structure, self.means, self.covariances, rows, weights, pulls, imagined
+        )
 
     def shifted(self, schema: Schema, step: Floats) -> Self:
         d = self.means.shape[1]
@@ -318,6 +352,9 @@ class Gaussian(Structured):
     def scores(self, table: Table) -> Floats:
         rows = table.continuous.T
         return elliptical.scores(self.structure, self.means, self.covariances, rows)[0]
+
+    def curvature(self, table: Table, weights: Floats, moving: Flags) -> Floats:
+        return self._curvature_at(table, weights, np.broadcast_to(1.0, weights.shape))
 
     def kernel(self, table: Table) -> Kernel:
         return self.normal_kernel(table)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaln, digamma
+from scipy.special import betaln, digamma, polygamma
 
 from mixmodpy.families import checks, elliptical
 from mixmodpy.families._kernel import Kernel
@@ -15,6 +16,7 @@ from mixmodpy.families._student import StudentKernel
 from mixmodpy.families.estimates import FIXED, TINY, Estimates, Flags
 from mixmodpy.families.gaussian import Continuous, Structured
 from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.tables.indicators import blocks_of_rows
 from mixmodpy.tables.schema import Schema
 from mixmodpy.tables.table import Table
 
@@ -84,18 +86,44 @@ class Student(Structured):
         degrees = self.degrees_of_freedom * np.exp(step[:, -1])
         return replace(super().shifted(schema, step[:, :-1]), degrees_of_freedom=degrees)
 
-    def scores(self, table: Table) -> Floats:
+    def _pull(self, distances: elliptical.Distances) -> Floats:
         nu = self.degrees_of_freedom
+        return (nu + distances.n_observed) / (nu + distances.squares)
 
-        def pull(distances: elliptical.Distances) -> Floats:
-            return (nu + distances.n_observed) / (nu + distances.squares)
+    def _scores_at(
+        self, rows: Floats, pull: Callable[[elliptical.Distances], Floats]
+    ) -> tuple[Floats, elliptical.Distances]:
+        return elliptical.scores(self.structure, self.means, self.covariances, rows, pull)
 
-        rows = table.continuous.T
-        others, found = elliptical.scores(self.structure, self.means, self.covariances, rows, pull)
+    def scores(self, table: Table) -> Floats:
+        nu, pull = self.degrees_of_freedom, self._pull
+        others, found = self._scores_at(table.continuous.T, pull)
         squares, d = found
         gammas = digamma((nu + d) / 2) - digamma(nu / 2)
         degrees = (nu * (gammas - np.log1p(squares / nu)) + pull(found) * squares - d) / 2
         return np.dstack([others, degrees])
+
+    def curvature(self, table: Table, weights: Floats, moving: Flags) -> Floats:
+        """That of a Gaussian law at the rows' pulls u, and the part that comes of their moving."""
+        nu, pulls = self.degrees_of_freedom, np.empty_like(weights)
+        result = np.zeros((self.n_classes, moving.shape[1], moving.shape[1]))
+        for block in blocks_of_rows(table.n_rows, moving.size):
+            rows, w = table.continuous.T[block], weights[block]
+            scores, found = self._scores_at(rows, self._pull)
+            # The part of the scores that is proportional to u.
+            pulled = scores - self._scores_at(rows, lambda one: 0 * one.squares)[0]
+            (squares, d), u = found, self._pull(found)
+            pulls[block], rise = u, nu * (1 / (nu + d) - 1 / (nu + squares))  # of ln u in ln ν
+            weighted = (2 * w / (nu + d))[:, :, None] * pulled
+            result[:, :-1, :-1] -= weighted.transpose(1, 2, 0) @ pulled.transpose(1, 0, 2)
+            result[:, -1, :-1] -= np.einsum("ik,ika->ka", w * rise, pulled)
+            gammas = digamma((nu + d) / 2) - digamma(nu / 2)
+            gammas += nu / 2 * (polygamma(1, (nu + d) / 2) - polygamma(1, nu / 2))
+            bends = nu * (gammas - np.log1p(squares / nu) + squares / (nu + squares))
+            result[:, -1, -1] -= (w * (bends + u * squares * rise)).sum(axis=0) / 2
+        result[:, :-1, :-1] += self._curvature_at(table, weights, pulls)
+        result[:, :-1, -1] = result[:, -1, :-1]
+        return result
 
     def _draw_residuals(self, classes: Integers, rng: np.random.Generator) -> Floats:
         half = self.degrees_of_freedom[classes, None] / 2

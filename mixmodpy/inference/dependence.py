@@ -16,6 +16,7 @@ from mixmodpy.families.base import Family
 from mixmodpy.families.model import Model
 from mixmodpy.inference import resampling
 from mixmodpy.inference.findings import Dependence
+from mixmodpy.inference.linearisation import weighting_effect
 from mixmodpy.inference.resampling import Plan, Refit, p_values
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.indicators import blocks_of_rows, indicators
@@ -194,9 +195,10 @@ def screen(pairs: Pairs) -> Dependence:
 
     A strong pair would pay for its own parameters under BIC, and is significant after
     Bonferroni's correction. The χ² law overstates the spread of these residuals, so few are.
+    In a survey they are first divided by the effect of its weights, and the flag is no test.
     """
     # One row in a cell that expects a thousandth of one must not decide.
-    tempered = pairs.residuals(least=1)
+    tempered = pairs.residuals(least=1) / weighting_effect(pairs.table)
     significant = chdtrc(pairs.degrees, tempered * pairs.degrees) < STRONG / len(tempered)
     strong = significant & (tempered > math.log(pairs.table.total_weight))
     return Dependence(pairs.columns, pairs.residuals(), strong)

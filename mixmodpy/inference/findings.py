@@ -11,7 +11,11 @@ from mixmodpy.tables.arrays import Floats, Integers
 
 @dataclass(frozen=True, eq=False)
 class Errors:
-    """Standard errors and intervals, with an entry for each of ``parameters.flattened``."""
+    """Standard errors and intervals, with an entry for each of ``parameters.flattened``.
+
+    Only a survey has design effects, and degrees of freedom ``df``. Only the sandwich has a
+    scaling correction.
+    """
 
     method: str
     level: float
@@ -20,6 +24,39 @@ class Errors:
     upper: np.ndarray
     boundary: np.ndarray
     n_replicates: int | None = None
+    design_effect: np.ndarray | None = None
+    df: int | None = None
+    scaling_correction: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """The Wald test of each modelled column, from the covariances of one ``method``."""
+
+    method: str
+    statistic: np.ndarray
+    df: Integers
+    p_value: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Vuong:
+    """The Vuong-Lo-Mendell-Rubin test. Each array holds Mplus's variant, and then Vuong's.
+
+    ``mean`` and ``sd`` are those of the statistic under the model of fewer classes.
+    """
+
+    n_components: tuple[int, int]
+    loglik: tuple[float, float]
+    n_parameters: tuple[int, int]
+    statistic: float
+    adjusted_statistic: float
+    mean: Floats
+    sd: Floats
+    p_value: Floats
+    adjusted_p_value: Floats
+    singular: bool = False
+    doubts: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +99,8 @@ class Findings:
         The statistics of ``fit_statistics``, by name.
     averages : ndarray of shape (K, K), optional
         The table of ``average_probabilities``.
+    assignments : ndarray of shape (K, K), optional
+        The expected number of rows of each class that are assigned to each class.
     postponed : tuple of str
         Which of "errors" and "dependence" a summary left out, as they would have taken too long.
     """
@@ -72,3 +111,6 @@ class Findings:
     ratio: Ratio | None = None
     dependence: Dependence | None = None
     postponed: tuple[str, ...] = ()
+    assignments: np.ndarray | None = None
+    separation: Separation | None = None
+    vuong: Vuong | None = None

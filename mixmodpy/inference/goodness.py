@@ -29,14 +29,23 @@ def count_starts(fit: Fit, n: float) -> tuple[int, int]:
     return int(reached.sum()), len(reached)
 
 
-def average_probabilities(table: Table, rows: Posterior) -> Floats:
-    """For the rows assigned to each class, the mean probability of every class, (K, K)."""
+def assignments(table: Table, rows: Posterior) -> Floats:
+    """The expected number of rows of each class that are assigned to each class, (K, K)."""
     n_classes = rows.probabilities.shape[1]
-    sums = np.array(
+    return np.array(
         [np.bincount(rows.classes, table.weights * t, n_classes) for t in rows.probabilities.T]
-    ).T
-    sizes = sums.sum(axis=1, keepdims=True)
-    return sums / np.where(sizes > 0, sizes, np.nan)
+    )
+
+
+def row_shares(counts: Floats) -> Floats:
+    """Each row of a table over its sum; missing where that is 0."""
+    sizes = counts.sum(axis=1, keepdims=True)
+    return counts / np.where(sizes > 0, sizes, np.nan)
+
+
+def error_rate(assigned: Floats) -> float:
+    """The expected share of rows that are assigned to another class than their own."""
+    return max(0.0, float(1 - np.trace(assigned) / assigned.sum()))
 
 
 def deviances(model: Model, table: Table, log_densities: Floats) -> dict[str, float]:
@@ -44,7 +53,7 @@ def deviances(model: Model, table: Table, log_densities: Floats) -> dict[str, fl
 
     ``table`` is collapsed. Rows that miss the same columns and share their covariates make up a
     table of their own, so with missing values these also test that they are missing completely
-    at random.
+    at random. Under a survey's design neither follows the χ² law, and there are no p-values.
     """
     if model.schema.continuous or model.schema.counts or table.labels is not None:
         return {}
@@ -56,7 +65,7 @@ def deviances(model: Model, table: Table, log_densities: Floats) -> dict[str, fl
         chi2 = max(0.0, float((counts * np.expm1(log_ratios)).sum()))
     g2 = max(0.0, 2 * float((counts * log_ratios).sum()))
     df = n_cells - n_groups - model.n_parameters
-    testable = df > 0 and n >= ROWS_PER_CELL * n_cells
+    testable = df > 0 and n >= ROWS_PER_CELL * n_cells and table.sampling is None
     return {
         "g2": g2,
         "chi2": chi2,

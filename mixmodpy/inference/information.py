@@ -1,13 +1,19 @@
-"""Standard errors of any model from its information matrix."""
+"""The information matrix of any model, its inverse, and the sandwich."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, null_space
 
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.families.estimates import FIXED, Unanswered
+from mixmodpy.families.estimates import FIXED, Flags, Unanswered
 from mixmodpy.families.model import Model
+from mixmodpy.inference.linearisation import total_covariance
+from mixmodpy.inference.parameters import restrained
 from mixmodpy.inference.scores import FreeParameters
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
@@ -31,27 +37,88 @@ def n_coordinates(model: Model) -> int:
     return FreeParameters.of(model).owners.size
 
 
-def information_errors(model: Model, table: Table, observed: bool = True) -> Floats:
-    """The standard error of each entry of ``flattened``, by the delta method.
+@dataclass(frozen=True, eq=False)
+class Inverse:
+    """The inverse of an information matrix, with estimates at a bound held there.
 
-    The information is the observed one (Louis, 1982), or else the outer product of the rows'
-    scores. Estimates at a bound are held there. What the rows do not identify gets NaN.
+    Attributes
+    ----------
+    free : FreeParameters
+    root : ndarray of shape (p, r)
+        The inverse is root root'. Its r directions are those that the rows identify.
+    flat : ndarray of shape (p, f)
+        The directions that they do not.
+    sizes : ndarray of shape (p,)
+        The standard errors that the free parameters would have alone, if the classes were seen.
+    products : ndarray of shape (p, p)
+        Σ_i w_i s_i s_i' over the rows' scores.
     """
-    free = FreeParameters.of(model, table.total_weight)
-    responsibilities = posterior(model, table).probabilities
-    complete = complete_information(free, table, responsibilities)
-    if observed:
-        information = complete - missing_information(free, table, responsibilities)
-    else:
-        information = outer_product(free, table, responsibilities)
-    # On the scale of the complete data, eigenvalues are the shares of information that remain.
-    precisions = np.sqrt(np.abs(np.diagonal(complete)))
-    sizes = 1 / np.where(precisions > 0, precisions, 1)
-    shares, axes = np.linalg.eigh(information * np.outer(sizes, sizes))
-    squares, flat = np.square(free.jacobian(table, sizes) * sizes @ axes), shares < FLAT
-    variances = (squares[:, ~flat] / shares[~flat]).sum(axis=1)
-    unidentified = squares[:, flat].sum(axis=1) > 1e-5 * squares.sum(axis=1)
-    return np.where(unidentified, np.nan, np.sqrt(variances))
+
+    free: FreeParameters
+    table: Table
+    root: Floats
+    flat: Floats
+    sizes: Floats
+    products: Floats
+
+    @classmethod
+    def of(cls, model: Model, table: Table, observed: bool = True) -> Inverse:
+        """Of the observed information (Louis, 1982), or else of the outer product of scores."""
+        free = FreeParameters.of(model, table.total_weight)
+        responsibilities = posterior(model, table).probabilities
+        complete = complete_information(free, table, responsibilities)
+        missing, products = score_moments(free, table, responsibilities)
+        # On the scale of the complete data, eigenvalues are the shares of information that remain.
+        precisions = np.sqrt(np.abs(np.diagonal(complete)))
+        sizes = 1 / np.where(precisions > 0, precisions, 1)
+        scaled = (complete - missing if observed else products) * np.outer(sizes, sizes)
+        if (held := restrained(model)).any():
+            bounds = free.jacobian(table, sizes)[held] * sizes
+            allowed = null_space(bounds / np.linalg.norm(bounds, axis=1, keepdims=True), 1e-6)
+            shares, axes = np.linalg.eigh(allowed.T @ scaled @ allowed)
+            axes = allowed @ axes
+        else:
+            shares, axes = np.linalg.eigh(scaled)
+        axes, flat = sizes[:, None] * axes, shares < FLAT
+        root = axes[:, ~flat] / np.sqrt(shares[~flat])
+        return cls(free, table, root, axes[:, flat], sizes, products)
+
+    @property
+    def covariance(self) -> Floats:
+        """The inverse itself, (p, p)."""
+        return self.root @ self.root.T
+
+    @cached_property
+    def jacobian(self) -> Floats:
+        """The derivative of each entry of ``flattened`` in the free parameters."""
+        return self.free.jacobian(self.table, self.sizes)
+
+    @property
+    def unidentified(self) -> Flags:
+        """Which entries of ``flattened`` move along a flat direction."""
+        along = np.square(self.jacobian @ self.flat).sum(axis=1)
+        return np.asarray(along > 1e-5 * np.square(self.jacobian * self.sizes).sum(axis=1))
+
+    def scores(self) -> Iterator[tuple[slice, Floats]]:
+        """The rows' scores, a block at a time."""
+        return ((rows, self.free.row_scores(part)) for rows, part in self.free.blocks(self.table))
+
+    @cached_property
+    def meat(self) -> Floats:
+        """The covariance (r, r) of the total score along ``root``, under the table's design.
+
+        For a true model and a simple random sample it is near the identity.
+        """
+        products = self.products
+        if self.table.sampling is not None:
+            products = total_covariance(self.table, self.scores())
+        return self.root.T @ products @ self.root
+
+    @property
+    def scaling_correction(self) -> float:
+        """The mean eigenvalue of ``meat``, with 1 for each parameter that is held, as in Mplus."""
+        p = self.free.model.n_parameters
+        return float(np.trace(self.meat) + p - len(self.meat)) / p if p else 1.0
 
 
 def complete_information(free: FreeParameters, table: Table, responsibilities: Floats) -> Floats:
@@ -69,25 +136,38 @@ def complete_information(free: FreeParameters, table: Table, responsibilities: F
 
 def missing_information(free: FreeParameters, table: Table, responsibilities: Floats) -> Floats:
     """Σ_i w_i times the variance over the classes of row i's complete score, (p, p)."""
-    n_classes, width = free.owners.shape
-    products, within = np.zeros((free.owners.size,) * 2), np.zeros((n_classes, width, width))
-    for rows, part in free.blocks(table):
-        scores = free.class_scores(part)
-        scores *= np.sqrt(part.weights)[:, None, None]
-        expected = responsibilities[rows, :, None] * scores
-        within += expected.transpose(1, 2, 0) @ scores.transpose(1, 0, 2)
-        flat = expected.reshape(part.n_rows, -1)
-        products += flat.T @ flat
-    return _in_free(free, block_diag(*within) - products)
+    return score_moments(free, table, responsibilities)[0]
 
 
-def outer_product(free: FreeParameters, table: Table, responsibilities: Floats) -> Floats:
-    """Σ_i w_i s_i s_i' over the rows' scores, (p, p)."""
-    total = np.zeros((len(free), len(free)))
+def score_moments(
+    free: FreeParameters, table: Table, responsibilities: Floats
+) -> tuple[Floats, Floats]:
+    """The missing information and the outer product of scores, each (p, p), from one pass.
+
+    A row's score is the mean e of its complete ones, less a part π that the class proportions
+    share. So both need little more than Σ_i w_i e_i e_i'.
+    """
+    (n_classes, width), size, first = free.owners.shape, free.owners.size, free.spans[0]
+    shared = np.arange(size).reshape(n_classes, width)[:, first].ravel()
+    within, products = np.zeros((n_classes, width, width)), np.zeros((size, size))
+    crossed, squared = np.zeros((len(shared), size)), np.zeros((len(shared),) * 2)
     for rows, part in free.blocks(table):
-        scores = free.row_scores(part, responsibilities[rows]) * np.sqrt(part.weights)[:, None]
-        total += scores.T @ scores
-    return total
+        scores, roots = free.class_scores(part), np.sqrt(part.weights)[:, None]
+        priors = (roots * free.model.proportions.for_rows(part))[:, :, None] * scores[:, :, first]
+        shares = np.sqrt(responsibilities[rows])
+        scores *= (roots * shares)[:, :, None]
+        for k in range(n_classes):
+            within[k] += scores[:, k].T @ scores[:, k]
+        scores *= shares[:, :, None]
+        expected, priors = scores.reshape(part.n_rows, -1), priors.reshape(part.n_rows, -1)
+        products += expected.T @ expected
+        crossed += priors.T @ expected
+        squared += priors.T @ priors
+    missing = _in_free(free, block_diag(*within) - products)
+    products[shared] -= crossed
+    products[:, shared] -= crossed.T
+    products[np.ix_(shared, shared)] += squared
+    return missing, _in_free(free, products)
 
 
 def _in_free(free: FreeParameters, matrix: Floats) -> Floats:

@@ -23,6 +23,11 @@ def bootstrap_ratio(
     ``loglik`` is that of ``null`` on the table. Both refits search from fresh starts, so that a
     simulated table is treated as the observed one was.
     """
+    if table.sampling is not None:
+        raise ValueError(
+            "The bootstrap likelihood-ratio test simulates independent rows, and so is not valid "
+            "under a survey's design. Use method='vlmr', or compare the criteria."
+        )
     like = resampling.unit_rows(table)
     larger = fit_larger(table, plan.seed)
     statistic = _ratio(loglik, larger.loglik)

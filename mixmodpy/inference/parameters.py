@@ -10,7 +10,7 @@ import pandas as pd
 
 from mixmodpy.families.estimates import Estimates, Flags
 from mixmodpy.families.model import Model
-from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.table import Table
 
 
@@ -47,7 +47,26 @@ def on_boundary(model: Model, table: Table) -> Flags:
     """Which entries of ``flattened`` lie at a bound, where standard theory does not apply."""
     sizes = table.total_weight * model.proportions.weights
     flags = (part for factor, rows in model.on(table) for part in factor.on_boundary(rows, sizes))
+    return arranged(groups(model), flags) | restrained(model)
+
+
+def restrained(model: Model) -> Flags:
+    """Which entries of ``flattened`` are held at a bound although their coordinates are free."""
+    flags = (part for factor, schema in model.described for part in factor.restrained(schema))
     return arranged(groups(model), flags)
+
+
+def places(model: Model) -> list[list[tuple[Estimates, Integers]]]:
+    """For each factor its groups of estimates, each with its positions (K, n) in ``flattened``."""
+    by_factor = [factor.estimates(schema) for factor, schema in model.described]
+    found = [group for own in by_factor for group in own]
+    ends = np.cumsum([group.values.size for group in found])
+    numbers = [
+        np.arange(end - group.values.size, end).reshape(group.values.shape)
+        for group, end in zip(found, ends, strict=True)
+    ]
+    positions, each = np.argsort(arranged(found, numbers)), iter(numbers)
+    return [[(group, positions[next(each)]) for group in own] for own in by_factor]
 
 
 def parameter_index(model: Model, classes: pd.Index) -> pd.MultiIndex:

@@ -15,6 +15,7 @@ from mixmodpy.engine.strategy import Stage, Strategy
 from mixmodpy.engine.tasks import Progress, run_tasks
 from mixmodpy.families.model import Model
 from mixmodpy.families.multinomial import draw_levels
+from mixmodpy.inference.linearisation import given_rows
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
 
@@ -57,11 +58,19 @@ def count_rows(table: Table) -> int:
 
 
 def resample(table: Table, rng: np.random.Generator) -> Table:
-    """As many rows as a collapsed table stands for, drawn from it with replacement."""
-    n, weights = count_rows(table), table.weights[: table.n_distinct]
-    counts = rng.multinomial(n, weights / weights.sum()).astype(float)
-    drawn = np.flatnonzero(counts)
-    return replace(table.take(drawn), weights=counts[drawn] * (table.total_weight / n))
+    """As many rows as a collapsed table stands for, drawn from it with replacement.
+
+    In a survey, whole clusters are drawn within their strata.
+    """
+    if table.sampling is None:
+        weights = table.weights[: table.n_distinct]
+        counts = rng.multinomial(count_rows(table), weights / weights.sum()).astype(float)
+    else:
+        origin, weights = given_rows(table)
+        counts = np.bincount(origin, weights * table.sampling.resampled(rng)).astype(float)
+    if not len(drawn := np.flatnonzero(counts)):
+        raise FitError("No cluster of the subpopulation was drawn.")
+    return replace(table.take(drawn), weights=counts[drawn] * (table.total_weight / counts.sum()))
 
 
 def unit_rows(table: Table) -> Table:
@@ -69,7 +78,7 @@ def unit_rows(table: Table) -> Table:
     if (n := count_rows(table)) > max(MOST_SIMULATED_ROWS, table.n_rows):
         raise ValueError(
             f"The weights stand for {n:,} rows, too many to simulate. If they are sampling "
-            "weights, scale them to sum to the size of the sample."
+            "weights, pass them as survey=Survey(weights=...)."
         )
     ends = np.rint(np.cumsum(table.weights) * (n / table.total_weight)).astype(np.int64)
     rows = table.take(np.repeat(np.arange(table.n_rows), np.diff(ends, prepend=0)))

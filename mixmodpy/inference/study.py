@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mixmodpy.criteria.information import penalised_criteria
+from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.families.model import Model
-from mixmodpy.inference import dependence, goodness, information, uncertainty
-from mixmodpy.inference.findings import Errors, Findings
+from mixmodpy.inference import dependence, goodness, information, uncertainty, wald
+from mixmodpy.inference.findings import Errors, Findings, Separation, Vuong
+from mixmodpy.inference.information import Inverse
 from mixmodpy.inference.resampling import Plan, Refit
-from mixmodpy.tables.arrays import Floats
+from mixmodpy.inference.uncertainty import Spread
+from mixmodpy.inference.vuong import vuong_test
+from mixmodpy.tables.cautions import warn
 from mixmodpy.tables.table import Table
 
-METHODS = ("auto", "observed", "outer_product", "bootstrap")
+METHODS = ("auto", "observed", "outer_product", "sandwich", "bootstrap")
 # A summary works out a matrix unasked up to this side, and this many products over the rows.
 QUICK_SIDE, QUICK_PRODUCTS = 600, 3e9
 
@@ -39,23 +44,86 @@ class Study(NamedTuple):
 
 
 def error_method(study: Study, method: str) -> str:
-    """The method that "auto" stands for; a ValueError for one that does not apply."""
-    if method == "auto" and any(term.prefers_bootstrap for term in study.model.families):
+    """The method that "auto" stands for; a ValueError for one that does not apply.
+
+    The bootstrap estimates what the sandwich does, and so stands in for it, with a warning.
+    """
+    surveyed = study.table.sampling is not None
+    preferred = not surveyed and any(term.prefers_bootstrap for term in study.model.families)
+    if method == "bootstrap" or (method == "auto" and preferred):
         return "bootstrap"
-    obstacle = information.obstacle(study.model)
-    if not obstacle and not study.at_maximum:
-        obstacle = "needs a maximum of the likelihood, which CEM and SEM do not end on"
+    reason = obstacle(study, study.model)
     if method == "auto":
-        return "bootstrap" if obstacle else "observed"
-    if obstacle and method != "bootstrap":
-        raise ValueError(f"method={method!r} {obstacle}. Use method='bootstrap'.")
+        return "bootstrap" if reason else "sandwich" if surveyed else "observed"
+    if reason and method == "sandwich":
+        warn(f"method='sandwich' {reason}. The bootstrap is used instead.")
+        return "bootstrap"
+    if reason:
+        raise ValueError(f"method={method!r} {reason}. Use method='bootstrap'.")
+    if surveyed and method != "sandwich":
+        warn(
+            f"method={method!r} ignores the survey's design, so its errors are usually too small, "
+            "and its tests have no p-values. Use method='sandwich' or 'bootstrap'."
+        )
     return method
 
 
-def standard_errors(study: Study, method: str, level: float, plan: Plan) -> Errors:
+def obstacle(study: Study, model: Model) -> str:
+    """Why the information of a model fitted as this one was is of no use, if it is not."""
+    if (reason := information.obstacle(model)) or study.at_maximum:
+        return reason
+    return "needs a maximum of the likelihood, which CEM and SEM do not end on"
+
+
+def spread(study: Study, method: str, plan: Plan) -> tuple[Spread, Inverse | None]:
+    """How the estimates vary, and the inverse information if that was its source."""
     if (method := error_method(study, method)) == "bootstrap":
-        return uncertainty.from_bootstrap(study.model, study.table, study.refit, level, plan)
-    return uncertainty.from_information(study.model, study.table, method, level)
+        return uncertainty.from_bootstrap(study.model, study.table, study.refit, plan), None
+    inverse = Inverse.of(study.model, study.table, observed=method != "outer_product")
+    return uncertainty.from_information(inverse, method), inverse
+
+
+def standard_errors(study: Study, method: str, level: float, plan: Plan) -> Errors:
+    """With design effects in a survey, where the model has an information matrix."""
+    found, inverse = spread(study, method, plan)
+    if not _follows_a_survey(study, found) or obstacle(study, study.model):
+        return found.errors(level)
+    simple = uncertainty.simple_variances(inverse or Inverse.of(study.model, study.table))
+    return found.errors(level, np.where(found.boundary, np.nan, simple))
+
+
+def _follows_a_survey(study: Study, found: Spread) -> bool:
+    return study.table.sampling is not None and found.method in ("sandwich", "bootstrap")
+
+
+def wald_tests(study: Study, method: str, plan: Plan) -> Separation:
+    if study.model.n_classes < 2:
+        raise ValueError("A column can separate classes only in a model that has two or more.")
+    found = spread(study, method, plan)[0]
+    valid = study.table.sampling is None or _follows_a_survey(study, found)
+    return wald.separation(found, study.table.total_weight, valid)
+
+
+def check_vuong(study: Study, model: Model) -> None:
+    if reason := obstacle(study, model):
+        other = " Use method='bootstrap'." * (study.table.sampling is None)
+        raise ValueError(f"method='vlmr' {reason}.{other}")
+
+
+def vuong(study: Study, larger: Fit) -> Vuong:
+    """The test against a fit of more classes, with any reasons to doubt it."""
+    check_vuong(study, larger.model)
+    found, doubts = vuong_test(study.model, larger.model, study.table), []
+    if found.loglik[1] < found.loglik[0] - goodness.SAME_LOGLIK:
+        doubts.append("The fit of more classes is the less likely one, so it missed its maximum.")
+    if larger.flaw:
+        doubts.append(f"The fit of more classes is spurious, which flatters it. {larger.flaw}")
+    if found.singular:
+        doubts.append(
+            "The data do not identify some parameters of the two models, and the test leaves "
+            "those out. Its p-values are rough."
+        )
+    return replace(found, doubts=tuple(doubts))
 
 
 def statistics(
@@ -68,25 +136,28 @@ def statistics(
         "n_parameters": model.n_parameters,
         **penalised_criteria(loglik, model.n_parameters, n, entropy),
         "relative_entropy": goodness.relative_entropy(entropy, n, model.n_classes),
+        "smallest_class": float(model.proportions.weights.min()),
         **({"n_starts": starts[1], "n_starts_at_best": starts[0]} if starts[1] else {}),
     }
 
 
-def classification(study: Study, starts: tuple[int, int]) -> tuple[dict[str, float], Floats]:
-    """All the statistics of a fit, and the average class probabilities."""
+def add_classification(study: Study, starts: tuple[int, int], findings: Findings) -> None:
+    """Add all the statistics of a fit, and its tables of classes by assigned classes."""
     model, table = study.model, study.table
     rows = posterior(model, table, study.n_jobs)
     found = statistics(model, table.total_weight, rows.loglik, rows.entropy, starts)
-    found |= goodness.deviances(model, table, rows.log_densities)
-    return found, goodness.average_probabilities(table, rows)
+    assigned = goodness.assignments(table, rows)
+    found["classification_error"] = goodness.error_rate(assigned)
+    findings.fit = found | goodness.deviances(model, table, rows.log_densities)
+    findings.assignments, findings.averages = assigned, goodness.row_shares(assigned.T)
 
 
 def add_quick_findings(study: Study, findings: Findings) -> None:
     """Add the standard errors and residuals that every summary shows, unless they are slow."""
     model, table, postponed = study.model, study.table, []
-    if findings.errors is None and error_method(study, "auto") == "observed":
+    if findings.errors is None and error_method(study, "auto") != "bootstrap":
         if _is_quick(table, information.n_coordinates(model)):
-            findings.errors = uncertainty.from_information(model, table, "observed", 0.95)
+            findings.errors = standard_errors(study, "auto", 0.95, Plan(0, 0))
         else:
             postponed.append("errors")
     if findings.dependence is None and (n_columns := len(table.schema.categorical)) > 1:

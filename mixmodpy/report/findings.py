@@ -11,90 +11,42 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.families.model import Model
-from mixmodpy.inference.findings import Dependence, Errors, Findings, Ratio
+from mixmodpy.inference.findings import Dependence, Errors, Findings, Separation
+from mixmodpy.inference.information import obstacle
 from mixmodpy.inference.parameters import flattened, parameter_index
+from mixmodpy.inference.wald import modelled
 from mixmodpy.report import inference_plots
+from mixmodpy.report.diagnostics import ClassificationDiagnostics, average_table
+from mixmodpy.report.ratio_tests import LikelihoodRatioTest, VLMRTest
+from mixmodpy.report.result import Result
 from mixmodpy.report.summary import Summary
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.schema import listing
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 MOST_PAIRS = 10  # in a summary
 SOURCES = {
     "observed": "the observed information",
     "outer_product": "the outer product of scores",
+    "sandwich": "the sandwich of information and scores",
     "bootstrap": "a bootstrap of the rows",
 }
+SURVEY_SOURCES = {
+    "observed": "the observed information, which ignores the survey's design",
+    "outer_product": "the outer product of scores, which ignores the survey's design",
+    "sandwich": "linearisation under the survey's design",
+    "bootstrap": "a bootstrap of the survey's clusters within its strata",
+}
+UNTESTED_PAIRS = (
+    "Local dependence has no valid test under a survey's design, so there are no p-values. Flags "
+    "only mark large residuals."
+)
 PAIR_COLUMNS = (
     *("residual", "residual_p_value", "cramers_v", "cramers_v_p_value"),
     *("adjusted_p_value", "flagged"),
 )
-
-
-class Result:
-    """An outcome that prints, and shows in a notebook, as its summary."""
-
-    def summary(self) -> Summary:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class LikelihoodRatioTest(Result):
-    """The bootstrap test of K classes against K + 1.
-
-    Attributes
-    ----------
-    statistic : float
-        Twice the gain in log-likelihood.
-    p_value : float
-        Small if K classes are too few. It is at least 1 / (1 + the number of replicates).
-    replicates : ndarray
-        The statistic on each simulated table that could be fitted.
-    table : DataFrame
-        The two models, with the test in the row of the larger one.
-    """
-
-    statistic: float
-    p_value: float
-    replicates: Floats
-    table: pd.DataFrame
-
-    @classmethod
-    def of(cls, found: Ratio) -> LikelihoodRatioTest:
-        columns = {
-            "loglik": found.loglik,
-            "n_parameters": found.n_parameters,
-            "statistic": (math.nan, found.statistic),
-            "p_value": (math.nan, found.p_value),
-        }
-        sizes = pd.Index([found.n_components, found.n_components + 1], name="n_components")
-        table = pd.DataFrame(columns, sizes)
-        return cls(found.statistic, found.p_value, found.replicates.copy(), table)
-
-    def summary(self) -> Summary:
-        """The two models and the verdict."""
-        fewer, more = self.table.index
-        note = (
-            f"The test of {fewer} against {more} classes has p = {self.p_value:.3g}, from "
-            f"{len(self.replicates)} simulated tables. A small p speaks for more classes."
-        )
-        tables = {"Likelihood ratio": self.table}
-        return Summary("Bootstrap likelihood-ratio test", {}, tables, [note])
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """The observed statistic against a histogram of the simulated ones."""
-        return inference_plots.null_distribution(
-            self.replicates, self.statistic, self.p_value, self.table.index[0], ax
-        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,7 +75,9 @@ class LocalDependence(Result):
     _notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, found: Dependence, model: Model, classes: pd.Index) -> LocalDependence:
+    def of(
+        cls, found: Dependence, model: Model, classes: pd.Index, surveyed: bool = False
+    ) -> LocalDependence:
         columns = _column_names(found, model)
         by_class = [_symmetric(values, columns) for values in np.asarray(found.by_class)]
         return cls(
@@ -131,7 +85,7 @@ class LocalDependence(Result):
             _symmetric(found.residual, columns),
             pd.concat(by_class, keys=classes, names=["class", "column"]),
             math.nan if found.adjusted_p_value is None else float(found.adjusted_p_value.min()),
-            tuple(_dependence_notes(found, model)),
+            (*_dependence_notes(found, model), *[UNTESTED_PAIRS] * surveyed),
         )
 
     @property
@@ -197,17 +151,25 @@ def _dependence_notes(found: Dependence, model: Model) -> list[str]:
 
 def error_table(found: Errors, model: Model, classes: pd.Index) -> pd.DataFrame:
     columns = {name: getattr(found, name) for name in ("std_error", "lower", "upper", "boundary")}
+    if found.design_effect is not None:
+        columns["design_effect"] = found.design_effect
     table = pd.DataFrame({"estimate": flattened(model)} | columns, parameter_index(model, classes))
     table.attrs["probabilities"] = set(table.index.levels[0]) == {"proportion", "probability"}
+    table.attrs["method"] = found.method
+    if found.scaling_correction is not None:
+        table.attrs["scaling_correction"] = found.scaling_correction
     return table
 
 
-def _error_notes(found: Errors) -> list[str]:
+def _error_notes(found: Errors, model: Model, surveyed: bool) -> list[str]:
     replicates = f" ({found.n_replicates} replicates)" if found.n_replicates else ""
+    df = f", with {found.df:,} degrees of freedom" if found.df else ""
     notes = [
         f"Standard errors and {100 * found.level:g}% intervals are from "
-        f"{SOURCES[found.method]}{replicates}."
+        f"{(SURVEY_SOURCES if surveyed else SOURCES)[found.method]}{replicates}{df}."
     ]
+    if found.method == "bootstrap" and (reason := obstacle(model)):
+        notes.append(f"The information matrix {reason}.")
     if n_flagged := found.boundary.sum():
         notes.append(
             f"{n_flagged} estimate(s) lie on the boundary, where standard errors do not apply."
@@ -224,15 +186,16 @@ def identification_notes(found: Errors) -> list[str]:
     ]
 
 
-def average_table(averages: Floats, classes: pd.Index) -> pd.DataFrame:
-    table = pd.DataFrame(averages, classes.rename("assigned to"), classes, copy=True)
-    table.attrs["probabilities"] = True
-    return table
+def wald_table(found: Separation, model: Model) -> pd.DataFrame:
+    columns = {name: getattr(found, name) for name in ("statistic", "df", "p_value")}
+    return pd.DataFrame(columns, pd.Index(modelled(model), name="column", tupleize_cols=False))
 
 
-def _add_fit(summary: Summary, found: Mapping[str, float]) -> None:
+def _add_fit(summary: Summary, found: Mapping[str, float], surveyed: bool) -> None:
     if not math.isnan(found["relative_entropy"]):
         summary.facts["Relative entropy"] = found["relative_entropy"]
+        if "classification_error" in found:
+            summary.facts["Expected error rate"] = found["classification_error"]
     if found.get("n_starts", 0) > 1:
         summary.facts["Starts at the best"] = f"{found['n_starts_at_best']} of {found['n_starts']}"
         if found["n_starts_at_best"] == 1:
@@ -240,10 +203,10 @@ def _add_fit(summary: Summary, found: Mapping[str, float]) -> None:
                 "Only one start reached the best likelihood, so more starts may find a better one."
             )
     if math.isfinite(found.get("df", math.inf)):
-        _add_deviances(summary, found)
+        _add_deviances(summary, found, surveyed)
 
 
-def _add_deviances(summary: Summary, found: Mapping[str, float]) -> None:
+def _add_deviances(summary: Summary, found: Mapping[str, float], surveyed: bool) -> None:
     df = int(found["df"]) if found["df"] < 1e12 else found["df"]
     rows = [[found[name], df, found[f"{name}_p_value"]] for name in ("g2", "chi2")]
     summary.tables["Goodness of fit"] = pd.DataFrame(
@@ -253,23 +216,37 @@ def _add_deviances(summary: Summary, found: Mapping[str, float]) -> None:
         summary.notes.append(
             "The model has more parameters than the table of answers can identify."
         )
+    elif surveyed:
+        summary.notes.append(
+            "G-squared and Chi-squared are not valid tests under a survey's design, and so have no "
+            "p-values."
+        )
     elif df > 0 and math.isnan(found["g2_p_value"]):
         summary.notes.append(
             "The table of answers is too sparse for G-squared and Chi-squared to have p-values."
         )
 
 
-def add_findings(summary: Summary, findings: Findings, model: Model, classes: pd.Index) -> None:
+def add_findings(
+    summary: Summary, findings: Findings, model: Model, classes: pd.Index, surveyed: bool = False
+) -> None:
     """Extend a summary by whichever findings there are."""
     if findings.fit is not None:
-        _add_fit(summary, findings.fit)
+        _add_fit(summary, findings.fit, surveyed)
     if findings.averages is not None and len(classes) > 1:
         summary.tables["Average class probabilities"] = average_table(findings.averages, classes)
+    if findings.assignments is not None and findings.fit is not None and len(classes) > 1:
+        assigned = ClassificationDiagnostics.of(findings.assignments, findings.fit, classes)
+        summary.tables["Assignment probabilities"] = assigned.assignment_probabilities
+        summary.tables["Classification"] = assigned.classes
     if errors := findings.errors:
         summary.tables["Standard errors"] = error_table(errors, model, classes)
-        summary.notes += _error_notes(errors)
-    if findings.ratio:
-        test = LikelihoodRatioTest.of(findings.ratio).summary()
+        summary.notes += _error_notes(errors, model, surveyed)
+    if findings.separation:
+        summary.tables["Wald tests of the columns"] = wald_table(findings.separation, model)
+    tests: list[Result] = [LikelihoodRatioTest.of(findings.ratio)] if findings.ratio else []
+    tests += [VLMRTest.of(findings.vuong)] if findings.vuong else []
+    for test in (one.summary() for one in tests):
         summary.tables[test.title] = test["Likelihood ratio"]
         summary.notes += test.notes
     if pairs := findings.dependence:

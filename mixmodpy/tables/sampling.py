@@ -44,6 +44,17 @@ class Sampling:
         """For each stratum of m clusters, the m / (m - 1) that makes its variance unbiased."""
         return np.where(self.sizes > 1, self.sizes / (self.sizes - 1).clip(1), 1.0 - self.certain)
 
+    def facts(self, weights: Floats) -> dict[str, int]:
+        """What a summary says of the design, given the weights of the rows."""
+        return {
+            "n_rows": len(self.clusters),
+            "n_weighted": int(np.count_nonzero(weights)),
+            "n_strata": len(self.sizes),
+            "n_clusters": len(self.strata),
+            "n_alone": self.n_alone,
+            "certain": self.certain,
+        }
+
     def degrees_of_freedom(self, weights: Floats) -> int:
         """The clusters less the strata, of those in which some given row has any weight."""
         present = np.flatnonzero(np.bincount(self.clusters, weights))

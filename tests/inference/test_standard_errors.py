@@ -164,7 +164,7 @@ def test_bootstrap_aligns_classes():
         return replace(found, model=found.model.select(np.random.default_rng(seed).permutation(3)))
 
     plain, shuffled = (
-        from_bootstrap(model._model, model._table, refit, 0.95, Plan(20, 0)).std_error
+        from_bootstrap(model._model, model._table, refit, Plan(20, 0)).errors(0.95).std_error
         for refit in (Restart(model._model), shuffling)
     )
     assert_allclose(shuffled, plain)
