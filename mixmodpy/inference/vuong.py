@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.optimize import brentq
 
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.families.model import Model
@@ -18,6 +19,7 @@ from mixmodpy.tables.indicators import blocks_of_rows
 from mixmodpy.tables.table import Table
 
 SLANT = np.exp(0.42j * np.pi)  # of the path of integration, against the real axis
+STEP = 0.05
 
 
 def vuong_test(null: Model, larger: Model, table: Table) -> Vuong:
@@ -80,26 +82,19 @@ def upper_tail(weights: Floats, x: float) -> float:
     The moment generating function is inverted along a ray from the saddle point, so that the
     integrand dies away without oscillating, and even a tiny chance has correct leading digits.
     """
-    from scipy.integrate import quad
-    from scipy.optimize import brentq
-
     if x <= 0:
         return 1.0
     if (largest := weights.max(initial=0)) <= 1e-12 * x:
         return 0.0
     weights, x = weights / largest, x / largest
 
-    def exponent(s: complex) -> complex:
-        return -np.log(1 - 2 * weights * s).sum() / 2 - s * x - np.log(s)
+    def slope(s: float) -> float:
+        return float((weights / (1 - 2 * weights * s)).sum() - x - 1 / s)
 
-    saddle = brentq(
-        lambda s: (weights / (1 - 2 * weights * s)).sum() - x - 1 / s, 1e-15, 0.5 - 1e-15
-    )
+    saddle = brentq(slope, 1e-15, 0.5 - 1e-15)
     width = (2 * np.square(weights / (1 - 2 * weights * saddle)).sum() + saddle**-2) ** -0.5
-    peak = exponent(saddle).real
-
-    def integrand(t: float) -> float:
-        return float((SLANT * np.exp(exponent(saddle + t * width * SLANT) - peak)).imag)
-
-    area = quad(integrand, 0, np.inf, epsabs=1e-7, epsrel=1e-7, limit=200)[0]
-    return float(np.clip(math.exp(peak) * width * area / math.pi, 0, 1))
+    # The trapezoid rule, in the logarithm of the distance along the ray.
+    along = width * SLANT * np.exp(np.arange(-25, 40, STEP))
+    s = saddle + along
+    exponents = -sum(np.log(1 - 2 * weight * s) for weight in weights) / 2 - s * x
+    return float(np.clip(STEP / math.pi * (np.exp(exponents) * along / s).imag.sum(), 0, 1))

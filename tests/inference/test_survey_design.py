@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.special import logit
 from sklearn.pipeline import Pipeline
 
 from clustericat import ConditionalCorrelation
 from comodes import ConditionalModes
-from mixmodpy import DynamicMixture, Mixture, ModelSearch, Survey
+from mixmodpy import DynamicMixture, Mixture, ModelSearch, Survey, load
 from mixmodpy.inference.linearisation import degrees_of_freedom, total_covariance
 
 DESIGN = Survey("w", "stratum", "psu")
@@ -126,3 +128,65 @@ def test_frequencies_and_other_objects_are_not_a_design():
         Mixture(1).fit(respondents(), sample_weight=np.ones(300), survey=DESIGN)
     with pytest.raises(TypeError, match="must be a Survey"):
         Mixture(1).fit(respondents(), survey="w")
+
+
+def test_one_class_has_the_errors_and_design_effects_of_a_weighted_mean():
+    rows = respondents()
+    row = Mixture(1).fit(rows, survey=DESIGN).standard_errors().loc["probability", 0, "a", 1]
+    p, shares = np.average(rows["a"], weights=rows["w"]), rows["w"] / rows["w"].sum()
+    variance = plain_covariance(rows, (shares * (rows["a"] - p)).to_numpy(), False).item()
+    assert row["std_error"] ** 2 == pytest.approx(variance)
+    assert row["design_effect"] == pytest.approx(variance / (p * (1 - p) / len(rows)))
+    critical = stats.t.isf(0.025, rows.groupby(["stratum", "psu"]).ngroups - 6)
+    assert logit(row["upper"]) == pytest.approx(logit(p) + critical * variance**0.5 / (p - p * p))
+
+
+def test_copies_within_a_cluster_add_nothing():
+    rows = respondents().assign(x=np.random.default_rng(1).normal(size=300), psu=range(300))
+    once = Mixture(random_state=0).fit(rows, survey=DESIGN)
+    thrice = Mixture(init=once).fit(pd.concat([rows] * 3), survey=DESIGN)
+    first, second = once.standard_errors(), thrice.standard_errors()
+    assert first.attrs["method"] == "sandwich"
+    assert_allclose(second["std_error"], first["std_error"], rtol=1e-3)
+    assert_allclose(second["design_effect"], 3 * first["design_effect"], rtol=1e-3)
+
+
+def test_the_bootstrap_of_clusters_agrees_with_linearisation():
+    rows = respondents(2000)
+    rows["w"] *= np.where((rows["psu"] % 2 == 0) == (rows["a"] == 1), 3, 1)
+    model = Mixture(random_state=0).fit(rows, survey=DESIGN)
+    linear, drawn = model.standard_errors(), model.standard_errors(method="bootstrap")
+    assert linear["design_effect"].max() > 5
+    assert_allclose(drawn["std_error"], linear["std_error"], rtol=0.15)
+    assert "bootstrap of the survey's clusters" in " ".join(model.summary().notes)
+
+
+def test_tests_that_a_design_invalidates_say_so_and_have_no_p_value():
+    model = Mixture(random_state=0).fit(respondents(), survey=DESIGN)
+    assert model.fit_statistics()["value"][["g2_p_value", "chi2_p_value"]].isna().all()
+    assert "not valid tests under a survey's design" in " ".join(model.summary().notes)
+    with pytest.raises(ValueError, match=r"not valid under a survey.*Use method='vlmr'"):
+        model.likelihood_ratio_test()
+    with pytest.warns(UserWarning, match="no valid test under a survey's design"):
+        pairs = model.local_dependence()
+    assert np.isnan(pairs.p_value)
+    assert not any("p_value" in name for name in pairs.pairs)
+    with pytest.warns(UserWarning, match="ignores the survey's design"):
+        assert model.wald_tests(method="observed")["p_value"].isna().all()
+    assert (model.wald_tests()["p_value"] < 1e-3).all()
+
+
+def test_a_loaded_model_remembers_its_survey(tmp_path):
+    rows = respondents()
+    model = Mixture(random_state=0).fit(rows, survey=DESIGN)
+    model.wald_tests()
+    model.save(tmp_path / "model.json")
+    loaded = load(tmp_path / "model.json")
+    assert str(loaded.summary()) == str(model.summary())
+    assert "In 1 of the strata there is a single cluster" in " ".join(loaded.summary().notes)
+    pd.testing.assert_frame_equal(
+        loaded.standard_errors(rows, survey=DESIGN), model.standard_errors()
+    )
+    assert loaded.bic(rows, survey=DESIGN) == pytest.approx(model.criteria_["bic"])
+    with pytest.raises(ValueError, match="fitted to a survey"):
+        loaded.standard_errors(rows)
