@@ -112,8 +112,11 @@ def test_vlmr_is_that_of_mplus(name, key):
         assert getattr(test, figure) == pytest.approx(expected[figure], abs=5.1e-5)
     # The moments move in their fifth digit when the estimates move by 1e-3 of a standard error,
     # and so the record and its recomputation differ there too.
-    assert test.variants.loc["mplus", "mean"] == pytest.approx(expected["mean"], rel=1e-4, abs=1e-3)
     recomputed = printed["recomputed"]["vlmr"]
+    for figure in ("mean", "sd"):
+        gap = abs(recomputed["with_sandwich"][figure] - expected[figure]) + PRINTED
+        found = test.variants.loc["mplus", figure]
+        assert abs(found - expected[figure]) < gap + 1e-4 * abs(found)
     for variant, source in (("mplus", "with_sandwich"), ("vuong", "with_inverse_information")):
         for figure, value in recomputed[source].items():
             digit = 1e-4 if figure == "p_value" else 1e-3
