@@ -47,14 +47,6 @@ def records(name, *id_fields, without=None):
     return [pytest.param(r, id="-".join(str(r[f]) for f in id_fields)) for r in kept]
 
 
-def study(name):
-    """A published analysis, and its table."""
-    if not (SHARED / "studies").is_dir():
-        pytest.skip(ABSENT)
-    record = json.loads((SHARED / "studies" / "reference" / f"{name}.json").read_text())
-    return record, pd.read_csv(SHARED / "studies" / "data" / record["data"])
-
-
 def mixed_table(n=200, k=2, seed=0, continuous=3, levels=(2, 3, 4), counts=1, missing=0.0, gap=3.0):
     """Rows from k classes, with columns x0.., q0.. and n0.., their classes, and their types."""
     rng = np.random.default_rng(seed)

@@ -235,7 +235,12 @@ class Clusterer(DensityMixin, MixtureEstimator):
         return ClassificationDiagnostics.of(found.assignments, found.fit, classes)
 
     def rank_columns(
-        self, X: Any = None, *, sample_weight: Any = None, covariates: Any = None
+        self,
+        X: Any = None,
+        *,
+        sample_weight: Any = None,
+        covariates: Any = None,
+        survey: Survey | None = None,
     ) -> pd.DataFrame:
         """The columns by how well each separates the classes, the best first.
 
@@ -249,7 +254,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
             "n_parameters" more; "bic_gain" is above 0 if they pay for themselves. "relevant" says
             whether this model gives the column a law for each class.
         """
-        fitted = self._study(X, sample_weight, covariates)
+        fitted = self._study(X, sample_weight, covariates, survey)
         return rank_columns(fitted.model, fitted.table, self.n_jobs)
 
     def standard_errors(

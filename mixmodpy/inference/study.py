@@ -97,7 +97,7 @@ def _follows_a_survey(study: Study, found: Spread) -> bool:
 
 
 def wald_tests(study: Study, method: str, plan: Plan) -> Separation:
-    if study.model.n_classes < 2:
+    if (~study.model.noise).sum() < 2:
         raise ValueError("A column can separate classes only in a model that has two or more.")
     found = spread(study, method, plan)[0]
     valid = study.table.sampling is None or _follows_a_survey(study, found)
@@ -136,7 +136,7 @@ def statistics(
         "n_parameters": model.n_parameters,
         **penalised_criteria(loglik, model.n_parameters, n, entropy),
         "relative_entropy": goodness.relative_entropy(entropy, n, model.n_classes),
-        "smallest_class": float(model.proportions.weights.min()),
+        "smallest_class": float(model.proportions.weights[~model.noise].min()),
         **({"n_starts": starts[1], "n_starts_at_best": starts[0]} if starts[1] else {}),
     }
 

@@ -49,7 +49,7 @@ def vuong_test(null: Model, larger: Model, table: Table) -> Vuong:
         for middle in (block_diag(products[:r, :r], -products[r:, r:]), signs)
     ]
     return Vuong(
-        (null.n_classes, larger.n_classes),
+        (int((~null.noise).sum()), int((~larger.noise).sum())),
         (fewer, more),
         (null.n_parameters, larger.n_parameters),
         statistic,

@@ -49,7 +49,7 @@ def separation(spread: Spread, n: float, valid: bool = True) -> Separation:
     Unless the spread is ``valid`` under the design of the rows, there are no p-values.
     """
     model, values = spread.model, flattened(spread.model)
-    classes = np.arange(model.n_classes)
+    classes = np.flatnonzero(~model.noise)
     resolution = 1 / (n * model.proportions.weights[classes]).clip(1)
     compared, found = dict(_compared(spread)), []
     for name in modelled(model):
