@@ -24,7 +24,8 @@ from comodes import ConditionalModes
 from mixmodpy import Mixture, MixtureClassifier, ModelSearch, data, load, mixmodCluster, mixmodLearn
 from mixmodpy.engine import tasks
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+# pyparsing's deprecations, which an older matplotlib meets, are user warnings too.
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore::DeprecationWarning")
 
 
 def quick(**settings):
