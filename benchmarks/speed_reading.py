@@ -17,14 +17,13 @@ from mixmodpy import read_table
 SCALE = ["Strongly disagree", "Disagree", "Neither agree nor disagree", "Agree", "Strongly agree"]
 
 
-def mixed(n_rows: int, n_columns: int, decimals: int | None = 3) -> pd.DataFrame:
+def mixed(n_rows: int, n_columns: int) -> pd.DataFrame:
     """Measurements, amounts, codes and worded answers in turn. 2% of the cells are missing."""
     rng, columns = np.random.default_rng(0), {}
     for j in range(n_columns):
         values: Any
         if j % 4 == 0:
-            values = rng.normal(50, 10, n_rows)
-            values = pd.array(values if decimals is None else values.round(decimals))
+            values = pd.array(rng.normal(50, 10, n_rows).round(3))
         elif j % 4 == 3:
             values = pd.Categorical.from_codes(rng.integers(5, size=n_rows), pd.Index(SCALE))
         else:
@@ -41,7 +40,10 @@ def compare(title: str, table: pd.DataFrame, repeats: int = 2, **form: Any) -> N
         ours = seconds(partial(read_table, path), repeats)
         theirs = seconds(partial(pd.read_csv, path, **marks), repeats)
     each = duration(ours / table.shape[1])
-    print(f"| {title} | {duration(ours)} | {duration(theirs)} | {ours / theirs:.1f}x | {each} |")
+    print(
+        f"| {title} | {duration(ours)} | {duration(theirs)} | {ours / theirs:.1f}x | {each} |",
+        flush=True,
+    )
 
 
 def main(n_rows: int = 1_000_000) -> None:
@@ -53,10 +55,9 @@ def main(n_rows: int = 1_000_000) -> None:
     compare(f"{n_rows:,} rows of 20 mixed columns", table)
     european: Any = {"sep": ";", "decimal": ",", "na_rep": "NA", "lineterminator": "\r\n"}
     compare("The same with semicolons, decimal commas, NA and CRLF", table, **european)
-    compare("The same with 17 digits", mixed(n_rows, 20, None))
     named = table.assign(v1=[f"R_{i:09x}" for i in range(n_rows)])
     compare("The same with a text identifier, and all text quoted", named, quoting=2)
-    for n_columns in (500, 5_000, 50_000):
+    for n_columns in (200, 2_000, 20_000):
         compare(f"100 rows of {n_columns:,} columns", mixed(100, n_columns), repeats=1)
 
 

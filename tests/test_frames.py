@@ -143,7 +143,7 @@ def test_a_series_in_another_order_is_pointed_out(call):
 def test_an_array_of_codes_stays_continuous_with_a_warning():
     codes = np.random.default_rng(0).integers(2, size=(100, 3))
     with pytest.warns(UserWarning, match=r"column\(s\) 0, 1, 2.*column_types") as caught:
-        search = ModelSearch(quick(), {"covariance": ["EII", "EEI"]}).fit(codes)
+        search = ModelSearch(quick(n_components=1), {"covariance": ["EII", "EEI"]}).fit(codes)
     assert len(caught) == 1
     assert set(search.column_types_.values()) == {"continuous"}
     for kind in ("continuous", "categorical"):

@@ -47,6 +47,10 @@ def like(X: Any, frame: pd.DataFrame) -> Any:
         return frame
     if (original := _foreign(X)) is None:
         return frame.to_numpy()
+    if original.implementation.is_pyarrow():
+        import pyarrow
+
+        return pyarrow.Table.from_pandas(frame)
     import narwhals
 
     before = as_pandas(X)

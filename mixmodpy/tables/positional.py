@@ -57,4 +57,5 @@ def _is_index(part: Any) -> bool:
 
 def positional(values: Any) -> Any:
     """A DataFrame as a ``PositionalFrame``, and anything else as it is."""
-    return PositionalFrame(values) if isinstance(values, pd.DataFrame) else values
+    # Before pandas 3, frames that share their values also share what is written to them.
+    return PositionalFrame(values.copy()) if isinstance(values, pd.DataFrame) else values
