@@ -29,7 +29,7 @@ cdef class ColumnwiseKernel(Wrapper):
     cdef double maximise(self, Problem* problem, double* x, double* work) noexcept nogil
     cdef double solve(self, Py_ssize_t j, bint pooled, const double* statistics,
                       const double* theta, double* x, double* work) noexcept nogil
-    cdef double value_at(self, Problem* problem, const double* values, double* x) noexcept nogil
-    cdef void derivatives(self, Problem* problem, double* x, double* gradient,
-                          double* information, double* work) noexcept nogil
+    cdef void place(self, Problem* problem, const double* values, double* x) noexcept nogil
+    cdef double derivatives(self, Problem* problem, double* x, double* gradient,
+                            double* information, double* work) noexcept nogil
     cdef bint differs(self, const double* theta, Py_ssize_t j) noexcept nogil

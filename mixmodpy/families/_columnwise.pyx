@@ -15,13 +15,16 @@ from mixmodpy.families._linalg cimport cholesky
 cdef int MOST_STEPS = 100, MOST_HALVINGS = 40
 # After a Newton step that gains less than this share of the objective, what is left is rounding.
 cdef double LAST_GAIN = 1e-7
+# A step is taken on trust, as the last, if it promises less than this share of the objective and
+# is shorter than this share of every parameter's size and of its distance from a bound.
+cdef double SURE_GAIN = 1e-5, SURE_STEP = 0.03
 cdef double REACH = 4  # sizes: a step is damped so that it hardly goes further
 
 
 cdef class ColumnwiseKernel(Wrapper):
-    """A subclass calls `arrange`, and writes `objective` or else a closed form in `maximise`.
+    """A subclass calls `arrange`, and writes `objective`, `curved`, or a closed-form `maximise`.
 
-    Both work on `x`: a column's coordinates in one class, or in all classes end to end.
+    They work on `x`: a column's coordinates in one class, or in all classes end to end.
     """
 
     cdef void arrange(self, Kernel inner, Py_ssize_t at_inner, layout, bint by_newton) except *:
@@ -137,6 +140,7 @@ cdef class ColumnwiseKernel(Wrapper):
         cdef double* rest = information + p * p
         cdef double value, found = 0, length, promised
         cdef int n_steps, n_halvings
+        cdef bint sure
 
         memset(work, 0, 2 * p * sizeof(double))
         for k in range(self.n_classes):
@@ -149,10 +153,10 @@ cdef class ColumnwiseKernel(Wrapper):
                     lower[at], upper[at], sizes[at] = self.lower[c], self.upper[c], self.sizes[c]
         for a in range(p):
             values[a] = min(max(values[a], lower[a]), upper[a])
-        value = self.value_at(problem, values, x)
+        self.place(problem, values, x)
+        value = self.derivatives(problem, x, gradient, information, rest)
 
         for n_steps in range(MOST_STEPS if p else 0):
-            self.derivatives(problem, x, gradient, information, rest)
             for a in range(p):
                 if gradient[a] * ((upper[a] if gradient[a] > 0 else lower[a]) - values[a]) <= (
                         1e-10 * sizes[a] * fabs(gradient[a])):
@@ -160,43 +164,51 @@ cdef class ColumnwiseKernel(Wrapper):
                 information[a * p + a] = (
                     fabs(information[a * p + a]) + fabs(gradient[a]) / (REACH * sizes[a]))
             promised = newton_step(information, gradient, step, p, rest)
-            length = 1
+            length, sure = 1, 0 < promised <= SURE_GAIN * fabs(value)
+            for a in range(p if sure else 0):
+                trial[a] = values[a] + step[a]
+                sure &= fabs(step[a]) <= SURE_STEP * min(
+                    sizes[a], values[a] - lower[a], upper[a] - values[a])
+            if sure:
+                self.place(problem, trial, x)
+                return value + promised
             for n_halvings in range(MOST_HALVINGS if promised > 0 else 0):
                 for a in range(p):
                     trial[a] = min(max(values[a] + length * step[a], lower[a]), upper[a])
-                found = self.value_at(problem, trial, x)
+                self.place(problem, trial, x)
+                found = self.derivatives(problem, x, gradient, information, rest)
                 if found >= value - 1e-15 * fabs(value) or promised < 1e-14 * fabs(value):
                     break
                 length /= 2
             else:
-                return self.value_at(problem, values, x)
+                self.place(problem, values, x)
+                return value
             memcpy(values, trial, p * sizeof(double))
             value = found
             if promised <= LAST_GAIN * fabs(value) + 1e-13:
                 break
         return value
 
-    cdef double value_at(self, Problem* problem, const double* values, double* x) noexcept nogil:
-        """Put free parameters into the coordinates, and sum the objective over the classes."""
+    cdef void place(self, Problem* problem, const double* values, double* x) noexcept nogil:
+        """Put free parameters into the coordinates."""
         cdef Py_ssize_t k, a, at
-        cdef double total = 0
         for k in range(self.n_classes):
             for a in range(problem.q):
                 at = self.owners[<int> problem.pooled, k, problem.first + a]
                 if at >= 0:
                     x[k * problem.q + a] = values[at]
-            total += self.objective(problem, k, x + k * problem.q, NULL)
-        return -INFINITY if isnan(total) else total
 
-    cdef void derivatives(self, Problem* problem, double* x, double* gradient,
-                          double* information, double* work) noexcept nogil:
+    cdef double derivatives(self, Problem* problem, double* x, double* gradient,
+                            double* information, double* work) noexcept nogil:
+        """The objective over all classes, with its derivatives in the free parameters."""
+        cdef double total = 0
         cdef Py_ssize_t k, a, b, q = problem.q, p = self.n_free[<int> problem.pooled, problem.j]
         cdef const int32_t* owners
         cdef double* own = work + q
         memset(gradient, 0, p * sizeof(double))
         memset(information, 0, p * p * sizeof(double))
         for k in range(self.n_classes):
-            self.curved(problem, k, x + k * q, work, own, own + q * q)
+            total += self.curved(problem, k, x + k * q, work, own, own + q * q)
             owners = &self.owners[<int> problem.pooled, k, problem.first]
             for a in range(q):
                 if owners[a] >= 0:
@@ -204,6 +216,7 @@ cdef class ColumnwiseKernel(Wrapper):
                     for b in range(q):
                         if owners[b] >= 0:
                             information[owners[a] * p + owners[b]] += own[a * q + b]
+        return -INFINITY if isnan(total) else total
 
 
 cdef void hold(double* information, double* gradient, Py_ssize_t a, Py_ssize_t p) noexcept nogil:

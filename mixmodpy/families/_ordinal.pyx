@@ -84,26 +84,17 @@ cdef class OrdinalKernel(ColumnwiseKernel):
         cdef Py_ssize_t at = (self.level_starts[problem.j] + h) * self.width + k
         return max(problem.statistics[at], 0) + self.smoothing / problem.q
 
-    cdef double objective(self, Problem* problem, Py_ssize_t k, const double* x,
-                          double* gradient) noexcept nogil:
-        cdef double[MOST_LEVELS] p, tails
-        cdef Py_ssize_t h, m = problem.q
-        cdef double total = 0
-        self.distribute(x, x[m - 1], m, p, tails)
-        for h in range(m):
-            total += self.count(problem, k, h) * floored_log(p[h])
-        return total
-
     cdef double curved(self, Problem* problem, Py_ssize_t k, double* x, double* gradient,
                        double* information, double* work) noexcept nogil:
         """First in the m - 1 logits, and then by the chain rule."""
         cdef double[MOST_LEVELS] p, tails
         cdef Py_ssize_t i, l, m = problem.q, last = m - 1
-        cdef double n = 0, above = 0, slope, ratio, next_ratio
+        cdef double n = 0, above = 0, value = 0, slope, ratio, next_ratio
         self.distribute(x, x[last], m, p, tails)
         memset(information, 0, m * m * sizeof(double))
         for i in range(m):
             n += self.count(problem, k, i)
+            value += self.count(problem, k, i) * floored_log(p[i])
             p[i] = max(p[i], 1e-100)
         for i in reversed(range(last)):
             if self.cumulative:
@@ -133,7 +124,7 @@ cdef class OrdinalKernel(ColumnwiseKernel):
         for i in range(last):
             gradient[i] = -gradient[i]
             information[i * m + last] = information[last * m + i] = -information[i * m]
-        return 0
+        return value
 
     cdef void centre(self, double* theta, int k, Py_ssize_t row, double pull) noexcept nogil:
         """The shift moves by how far the row's level lies above the middle of the class."""
