@@ -72,14 +72,14 @@ def numbers() -> None:
 
 
 def selection() -> None:
-    settings: dict[str, Any]
-    for name, rows, settings in (
-        ("items", items(3, 3, 0.5, seed=0), {}),
-        ("Gaussian columns", items(3, 0, 1.5, seed=0), {"covariance": "VVI"}),
+    for name, rows in (
+        ("items", items(3, 3, 0.5, seed=0)),
+        ("Gaussian columns", items(3, 0, 1.5, seed=0)),
     ):
         criteria = ("bic", "micl", None)
         models = [
-            Mixture(3, select_columns=c, random_state=0, n_jobs=1, **settings) for c in criteria
+            Mixture(3, select_columns=c, random_state=0, n_jobs=1, covariance="VVI")
+            for c in criteria
         ]
         *ours, theirs = in_turns(*(partial(model.fit, rows) for model in models), rounds=3)
         for criterion, own in zip(criteria, ours, strict=False):

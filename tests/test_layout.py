@@ -1,6 +1,7 @@
 """Imports run one way, and importing a package loads nothing heavy."""
 
 import ast
+import graphlib
 import os
 import subprocess
 import sys
@@ -15,6 +16,7 @@ LAYERS = [
     "criteria",
     "inference",
     "report",
+    "saving",
     "estimators",
     "rmixmod",
     "cli",
@@ -66,3 +68,22 @@ def test_importing_loads_neither_pyplot_nor_r_nor_dask():
         [sys.executable, "-c", code], capture_output=True, text=True, env=environment
     )
     assert done.stdout == "set() baseline\n", done.stderr
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions count. Those for annotations alone do not."""
+    graph = {}
+    for path in (path for package in PACKAGES for path in (ROOT / package).rglob("*.py")):
+        tree = ast.parse(path.read_text("utf-8"))
+        tree.body = [x for x in tree.body if "TYPE_CHECKING:" not in ast.unparse(x).split("\n")[0]]
+        name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        graph[name] = [x for x in ast.walk(tree) if isinstance(x, ast.ImportFrom)]
+    edges = {
+        name: {
+            module if (module := f"{x.module}.{alias.name}") in graph else x.module
+            for x in imports
+            for alias in x.names
+        }
+        for name, imports in graph.items()
+    }
+    graphlib.TopologicalSorter(edges).prepare()

@@ -10,7 +10,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from mixmodpy import COVARIANCES, FitError, Mixture, ModelSearch, data
+from clustericat import ConditionalCorrelation
+from mixmodpy import COVARIANCES, DynamicMixture, FitError, Mixture, ModelSearch, data
 
 FAITHFUL = data("faithful")
 # On this check's table the likelihood of free covariances has no maximum, so the fit rightly
@@ -88,3 +89,19 @@ def test_mistakes_are_named():
         ModelSearch(Mixture(), {}, criterion="best").fit(FAITHFUL)
     with pytest.raises(NotFittedError):
         ModelSearch(Mixture(), {}).predict(FAITHFUL)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "columns", "plot"),
+    [
+        (DynamicMixture(), data("faithful")[:60], "plot_history"),
+        (ConditionalCorrelation(1, n_init=1), data("votes").iloc[:, :4], "plot_blocks"),
+    ],
+)
+def test_a_search_offers_all_that_its_best_estimator_does(estimator, columns, plot):
+    search = ModelSearch(estimator, random_state=0).fit(columns)
+    best = search.best_estimator_
+    offered = {name for name in dir(best) if name[0] != "_" and not name.endswith("_request")}
+    assert offered <= set(dir(search))
+    assert [name for name in offered if hasattr(best, name) != hasattr(search, name)] == []
+    assert type(getattr(search, plot)()) is type(getattr(best, plot)())

@@ -14,9 +14,9 @@ import pandas as pd
 from mixmodpy.cli import files
 from mixmodpy.cli.arguments import items
 from mixmodpy.cli.wording import for_command_line
-from mixmodpy.estimators.registry import estimator_class
 from mixmodpy.estimators.search import ModelSearch
 from mixmodpy.report.summary import Summary
+from mixmodpy.saving.registry import estimator_class
 from mixmodpy.tables.reading.account import Reading
 from mixmodpy.tables.reading.columns import Choices, interpret
 from mixmodpy.tables.reading.known import design_role, platform_columns

@@ -13,7 +13,7 @@ from pathlib import Path
 from mixmodpy.cli import files, printing
 from mixmodpy.cli.analysis import Analysis, analyse
 from mixmodpy.cli.report import can_map, report_page
-from mixmodpy.estimators.saving.documents import ModelFile, as_bytes
+from mixmodpy.saving.documents import ModelFile, as_bytes
 from mixmodpy.tables.writing import as_path, write_whole
 
 OUTPUTS = ("report.html", "classes.csv", "model.json")

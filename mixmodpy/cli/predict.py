@@ -7,7 +7,7 @@ from argparse import Namespace
 
 from mixmodpy.cli import files
 from mixmodpy.cli.wording import for_command_line
-from mixmodpy.estimators.saving.documents import read_model_file
+from mixmodpy.estimators.saving import read_model_file
 from mixmodpy.tables.reading.matching import read_as_fitted
 from mixmodpy.tables.reading.missing import Missing
 from mixmodpy.tables.writing import as_path, write_whole

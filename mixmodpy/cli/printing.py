@@ -13,10 +13,10 @@ import pandas as pd
 
 from mixmodpy.cli.analysis import Analysis
 from mixmodpy.cli.wording import for_command_line
-from mixmodpy.estimators.registry import estimator_class
 from mixmodpy.families._kernel import instruction_set
 from mixmodpy.report.describe import class_index, parameter_tables
 from mixmodpy.report.summary import WIDTH, Summary
+from mixmodpy.saving.registry import estimator_class
 from mixmodpy.tables.schema import plain
 
 # Too long for a terminal; the report has them.

@@ -6,7 +6,6 @@ import os
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -31,6 +30,8 @@ from mixmodpy.report.overview import overview
 from mixmodpy.report.profiles import profiles
 from mixmodpy.report.summary import Summary
 from mixmodpy.report.view import View
+from mixmodpy.saving.documents import save
+from mixmodpy.saving.records import Record
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.covariates import found_in, split_off, with_covariates
 from mixmodpy.tables.design import Design
@@ -41,27 +42,6 @@ from mixmodpy.tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True, eq=False)
-class Record:
-    """All that an estimator knows after a fit, apart from the rows.
-
-    Attributes
-    ----------
-    n : float
-        The total weight of the training rows.
-    notes : tuple of str
-        For the summary.
-    details : dict
-        Whatever else the estimator reports: plain values, arrays and DataFrames.
-    """
-
-    fit: Fit
-    n: float
-    criteria: dict[str, float]
-    notes: tuple[str, ...]
-    details: dict[str, Any]
 
 
 class MixtureEstimator(BaseEstimator, ABC):
@@ -126,9 +106,9 @@ class MixtureEstimator(BaseEstimator, ABC):
 
     def _criterion(self, name: str) -> float:
         """The value by which a search ranks this fit. Lower is better."""
-        if name not in self._record.criteria:
+        if name not in self.criteria_:
             raise ValueError(f"The criterion {name!r} is not defined for {type(self).__name__}.")
-        return self._record.criteria[name]
+        return float(self.criteria_[name])
 
     def _warn_if_capped(self) -> Self:
         if self._record.fit.flaw:
@@ -213,7 +193,7 @@ class MixtureEstimator(BaseEstimator, ABC):
     @property
     def criteria_(self) -> pd.Series:
         """BIC, ICL, AIC and the other criteria. Lower is better for each."""
-        return pd.Series(self._record.criteria, name="criterion")
+        return pd.Series(self._record.criteria | self._findings.criteria, name="criterion")
 
     @property
     def column_types_(self) -> dict[Hashable, str]:
@@ -368,8 +348,6 @@ class MixtureEstimator(BaseEstimator, ABC):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model as JSON, without the training rows. ``load`` reads it back."""
-        from mixmodpy.estimators.saving import save  # which imports this module
-
         save(self, path)
 
     def summary(self) -> Summary:
@@ -386,7 +364,9 @@ class MixtureEstimator(BaseEstimator, ABC):
             "Log-likelihood": self.loglik_,
             "Parameters": model.n_parameters,
         }
-        criteria = pd.DataFrame([record.criteria], ["lower is better"]).rename(columns=str.upper)
+        criteria = pd.DataFrame([dict(self.criteria_)], ["lower is better"]).rename(
+            columns=str.upper
+        )
         tables = describe.parameter_tables(model, describe.class_index(class_labels))
         tables = describe.label_tables(model.schema) | tables
         notes = [*record.notes, *([self._capped_message()] if self._is_capped else [])]

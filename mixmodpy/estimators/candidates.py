@@ -93,7 +93,7 @@ def _completed(criterion: str, job: tuple[Job, Fit | ValueError | None]) -> Cand
 
 def _value(estimator: Any, table: Table, criterion: str) -> float:
     """The criterion of a fitted candidate, which joins its ``criteria_``."""
-    model, known = estimator._model, estimator._record.criteria
+    model, known = estimator._model, estimator._findings.criteria
     if criterion == "icl_bic":
         known[criterion] = -2 * icl_bic_of(model, table)
     elif criterion == "exact_icl":

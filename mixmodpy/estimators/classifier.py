@@ -35,6 +35,7 @@ from mixmodpy.families.subspace import (
     subspace_code,
     variance_floor,
 )
+from mixmodpy.inference.findings import HeldOut
 from mixmodpy.report.classification import confusion_frame, confusion_plot, error_rate, tally
 from mixmodpy.report.summary import Summary
 from mixmodpy.tables.arrays import Floats, Integers
@@ -340,11 +341,10 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         return folds, predicted, tally(known, predicted, weights, self.n_components_)
 
     def _criterion(self, name: str) -> float:
-        record = self._record
-        if name == "cv" and name not in record.criteria:
+        if name == "cv" and name not in self.criteria_:
             folds, _, counts = self._held_out()
-            record.details.update(cv_name=folds.name, cv_confusion=counts)
-            record.criteria[name] = error_rate(counts)
+            self._findings.held_out = HeldOut(folds.name, counts)
+            self._findings.criteria[name] = error_rate(counts)
         return super()._criterion(name)
 
     def _summary(self, class_labels: Sequence[Any]) -> Summary:
@@ -354,10 +354,10 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         tables["Confusion on the training rows"] = confusion_frame(
             details["confusion"], class_labels
         )
-        if "cv_confusion" in details:
-            title = f"Confusion in cross-validation ({details['cv_name']})"
-            tables[title] = confusion_frame(details["cv_confusion"], class_labels)
-            summary.facts["Cross-validated error"] = error_rate(details["cv_confusion"])
+        if found := self._findings.held_out:
+            title = f"Confusion in cross-validation ({found.name})"
+            tables[title] = confusion_frame(found.confusion, class_labels)
+            summary.facts["Cross-validated error"] = error_rate(found.confusion)
         summary.tables = tables | summary.tables
         return summary
 

@@ -18,7 +18,7 @@ from mixmodpy.criteria.selection import rank_columns
 from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.soundness import described, spikes_of
 from mixmodpy.estimators import validation
-from mixmodpy.estimators.base import MixtureEstimator, Record
+from mixmodpy.estimators.base import MixtureEstimator
 from mixmodpy.estimators.stepwise import Steps
 from mixmodpy.families.model import Model
 from mixmodpy.inference import dependence, goodness, study
@@ -37,6 +37,7 @@ from mixmodpy.report.predictors import Predictors
 from mixmodpy.report.ratio_tests import LikelihoodRatioTest, VLMRTest
 from mixmodpy.report.summary import Summary
 from mixmodpy.report.survey import add_design
+from mixmodpy.saving.records import Record
 from mixmodpy.tables.arrays import Integers
 from mixmodpy.tables.schema import ColumnTypes
 from mixmodpy.tables.survey import Survey, surveyed

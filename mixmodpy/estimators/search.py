@@ -33,6 +33,7 @@ from mixmodpy.report.classification import ranking_plot
 from mixmodpy.report.doubts import Doubt, doubts_of
 from mixmodpy.report.overview import criterion_curves
 from mixmodpy.report.summary import Summary
+from mixmodpy.saving.documents import save
 from mixmodpy.tables.schema import listing
 from mixmodpy.tables.table import Table
 
@@ -72,7 +73,7 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
     estimators_ : list
         The fitted estimator of each row, or None.
     best_estimator_ : estimator
-        The search forwards ``predict``, ``plot``, ``labels_`` and the like to it.
+        The search has all its methods and attributes, such as ``plot`` and ``labels_``.
     best_params_ : dict
     """
 
@@ -207,10 +208,13 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         return get_tags(self._templates()[0])
 
     def __getattr__(self, name: str) -> Any:
-        fitted = name.endswith("_") and not name.startswith("_")
-        if "best_estimator_" in self.__dict__ and (fitted or name in _FORWARDED):
+        if "best_estimator_" in self.__dict__ and _is_forwarded(name):
             return getattr(self.best_estimator_, name)
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def __dir__(self) -> list[str]:
+        theirs = filter(_is_forwarded, dir(self.__dict__.get("best_estimator_")))
+        return sorted({*super().__dir__(), *theirs})
 
     def _best(self) -> Any:
         check_is_fitted(self, "results_")
@@ -238,8 +242,6 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the ranking and every fitted candidate as JSON. ``load`` reads them back."""
-        from mixmodpy.estimators.saving import save  # which imports this module
-
         save(self, path)
 
     def summary(self) -> Summary:
@@ -285,14 +287,9 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         return criterion_curves(values, self.criterion, ax)
 
 
-_FORWARDED = (
-    *("aic", "barplot", "bic", "hist", "impute", "plot", "sample"),
-    *("average_probabilities", "fit_statistics", "likelihood_ratio_test"),
-    *("classification_diagnostics", "parameter_covariance", "wald_tests"),
-    *("local_dependence", "standard_errors"),
-    *("bch_weights", "error_matrix", "outcomes", "predictors"),
-    *("confusion_table", "cross_validate", "plot_confusion"),
-)
+def _is_forwarded(name: str) -> bool:
+    """All but an estimator's private members and its requests for metadata, which are its own."""
+    return not name.startswith("_") and not name.endswith("_request")
 
 
 def _choices(values: Any) -> list[Any]:
@@ -310,7 +307,7 @@ def _row(candidate: Candidate, criterion: str) -> dict[str, Any]:
         "n_components": estimator.n_components_,
         "loglik": estimator.loglik_,
         "n_parameters": estimator.n_parameters_,
-        **estimator._record.criteria,
+        **estimator.criteria_,
         criterion: candidate.value,
         "converged": estimator.converged_,
     }

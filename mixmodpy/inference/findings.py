@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -89,6 +89,14 @@ class Dependence:
     n_replicates: int | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """A classifier's ``confusion`` counts (K, K) in the cross-validation of this ``name``."""
+
+    name: str
+    confusion: Floats
+
+
 @dataclass(eq=False)
 class Findings:
     """What has been found so far about one fit, on its training rows.
@@ -101,6 +109,8 @@ class Findings:
         The table of ``average_probabilities``.
     assignments : ndarray of shape (K, K), optional
         The expected number of rows of each class that are assigned to each class.
+    criteria : dict
+        Those that are worked out only when a search asks for them.
     postponed : tuple of str
         Which of "errors" and "dependence" a summary left out, as they would have taken too long.
     """
@@ -111,6 +121,8 @@ class Findings:
     ratio: Ratio | None = None
     dependence: Dependence | None = None
     postponed: tuple[str, ...] = ()
+    held_out: HeldOut | None = None
+    criteria: dict[str, float] = field(default_factory=dict)
     assignments: np.ndarray | None = None
     separation: Separation | None = None
     vuong: Vuong | None = None

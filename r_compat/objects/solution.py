@@ -11,11 +11,11 @@ from scipy.optimize import linear_sum_assignment
 from mixmodpy.criteria.information import penalised_criteria
 from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.estimators.base import Record
 from mixmodpy.estimators.mixture import Mixture
 from mixmodpy.families.gaussian import Gaussian
 from mixmodpy.families.model import Model
 from mixmodpy.families.proportions import Proportions
+from mixmodpy.saving.records import Record
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
 

@@ -20,8 +20,8 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 from mixmodpy import Mixture, MixtureClassifier, ModelSearch, data, load
-from mixmodpy.estimators.saving import documents, records
 from mixmodpy.families.base import Family
+from mixmodpy.saving import documents, records
 
 fitted = cache(saved_models.fitted)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from mixmodpy.estimators.saving.estimators import read_estimator, write_estimator
-from mixmodpy.estimators.saving.migrations import upgraded
 from mixmodpy.families.checks import require
+from mixmodpy.saving.migrations import upgraded
+from mixmodpy.saving.writing import write_estimator
 from mixmodpy.tables.reading.missing import Code
 from mixmodpy.tables.writing import as_path, write_whole
 
@@ -35,24 +36,6 @@ def save(estimator: Any, path: str | os.PathLike[str]) -> None:
     write_whole({Path(os.path.realpath(as_path(path))): as_bytes(ModelFile(estimator))})
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """Read a model that an estimator's ``save``, or ``mixmodpy fit``, wrote.
-
-    The file is data alone: nothing in it is run, and all of it is checked.
-
-    Returns
-    -------
-    estimator
-        Fitted, but without its training rows: it has no ``labels_``, and ``plot`` needs ``X``.
-
-    Raises
-    ------
-    ValueError
-        If the file is damaged, too large, of a newer format, or not a model file.
-    """
-    return read_model_file(path).estimator
-
-
 def as_bytes(content: ModelFile) -> bytes:
     check_is_fitted(content.estimator)
     missing = [{"column": column, "code": code} for column, code in content.missing]
@@ -68,8 +51,8 @@ def as_bytes(content: ModelFile) -> bytes:
     return written
 
 
-def read_model_file(path: str | os.PathLike[str]) -> ModelFile:
-    document = _read_document(as_path(path))
+def read_document(path: str | os.PathLike[str], read_estimator: Callable[[Any], Any]) -> ModelFile:
+    document = _read_envelope(as_path(path))
     try:
         body = document["content"]
         with np.errstate(all="ignore"):
@@ -85,7 +68,7 @@ def read_model_file(path: str | os.PathLike[str]) -> ModelFile:
     return ModelFile(estimator, missing)
 
 
-def _read_document(path: Path) -> dict[str, Any]:
+def _read_envelope(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         too_large = os.fstat(file.fileno()).st_size > MOST_BYTES
         raw = b"" if too_large else file.read(MOST_BYTES + 1)  # a pipe has no size

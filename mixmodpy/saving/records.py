@@ -1,29 +1,50 @@
-"""The Record of a fit from JSON, with every field checked."""
+"""The Record of a fit, and how it comes back from JSON with every field checked."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from dataclasses import is_dataclass
+from dataclasses import dataclass, is_dataclass
 from functools import cache
 from types import UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from mixmodpy.estimators.base import Record
-from mixmodpy.estimators.saving.values import decode
+from mixmodpy.engine.fitting import Fit
 from mixmodpy.families.base import Family
 from mixmodpy.families.checks import require
 from mixmodpy.families.model import Model
 from mixmodpy.families.terms import tagged
 from mixmodpy.inference.findings import Findings
+from mixmodpy.saving.values import decode
 from mixmodpy.tables.arrays import Codes, Floats, Integers
 from mixmodpy.tables.schema import KINDS, Schema, names
 
 OWN_LAW = " (a law of your own must be imported first)"
 _ARRAYS = {Floats: np.float64, Integers: np.int64, Codes: np.int32}
 _hints = cache(get_type_hints)
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """All that an estimator knows after a fit, apart from the rows.
+
+    Attributes
+    ----------
+    n : float
+        The total weight of the training rows.
+    notes : tuple of str
+        For the summary.
+    details : dict
+        Whatever else the fit itself gave: plain values, arrays and DataFrames.
+    """
+
+    fit: Fit
+    n: float
+    criteria: dict[str, float]
+    notes: tuple[str, ...]
+    details: dict[str, Any]
 
 
 def read_record(written: Any) -> Record:

@@ -1,20 +1,17 @@
-"""An estimator as JSON: its name, its arguments, and what it found."""
+"""An estimator as JSON: its name, its arguments, and what it found.
+
+The way back needs the estimators themselves, and so lies with them.
+"""
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from mixmodpy.estimators.base import MixtureEstimator
-from mixmodpy.estimators.registry import estimator_class, estimator_name
-from mixmodpy.estimators.saving.records import read_findings, read_record
-from mixmodpy.estimators.saving.values import decode, encode
-from mixmodpy.estimators.search import ModelSearch
-from mixmodpy.families.checks import require
+from mixmodpy.saving.registry import estimator_name
+from mixmodpy.saving.values import encode
 
 SEARCH = "search"
 NOT_SAVED = "(not saved)"
@@ -22,7 +19,7 @@ NOT_SAVED = "(not saved)"
 
 def write_estimator(estimator: Any) -> dict[str, Any]:
     """An estimator, fitted or not."""
-    if isinstance(estimator, ModelSearch):
+    if hasattr(type(estimator), "_templates"):
         return _write_search(estimator)
     arguments = estimator.get_params(deep=False)
     written = {"estimator": estimator_name(type(estimator)), **_write_arguments(arguments)}
@@ -30,18 +27,6 @@ def write_estimator(estimator: Any) -> dict[str, Any]:
         written["record"] = encode(estimator._complete_record())
         written["findings"] = encode(estimator._findings)
     return written
-
-
-def read_estimator(written: dict[str, Any], fitted: bool = True) -> Any:
-    if written["estimator"] == SEARCH:
-        return _read_search(written)
-    estimator = _construct(estimator_class(written["estimator"]), decode(written["arguments"]))
-    if fitted or "record" in written:
-        estimator._record_ = read_record(written["record"])
-        estimator._findings = read_findings(written["findings"])
-        estimator._check_common()
-        estimator.summary()  # reads the details, which only their estimator understands
-    return estimator
 
 
 def _write_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -60,14 +45,7 @@ def _can_keep(name: str, value: Any) -> bool:
     return True
 
 
-def _construct(kind: type[Any], arguments: dict[str, Any]) -> Any:
-    known = inspect.signature(kind).parameters
-    for name in arguments:
-        require(name in known, f"{kind.__name__} has no argument {name!r}")
-    return kind(**arguments)
-
-
-def _write_search(search: ModelSearch) -> dict[str, Any]:
+def _write_search(search: Any) -> dict[str, Any]:
     arguments = search.get_params(deep=False) | {"grid": _kept_grid(search.grid)}
     several = isinstance(arguments.pop("estimators"), list | tuple)
     templates = [write_estimator(template) for template in search._templates()]
@@ -98,25 +76,3 @@ def _kept_grid(grid: Any) -> Any:
         if all(_can_keep(name, value) for value in (values if several else [values])):
             kept[name] = list(values) if several and not _can_keep("", values) else values
     return kept
-
-
-def _read_search(written: dict[str, Any]) -> ModelSearch:
-    given = written["templates"]
-    several = isinstance(given, list)
-    templates = [read_estimator(one, fitted=False) for one in (given if several else [given])]
-    arguments = decode(written["arguments"]) | {
-        "estimators": templates if several else templates[0]
-    }
-    search = _construct(ModelSearch, arguments)
-    candidates = [one if one is None else read_estimator(one) for one in written["candidates"]]
-    results = decode(written["results"])
-    require(
-        isinstance(results, pd.DataFrame) and len(results) == len(candidates),
-        "the ranking must have a row for each candidate",
-    )
-    require(isinstance(candidates[0], MixtureEstimator), "the best candidate is absent")
-    search.results_, search.estimators_, search.best_estimator_ = results, candidates, candidates[0]
-    search.best_params_ = dict(decode(written["best_params"]))
-    search._templates()
-    search.summary()
-    return search

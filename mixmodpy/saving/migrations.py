@@ -36,6 +36,8 @@ def _to_version_2(content: Content) -> Content:
     old = details.pop("findings", {})
     findings = {key: found for key, found in old.items() if found != {}}
     findings["postponed"] = [key for key in old if key not in findings]
+    if "cv_confusion" in details:
+        findings["held_out"] = {key: details.pop(f"cv_{key}") for key in ("name", "confusion")}
     return content | {"record": record, "findings": findings}
 
 

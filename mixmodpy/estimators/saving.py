@@ -1,0 +1,83 @@
+"""Estimators from model files."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from typing import Any
+
+import pandas as pd
+
+from mixmodpy.estimators.base import MixtureEstimator
+from mixmodpy.estimators.search import ModelSearch
+from mixmodpy.families.checks import require
+from mixmodpy.saving.documents import ModelFile, read_document, save
+from mixmodpy.saving.records import read_findings, read_record
+from mixmodpy.saving.registry import estimator_class
+from mixmodpy.saving.values import decode
+from mixmodpy.saving.writing import SEARCH
+
+__all__ = ["load", "read_model_file", "save"]
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read a model that an estimator's ``save``, or ``mixmodpy fit``, wrote.
+
+    The file is data alone: nothing in it is run, and all of it is checked.
+
+    Returns
+    -------
+    estimator
+        Fitted, but without its training rows: it has no ``labels_``, and ``plot`` needs ``X``.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, too large, of a newer format, or not a model file.
+    """
+    return read_model_file(path).estimator
+
+
+def read_model_file(path: str | os.PathLike[str]) -> ModelFile:
+    return read_document(path, read_estimator)
+
+
+def read_estimator(written: dict[str, Any], fitted: bool = True) -> Any:
+    if written["estimator"] == SEARCH:
+        return _read_search(written)
+    estimator = _construct(estimator_class(written["estimator"]), decode(written["arguments"]))
+    if fitted or "record" in written:
+        estimator._record_ = read_record(written["record"])
+        estimator._findings = read_findings(written["findings"])
+        estimator._check_common()
+        estimator.summary()  # reads the details, which only their estimator understands
+    return estimator
+
+
+def _construct(kind: type[Any], arguments: dict[str, Any]) -> Any:
+    known = inspect.signature(kind).parameters
+    for name in arguments:
+        require(name in known, f"{kind.__name__} has no argument {name!r}")
+    return kind(**arguments)
+
+
+def _read_search(written: dict[str, Any]) -> ModelSearch:
+    given = written["templates"]
+    several = isinstance(given, list)
+    templates = [read_estimator(one, fitted=False) for one in (given if several else [given])]
+    arguments = decode(written["arguments"]) | {
+        "estimators": templates if several else templates[0]
+    }
+    search = _construct(ModelSearch, arguments)
+    candidates = [one if one is None else read_estimator(one) for one in written["candidates"]]
+    results = decode(written["results"])
+    require(
+        isinstance(results, pd.DataFrame) and len(results) == len(candidates),
+        "the ranking must have a row for each candidate",
+    )
+    require(isinstance(candidates[0], MixtureEstimator), "the best candidate is absent")
+    search.results_, search.estimators_, search.best_estimator_ = results, candidates, candidates[0]
+    search.best_params_ = dict(decode(written["best_params"]))
+    search._templates()
+    search.summary()
+    return search
