@@ -119,7 +119,7 @@ def clustercat(
     def fit(n_classes: int) -> ResultsCat:
         estimator = ConditionalCorrelation(n_classes, column_types="categorical", **settings)
         try:
-            return ResultsCat(n_classes, estimator._fit_table(table))
+            return ResultsCat(n_classes, estimator.core.fit_table(table))
         except FitError as error:
             return ResultsCat(n_classes, None, str(error))
 

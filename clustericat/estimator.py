@@ -16,7 +16,7 @@ from clustericat.structures import read_structure
 from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.tasks import Progress
 from mixmodpy.estimators import validation
-from mixmodpy.estimators.categorical import CategoricalClusterer
+from mixmodpy.estimators.categorical import CategoricalClusterer, checked_classes
 from mixmodpy.estimators.clusterer import Clusterer
 from mixmodpy.families.model import Model
 from mixmodpy.tables.arrays import Floats
@@ -105,7 +105,7 @@ class ConditionalCorrelation(CategoricalClusterer):
         seed = validation.draw_seed(self.random_state)
         fit, shortfalls = fit_blocks(search, table, seed, self.n_jobs, self.progress)
         reached = int((shortfalls < SAME_OPTIMUM).sum())
-        return self._keep_clusters(fit, table, starts=(reached, search.n_chains))
+        return self.core.keep_clusters(fit, table, starts=(reached, search.n_chains))
 
     def _estimate(self, table: Table) -> Fit:
         seed = validation.draw_seed(self.random_state)
@@ -113,17 +113,21 @@ class ConditionalCorrelation(CategoricalClusterer):
 
     def _with_components(self, n_components: int) -> Clusterer:
         """Where each class was given its own blocks, a further class has none."""
-        twin, schema = super()._with_components(n_components), self._model.schema
+        twin, schema = super()._with_components(n_components), self.core.model.schema
         for name in ("blocks", "init_blocks"):
             if (given := getattr(self, name)) is not None:
                 own = read_structure(name, given, schema, self.n_components_)
                 further = own[0] if all(groups == own[0] for groups in own) else []
                 structure = [*own, further][:n_components]
-                setattr(twin, name, [[self._names(g) for g in groups] for groups in structure])
+                setattr(
+                    twin,
+                    name,
+                    [[self.core.column_names(g) for g in groups] for groups in structure],
+                )
         return twin
 
     def _search(self, table: Table) -> Search:
-        n_classes = self._checked_classes(table)
+        n_classes = checked_classes(self, table)
         if self.blocks is not None and self.init_blocks is not None:
             raise ValueError("Give blocks to keep or init_blocks to search from, not both.")
         patience = max(LEAST_PATIENCE, PATIENCE_PER_COLUMN * len(table.codes))
@@ -150,15 +154,17 @@ class ConditionalCorrelation(CategoricalClusterer):
 
     @property
     def _law(self) -> CorrelatedBlocks:
-        return self._model.family(CorrelatedBlocks)
+        return self.core.model.family(CorrelatedBlocks)
 
     def _partitions(self) -> list[list[tuple[list[int], float]]]:
-        return [self._law.partition(self._model.schema, k) for k in range(self.n_components_)]
+        return [self._law.partition(self.core.model.schema, k) for k in range(self.n_components_)]
 
     @property
     def blocks_(self) -> list[list[list[Hashable]]]:
         """For each class its blocks by falling rho. Independent columns share the last."""
-        return [[self._names(columns) for columns, _ in own] for own in self._partitions()]
+        return [
+            [self.core.column_names(columns) for columns, _ in own] for own in self._partitions()
+        ]
 
     @property
     def rho_(self) -> list[Floats]:
@@ -168,18 +174,18 @@ class ConditionalCorrelation(CategoricalClusterer):
     @property
     def dependent_blocks_(self) -> list[list[list[Hashable]]]:
         """``blocks_`` without the independent columns, as ``blocks`` and ``init_blocks`` take."""
-        blocks = self._law.all_blocks(self._model.schema)
-        return [[self._names(block.columns) for block in own] for own in blocks]
+        blocks = self._law.all_blocks(self.core.model.schema)
+        return [[self.core.column_names(block.columns) for block in own] for own in blocks]
 
     @property
     def tau_(self) -> list[list[pd.Series]]:
         """For each of ``dependent_blocks_``, tau in falling order, indexed by the crossings."""
-        schema = self._model.schema
+        schema = self.core.model.schema
         return [
             [
                 pd.Series(block.tau, name="tau").set_axis(
                     pd.MultiIndex.from_tuples(
-                        block.named_crossings(schema), names=self._names(block.columns)
+                        block.named_crossings(schema), names=self.core.column_names(block.columns)
                     )
                 )
                 for block in own
@@ -190,7 +196,7 @@ class ConditionalCorrelation(CategoricalClusterer):
     @property
     def alpha_(self) -> dict[Hashable, pd.DataFrame]:
         """Like ``probabilities_``, which are margins, but under independence alone."""
-        schema, alpha = self._model.schema, self._law.alpha
+        schema, alpha = self.core.model.schema, self._law.alpha
         return {
             name: pd.DataFrame(alpha[:, levels_of(schema, j)].copy(), margin.index, margin.columns)
             for j, (name, margin) in enumerate(self.probabilities_.items())
@@ -198,4 +204,4 @@ class ConditionalCorrelation(CategoricalClusterer):
 
     def plot_blocks(self) -> Figure:
         """Each class's blocks, with their rho, and their crossings with their tau."""
-        return block_chart(self._view())
+        return block_chart(self.core.view())

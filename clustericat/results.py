@@ -84,10 +84,10 @@ class ResultsCat(Summarised):
         self.probapost: Any = None
         self.partition: Any = None
         if estimator is not None:
-            self.likelihood, self.bic = estimator.loglik_, -estimator._criterion("bic") / 2
+            self.likelihood, self.bic = estimator.loglik_, -estimator.core.criterion("bic") / 2
             self.sigma, self.parameters = _sigma(estimator), _parameters(estimator)
-        if estimator is not None and (table := estimator._table) is not None:
-            rows = estimator._posterior(table, probabilities=True)
+        if estimator is not None and (table := estimator.core.table) is not None:
+            rows = estimator.core.posterior(table, probabilities=True)
             self.probapost = positional(table.per_row(rows.probabilities, self._classes()))
             self.partition = table.per_row(rows.classes + 1)
 
@@ -100,19 +100,19 @@ class ResultsCat(Summarised):
         fitted, slots = self.estimator, self.parameters
         if unchanged((self.sigma, slots), (_sigma(fitted), _parameters(fitted))):
             return fitted
-        return with_model(fitted, model_at(fitted._model.schema, self.sigma, *astuple(slots)))
+        return with_model(fitted, model_at(fitted.core.model.schema, self.sigma, *astuple(slots)))
 
     def _view(self) -> View:
         if self.error:
             raise FitError(self.error)
-        return self._current._view(class_labels=list(self._classes()))
+        return self._current.core.view(class_labels=list(self._classes()))
 
     def summary(self) -> Summary:
         """The criteria, the proportions and each class's blocks."""
-        title = ConditionalCorrelation._title
+        title = ConditionalCorrelation().core.title
         if self.error:
             return Summary(title, {"Classes": self.nbcluster}, notes=[self.error])
-        full = self._current._summary(self._classes())
+        full = self._current.core.summary(self._classes())
         facts = {
             "Classes": self.nbcluster,
             "BIC (higher is better)": self.bic,
@@ -203,7 +203,7 @@ def summary_dependencies(res: ClustCat | ResultsCat) -> None:
 
 
 def _sigma(estimator: ConditionalCorrelation) -> Integers:
-    columns = names(estimator._model.schema.columns)
+    columns = names(estimator.core.model.schema.columns)
     numbers = [
         {name: b for b, block in enumerate(own, start=1) for name in block}
         for own in estimator.blocks_
@@ -212,7 +212,7 @@ def _sigma(estimator: ConditionalCorrelation) -> Integers:
 
 
 def _parameters(estimator: ConditionalCorrelation) -> ParametersCat:
-    schema, law = estimator._model.schema, estimator._law
+    schema, law = estimator.core.model.schema, estimator._law
     padded = np.zeros(law.maps.shape)
     padded[:, np.arange(schema.n_levels.max()) < schema.n_levels[:, None]] = law.alpha
     tau, delta, alpha = [], [], []

@@ -76,7 +76,7 @@ def CoModescluster(
     def fit(n_classes: int) -> CoModesResults | FitError:
         estimator = ConditionalModes(n_classes, smoothing=1, column_types="categorical", **settings)
         try:
-            return CoModesResults(estimator._fit_table(table))
+            return CoModesResults(estimator.core.fit_table(table))
         except FitError as error:
             return error
 

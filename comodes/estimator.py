@@ -19,7 +19,7 @@ from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.strategy import Stage
 from mixmodpy.engine.tasks import Progress
 from mixmodpy.estimators import validation
-from mixmodpy.estimators.categorical import CategoricalClusterer
+from mixmodpy.estimators.categorical import CategoricalClusterer, checked_classes
 from mixmodpy.estimators.clusterer import Clusterer
 from mixmodpy.families.model import Model
 from mixmodpy.report.summary import Summary
@@ -124,9 +124,9 @@ class ConditionalModes(CategoricalClusterer):
         search, seed = self._search(table), validation.draw_seed(self.random_state)
         fit, chains = fit_modes(search, table, seed, self.n_jobs, self.progress)
         if chains is None:
-            return self._keep_clusters(fit, table)
+            return self.core.keep_clusters(fit, table)
         starts = int((chains.bic < chains.bic.min() + SAME_BIC).sum()), search.n_chains
-        return self._keep_clusters(fit, table, starts=starts, chains=chains._asdict())
+        return self.core.keep_clusters(fit, table, starts=starts, chains=chains._asdict())
 
     def _estimate(self, table: Table) -> Fit:
         seed = validation.draw_seed(self.random_state)
@@ -141,7 +141,7 @@ class ConditionalModes(CategoricalClusterer):
         return twin
 
     def _search(self, table: Table) -> Search:
-        n_classes, whole = self._checked_classes(table), validation.whole
+        n_classes, whole = checked_classes(self, table), validation.whole
         min_blocks = min(whole("min_blocks", self.min_blocks), len(table.codes))
         schedule = Schedule(
             whole("burn_in", self.burn_in, least=0),
@@ -168,18 +168,18 @@ class ConditionalModes(CategoricalClusterer):
 
     @property
     def _law(self) -> Modes:
-        return self._model.family(Modes)
+        return self.core.model.family(Modes)
 
     @property
     def _chains(self) -> Chains:
-        if "chains" not in self._record.details:
+        if "chains" not in self.core.record.details:
             raise AttributeError("No chain ran for this model: its whole structure was given.")
-        return Chains(**self._record.details["chains"])
+        return Chains(**self.core.record.details["chains"])
 
     @property
     def blocks_(self) -> list[list[Hashable]]:
         """The columns of each block. Searched blocks stand in order of their first columns."""
-        return [self._names(columns) for columns in self._law.groups]
+        return [self.core.column_names(columns) for columns in self._law.groups]
 
     @property
     def n_modes_(self) -> Integers:
@@ -189,7 +189,7 @@ class ConditionalModes(CategoricalClusterer):
     @property
     def kappa_(self) -> Floats:
         """The complexity, (K, n_blocks): the number of modes as a share of the most possible."""
-        return self._law.kappa(self._model.schema)
+        return self._law.kappa(self.core.model.schema)
 
     @property
     def rho_(self) -> Floats:
@@ -202,7 +202,7 @@ class ConditionalModes(CategoricalClusterer):
 
         A last row, whose levels are ".", has the probability of each other crossing.
         """
-        schema, classes = self._model.schema, range(self.n_components_)
+        schema, classes = self.core.model.schema, range(self.n_components_)
         return [[block.table(schema) for block in self._law.blocks(k)] for k in classes]
 
     @property
@@ -213,7 +213,7 @@ class ConditionalModes(CategoricalClusterer):
     @property
     def block_sharing_(self) -> pd.DataFrame:
         """For each pair of columns, the share of all chains' draws in which they shared a block."""
-        columns = pd.Index(names(self._model.schema.categorical), tupleize_cols=False)
+        columns = pd.Index(names(self.core.model.schema.categorical), tupleize_cols=False)
         return pd.DataFrame(self._chains.sharing, columns, columns, copy=True)
 
     @property
@@ -224,7 +224,7 @@ class ConditionalModes(CategoricalClusterer):
         """
         chains = self._chains
         agrees = (chains.partitions == numbered_by_appearance(self._law.partition)).all(axis=1)
-        blocks = [[self._names(g) for g in groups_of(one)] for one in chains.partitions]
+        blocks = [[self.core.column_names(g) for g in groups_of(one)] for one in chains.partitions]
         found = {"blocks": blocks, "visits": chains.visits, "bic": chains.bic, "agrees": agrees}
         return pd.DataFrame(found).rename_axis("chain")
 
@@ -238,7 +238,7 @@ class ConditionalModes(CategoricalClusterer):
 
     def _with_search(self, summary: Summary) -> Summary:
         """Add how far the structure can be trusted."""
-        if "chains" in self._record.details and self.blocks is None:
+        if "chains" in self.core.record.details and self.blocks is None:
             self._add_agreement(summary)
         if not self.identifiable_:
             summary.notes.append(
@@ -261,7 +261,7 @@ class ConditionalModes(CategoricalClusterer):
 
     def plot_blocks(self) -> Figure:
         """For each block, the crossings that are a mode in some class, by class."""
-        return mode_chart(self._view())
+        return mode_chart(self.core.view())
 
     def plot_sharing(self, ax: Axes | None = None) -> Axes:
         """A heat map of ``block_sharing_``, with the columns block by block."""

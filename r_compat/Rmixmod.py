@@ -174,7 +174,7 @@ def mixmodPredict(
 ) -> MixmodPredict:
     """``mixmodpy.mixmodPredict``, computed by R. The rule may come from either engine."""
     result = mixmodpy.mixmodPredict(data, classificationRule, trace=trace)
-    rows = result.estimator._new_table(result.data)
+    rows = result.estimator.core.new_table(result.data)
     return with_prediction(result, rmixmod.predict(rows, result.classificationRule))
 
 

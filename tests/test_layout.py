@@ -3,11 +3,16 @@
 import ast
 import graphlib
 import os
+import re
 import subprocess
 import sys
 
 import pytest
 from helpers import ROOT
+
+from clustericat import ConditionalCorrelation
+from comodes import ConditionalModes
+from mixmodpy.estimators.core import HOOKS
 
 LAYERS = [
     "tables",
@@ -21,6 +26,7 @@ LAYERS = [
     "rmixmod",
     "cli",
 ]
+HINTS = "TYPE_CHECKING"
 PACKAGES = ["mixmodpy", "comodes", "clustericat", "r_compat"]
 
 
@@ -75,7 +81,7 @@ def test_no_modules_import_each_other_in_a_circle():
     graph = {}
     for path in (path for package in PACKAGES for path in (ROOT / package).rglob("*.py")):
         tree = ast.parse(path.read_text("utf-8"))
-        tree.body = [x for x in tree.body if "TYPE_CHECKING:" not in ast.unparse(x).split("\n")[0]]
+        tree.body = [x for x in tree.body if getattr(getattr(x, "test", x), "id", "") != HINTS]
         name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
         graph[name] = [x for x in ast.walk(tree) if isinstance(x, ast.ImportFrom)]
     edges = {
@@ -87,3 +93,33 @@ def test_no_modules_import_each_other_in_a_circle():
         for name, imports in graph.items()
     }
     graphlib.TopologicalSorter(edges).prepare()
+
+
+def underscored(folder):
+    """The private names that a folder's classes define, and its uses of private attributes."""
+    defined, used = set(), []
+    for path in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ClassDef):
+                for member in node.body:
+                    targets = getattr(member, "targets", [getattr(member, "target", member)])
+                    defined |= {getattr(x, "id", getattr(x, "name", "")) for x in targets}
+            elif isinstance(node, ast.Attribute) and re.fullmatch(r"_[a-z]\w*", node.attr):
+                if isinstance(node.ctx, ast.Store) and ast.unparse(node.value) == "self":
+                    defined.add(node.attr)
+                elif node.attr not in ("_replace", "_asdict", "_fields"):
+                    used.append((path.name, ast.unparse(node.value), node.attr))
+    return {name for name in defined if re.fullmatch(r"_[a-z]\w*", name)}, used
+
+
+@pytest.mark.parametrize("folder", [*PACKAGES[1:], "mixmodpy/criteria"])
+def test_estimators_are_reached_through_their_core(folder):
+    theirs, (own, used) = underscored("mixmodpy/estimators")[0], underscored(folder)
+    allowed = {"self": own, "super()": own | set(HOOKS)}
+    assert [use for use in used if use[2] not in allowed.get(use[1], own - theirs)] == []
+
+
+@pytest.mark.parametrize("estimator", [ConditionalModes, ConditionalCorrelation])
+def test_other_packages_override_only_the_hooks(estimator):
+    inherited = set(dir(estimator.__base__)) - {"_abc_impl"}
+    assert {x for x in inherited & set(vars(estimator)) if re.match(r"_[a-z]", x)} <= set(HOOKS)

@@ -25,7 +25,7 @@ def fitted_estimator(model: Any) -> Any:
         model,
         *(getattr(model, at, None) for at in ("best_estimator_", "estimator")),
     ):
-        if hasattr(type(candidate), "_new_table"):
+        if hasattr(type(candidate), "core"):
             return candidate
     raise TypeError(f"model must be a fitted estimator, search or result, not {model!r:.80}.")
 
@@ -36,8 +36,8 @@ def model_and_rows(
     """With ``what``, a model that it is not defined for is refused before the rows are read."""
     estimator = fitted_estimator(model)
     if what is not None:
-        require_latent_classes(what, estimator._model)
-    return estimator._model, estimator._new_table(X, sample_weight).collapsed()
+        require_latent_classes(what, estimator.core.model)
+    return estimator.core.model, estimator.core.new_table(X, sample_weight).collapsed()
 
 
 def require_latent_classes(what: str, model: Model) -> None:

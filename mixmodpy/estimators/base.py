@@ -21,6 +21,7 @@ from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.posterior import Posterior, posterior
 from mixmodpy.engine.tasks import Progress
 from mixmodpy.estimators import validation
+from mixmodpy.estimators.core import Core
 from mixmodpy.families.model import Model
 from mixmodpy.inference.findings import Findings
 from mixmodpy.inference.imputation import completed
@@ -60,6 +61,11 @@ class MixtureEstimator(BaseEstimator, ABC):
 
     _title: ClassVar[str]
     _table: Table | None = None
+
+    @property
+    def core(self) -> Core:
+        # For the project's other packages, and so left out of the users' reference.
+        return Core(self)
 
     def _encode(self, X: Any, y: Any = None, sample_weight: Any = None) -> Table:
         """The training table. Candidates of a search share it if their ``_encoding`` is equal."""
@@ -355,6 +361,10 @@ class MixtureEstimator(BaseEstimator, ABC):
         return self._summary(self._class_labels)
 
     def _summary(self, class_labels: Sequence[Any]) -> Summary:
+        """The summary with the classes under these labels. A subclass adds its own parts."""
+        return self._fit_summary(class_labels)
+
+    def _fit_summary(self, class_labels: Sequence[Any]) -> Summary:
         record, model = self._record, self._model
         facts = {
             "Model": model.name,

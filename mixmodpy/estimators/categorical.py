@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
 from typing import Any
 
 from sklearn.utils import Tags
@@ -34,19 +33,17 @@ class CategoricalClusterer(Clusterer):
             column_types = "auto" if (numbers % 1 > 0).any(axis=None) else "categorical"
         return training_table(X, column_types, sample_weight)
 
-    def _checked_classes(self, table: Table) -> int:
-        """The number of classes, once the table is known to suit it and this estimator."""
-        self._check_common()
-        refuse_shorthands(self)
-        n_classes = validation.whole("n_components", self.n_components)
-        if numeric := table.schema.continuous + table.schema.counts:
-            raise ValueError(
-                f"{type(self).__name__} takes categorical columns only, unlike "
-                f"{listing(names(numeric))}. Drop them, cut them into levels, or pass "
-                "column_types='categorical' if they are codes."
-            )
-        check_enough_rows(n_classes, table)
-        return n_classes
 
-    def _names(self, positions: Iterable[int]) -> list[Hashable]:
-        return [self._model.schema.categorical[j].name for j in sorted(positions)]
+def checked_classes(estimator: CategoricalClusterer, table: Table) -> int:
+    """The number of classes, once the table is known to suit it and the estimator."""
+    estimator._check_common()
+    refuse_shorthands(estimator)
+    n_classes = validation.whole("n_components", estimator.n_components)
+    if numeric := table.schema.continuous + table.schema.counts:
+        raise ValueError(
+            f"{type(estimator).__name__} takes categorical columns only, unlike "
+            f"{listing(names(numeric))}. Drop them, cut them into levels, or pass "
+            "column_types='categorical' if they are codes."
+        )
+    check_enough_rows(n_classes, table)
+    return n_classes

@@ -83,7 +83,7 @@ class MixmodResults(Summarised):
         self.nbCluster, self.model, self.criterion = nbCluster, model, criterion
         self.estimator, self.error = estimator, error
 
-    def _value(self, criterion: str) -> float:
+    def criterion_value(self, criterion: str) -> float:
         try:
             return (
                 math.nan if self.estimator is None else self.estimator._criterion(criterion.lower())
@@ -93,7 +93,7 @@ class MixmodResults(Summarised):
 
     @cached_property
     def criterionValue(self) -> Floats:
-        return np.array([self._value(name) for name in self.criterion])
+        return np.array([self.criterion_value(name) for name in self.criterion])
 
     @cached_property
     def likelihood(self) -> float:
@@ -374,7 +374,9 @@ def sortByCriterion(object: M, criterion: str) -> M:
     if criterion not in object.criterion:
         ranked.results = [copy.copy(result) for result in object.results]
         for result in ranked.results:
-            result.criterionValue = np.append(result.criterionValue, result._value(criterion))
+            result.criterionValue = np.append(
+                result.criterionValue, result.criterion_value(criterion)
+            )
             result.criterion = [*result.criterion, criterion]
     ranked.results = best_first(ranked.results, criterion)
     return ranked

@@ -53,13 +53,13 @@ def reported(result: MixmodResults) -> Solution:
 
 
 def _model_in_slots(result: MixmodResults) -> Model:
-    model = result.estimator._model
+    model = result.estimator.core.model
     return model if model.find(Subspace) else with_parameters(model, result.parameters)
 
 
 def _has(result: MixmodResults, slot: str) -> bool:
     """Whether a slot for each row is filled, or can be from the training rows."""
-    holds_rows = result.estimator is not None and result.estimator._table is not None
+    holds_rows = result.estimator is not None and result.estimator.core.table is not None
     return vars(result)[slot] is not None if slot in vars(result) else holds_rows
 
 
@@ -80,7 +80,9 @@ def to_r(result: MixmodResults) -> S4:
         nbCluster=result.nbCluster,
         model=result.model,
         criterion=text(criteria),
-        criterionValue=np.array([values[c] if c in values else result._value(c) for c in criteria]),
+        criterionValue=np.array(
+            [values[c] if c in values else result.criterion_value(c) for c in criteria]
+        ),
         parameters=parameters_to_r(model),
         likelihood=float(result.likelihood),
         partition=np.array(result.partition if _has(result, "partition") else (), np.int32),
@@ -155,7 +157,7 @@ def kept_classes(stored: S4) -> np.ndarray:
 def _fill_rule(rule: MixmodDAResults, stored: S4, table: Table | None) -> None:
     def confusion(slot: str) -> pd.DataFrame | None:
         counts = np.array(stored[slot], float)
-        return positional(confusion_frame(counts, rule._class_labels)) if counts.size else None
+        return positional(confusion_frame(counts, rule.core.class_labels)) if counts.size else None
 
     rule.MAPErrorRate = stored["MAPErrorRate"].item()
     rule.MAPClassification = confusion("MAPClassification")

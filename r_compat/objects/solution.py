@@ -74,7 +74,7 @@ def with_proportions(model: Model, weights: Any) -> Model:
 
 
 def came_from_r(estimator: Any) -> bool:
-    return FROM_R in estimator._record.notes
+    return FROM_R in estimator.core.record.notes
 
 
 def adopt(
@@ -93,8 +93,7 @@ def adopt(
     fit = Fit(model, loglik, entropy, 0, True)
     if table is None:
         criteria = penalised_criteria(loglik, model.n_parameters, n, entropy)
-        estimator._record_ = Record(fit, n, criteria, notes, details)
-        return estimator
+        return estimator.core.restore(Record(fit, n, criteria, notes, details))
     if isinstance(estimator, Mixture):  # the others would run a whole search for their NEC
-        return estimator._keep_clusters(fit, table, notes, reorder=False)
-    return estimator._keep(fit, table, notes=notes, **details)
+        return estimator.core.keep_clusters(fit, table, notes, reorder=False)
+    return estimator.core.keep(fit, table, notes=notes, **details)

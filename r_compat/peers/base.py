@@ -66,19 +66,19 @@ class Subject:
     @property
     def fitted(self) -> Model:
         """The estimator's own model, whatever the slots say."""
-        return self.estimator._model
+        return self.estimator.core.model
 
     @property
     def training(self) -> Table:
         """The estimator's own distinct rows, from which it deals its folds."""
-        return self.estimator._table
+        return self.estimator.core.table
 
     @property
     def fold_seed(self) -> int:
-        return self.estimator._record.details["seed"]
+        return self.estimator.core.record.details["seed"]
 
     def encode(self, data: Any) -> Table:
-        return self.estimator._new_table(data)
+        return self.estimator.core.new_table(data)
 
     @property
     def rounding(self) -> float:

@@ -114,7 +114,7 @@ class CoModes(Peer):
 
     def _fit(self, estimator: ConditionalModes) -> Solution:
         estimator.set_params(smoothing=self.smoothing)
-        return Solution.of(estimator._fit_table(self.rows.collapsed())._model, self.rows)
+        return Solution.of(estimator.core.fit_table(self.rows.collapsed()).core.model, self.rows)
 
 
 def _blocks(model: Model) -> list[list[Any]]:
