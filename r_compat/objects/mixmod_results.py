@@ -155,9 +155,11 @@ def kept_classes(stored: S4) -> np.ndarray:
 
 
 def _fill_rule(rule: MixmodDAResults, stored: S4, table: Table | None) -> None:
+    labels = rule.estimator.core.class_labels
+
     def confusion(slot: str) -> pd.DataFrame | None:
         counts = np.array(stored[slot], float)
-        return positional(confusion_frame(counts, rule.core.class_labels)) if counts.size else None
+        return positional(confusion_frame(counts, labels)) if counts.size else None
 
     rule.MAPErrorRate = stored["MAPErrorRate"].item()
     rule.MAPClassification = confusion("MAPClassification")
