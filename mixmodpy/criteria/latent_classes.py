@@ -45,6 +45,8 @@ def require_latent_classes(what: str, model: Model) -> None:
     schema, law = model.schema, model.families[0]
     if numeric := names((*schema.continuous, *schema.counts)):
         obstacle = f"has the numeric columns {listing(numeric, 3)}"
+    elif schema.groups is not None:
+        obstacle = "has groups"
     elif type(law) is not Multinomial or law.model != "Ekjh":
         obstacle = f"is {law.name}"
     elif type(model.proportions) is not Proportions:

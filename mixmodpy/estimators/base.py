@@ -38,6 +38,7 @@ from mixmodpy.tables.covariates import found_in, split_off, with_covariates
 from mixmodpy.tables.design import Design
 from mixmodpy.tables.encoding import new_table, training_table
 from mixmodpy.tables.filling import filled
+from mixmodpy.tables.groups import with_groups
 from mixmodpy.tables.schema import ColumnTypes, listing, names
 from mixmodpy.tables.table import Table
 
@@ -307,8 +308,11 @@ class MixtureEstimator(BaseEstimator, ABC):
     def _design(self) -> Design | None:
         return self._model.proportions.covariates
 
-    def _new_table(self, X: Any, sample_weight: Any = None, covariates: Any = None) -> Table:
-        table, design = self._without_covariates(X, sample_weight), self._design
+    def _new_table(
+        self, X: Any, sample_weight: Any = None, covariates: Any = None, groups: Any = None
+    ) -> Table:
+        table = with_groups(self._without_covariates(X, sample_weight), X, groups)
+        design = self._design
         if design is None:
             if covariates is not None:
                 raise ValueError("This model was fitted without covariates, so it takes none.")
@@ -328,28 +332,28 @@ class MixtureEstimator(BaseEstimator, ABC):
     def _posterior(self, table: Table, probabilities: bool = False) -> Posterior:
         return posterior(self._model, table, self.n_jobs, probabilities)
 
-    def predict_proba(self, X: Any, *, covariates: Any = None) -> Any:
+    def predict_proba(self, X: Any, *, covariates: Any = None, groups: Any = None) -> Any:
         """The probability of each class for each row, of shape (n, K).
 
         Like every per-row result, it is a pandas object with X's index if X is a DataFrame.
-        A model that was fitted with covariates needs them, as an argument or as columns of X.
+        A model with covariates or groups needs them, as arguments or as columns of X.
         """
-        table = self._new_table(X, covariates=covariates)
+        table = self._new_table(X, covariates=covariates, groups=groups)
         probabilities = self._posterior(table, probabilities=True).probabilities
         return table.per_row(probabilities, describe.class_index(self._class_labels))
 
-    def score_samples(self, X: Any, *, covariates: Any = None) -> Any:
+    def score_samples(self, X: Any, *, covariates: Any = None, groups: Any = None) -> Any:
         """The log-density of each row under the mixture, of shape (n,)."""
-        table = self._new_table(X, covariates=covariates)
+        table = self._new_table(X, covariates=covariates, groups=groups)
         return table.per_row(self._posterior(table).log_densities)
 
-    def impute(self, X: Any, *, covariates: Any = None) -> Any:
+    def impute(self, X: Any, *, covariates: Any = None, groups: Any = None) -> Any:
         """A copy of X in which each missing cell is filled, given the rest of its row.
 
         A continuous cell gets its expectation, a count its rounded expectation, and a categorical
         cell its likeliest level. The filled cells vary less than real ones would.
         """
-        table = self._new_table(X, covariates=covariates)
+        table = self._new_table(X, covariates=covariates, groups=groups)
         return filled(X, completed(self._model, table, self.n_jobs))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -392,7 +396,7 @@ class MixtureEstimator(BaseEstimator, ABC):
         if X is None:
             return View(self._model, self._table, labels)
         if self._design is not None and found_in(X, self._design) is None:
-            rows = self._without_covariates(X).collapsed()
+            rows = with_groups(self._without_covariates(X), X, None).collapsed()
             return View(self._model.without_covariates(), rows, labels)
         return View(self._model, self._new_table(X).collapsed(), labels)
 

@@ -132,8 +132,10 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         super()._check_common()
         validation.one_of("output", self.output, ("auto", "array"))
 
-    def _new_table(self, X: Any, sample_weight: Any = None, covariates: Any = None) -> Table:
-        table = super()._new_table(X, sample_weight, covariates)
+    def _new_table(
+        self, X: Any, sample_weight: Any = None, covariates: Any = None, groups: Any = None
+    ) -> Table:
+        table = super()._new_table(X, sample_weight, covariates, groups)
         return replace(table, index=None) if self.output == "array" else table
 
     def _fit_table(self, table: Table) -> Self:
@@ -224,12 +226,12 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         table = self._new_table(X)
         return table.per_row(self.classes_[self._posterior(table).classes])
 
-    def predict_proba(self, X: Any, *, covariates: Any = None) -> Any:
+    def predict_proba(self, X: Any, *, covariates: Any = None, groups: Any = None) -> Any:
         """The probability of each of ``classes_`` for each row, of shape (n, K).
 
         For a DataFrame it is one too, which also takes ``proba[:, 1]`` as an array does.
         """
-        return positional(super().predict_proba(X, covariates=covariates))
+        return positional(super().predict_proba(X, covariates=covariates, groups=groups))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The share of rows that are classified correctly."""

@@ -39,6 +39,7 @@ from mixmodpy.report.summary import Summary
 from mixmodpy.report.survey import add_design
 from mixmodpy.saving.records import Record
 from mixmodpy.tables.arrays import Integers
+from mixmodpy.tables.groups import group_columns
 from mixmodpy.tables.schema import ColumnTypes
 from mixmodpy.tables.survey import Survey, surveyed
 from mixmodpy.tables.table import Table
@@ -52,8 +53,8 @@ class Clusterer(DensityMixin, MixtureEstimator):
     """An estimator that finds the classes itself.
 
     Its methods of inference work on the training rows. A loaded model has none, and takes them as
-    ``X``, with the ``sample_weight``, ``covariates`` and ``survey`` of the fit. What is found
-    without ``X`` is kept for summaries and model files.
+    ``X``, with the ``sample_weight``, ``covariates``, ``survey`` and ``groups`` of the fit.
+    What is found without ``X`` is kept for summaries and model files.
     """
 
     def fit(
@@ -117,9 +118,9 @@ class Clusterer(DensityMixin, MixtureEstimator):
         """Fit the model, and return ``labels_``."""
         return self.fit(X, y, sample_weight, **options).labels_
 
-    def predict(self, X: Any, *, covariates: Any = None) -> Any:
+    def predict(self, X: Any, *, covariates: Any = None, groups: Any = None) -> Any:
         """The likeliest class of each row, from 0."""
-        table = self._new_table(X, covariates=covariates)
+        table = self._new_table(X, covariates=covariates, groups=groups)
         return table.per_row(self._posterior(table).classes)
 
     def score(
@@ -130,9 +131,10 @@ class Clusterer(DensityMixin, MixtureEstimator):
         *,
         covariates: Any = None,
         survey: Survey | None = None,
+        groups: Any = None,
     ) -> float:
         """The mean log-likelihood of a row."""
-        table = self._new_rows(X, sample_weight, covariates, survey)
+        table = self._new_rows(X, sample_weight, covariates, survey, groups)
         return self._posterior(table).loglik / table.total_weight
 
     def bic(
@@ -142,9 +144,11 @@ class Clusterer(DensityMixin, MixtureEstimator):
         *,
         covariates: Any = None,
         survey: Survey | None = None,
+        groups: Any = None,
     ) -> float:
         """-2 L + ν ln n on these rows. Lower is better."""
-        return self._criteria_on(self._new_rows(X, sample_weight, covariates, survey))["bic"]
+        table = self._new_rows(X, sample_weight, covariates, survey, groups)
+        return self._criteria_on(table)["bic"]
 
     def aic(
         self,
@@ -153,9 +157,11 @@ class Clusterer(DensityMixin, MixtureEstimator):
         *,
         covariates: Any = None,
         survey: Survey | None = None,
+        groups: Any = None,
     ) -> float:
         """-2 L + 2 ν on these rows. Lower is better."""
-        return self._criteria_on(self._new_rows(X, sample_weight, covariates, survey))["aic"]
+        table = self._new_rows(X, sample_weight, covariates, survey, groups)
+        return self._criteria_on(table)["aic"]
 
     def _criteria_on(self, table: Table) -> dict[str, float]:
         rows = self._posterior(table)
@@ -170,11 +176,14 @@ class Clusterer(DensityMixin, MixtureEstimator):
         Returns
         -------
         X : DataFrame, or array if the model was fitted on one
+            Any groups are drawn too, and come last.
         classes : ndarray of shape (n,)
         """
         seed = validation.draw_seed(self.random_state if random_state is None else random_state)
         table, classes = self._model.sample(validation.whole("n", n), np.random.default_rng(seed))
         frame = table.to_frame()
+        if table.groups is not None:
+            frame = pd.concat([frame, group_columns(table)], axis=1)
         return (frame if table.schema.named else frame.to_numpy()), classes
 
     def fit_statistics(
@@ -184,6 +193,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
         sample_weight: Any = None,
         covariates: Any = None,
         survey: Survey | None = None,
+        groups: Any = None,
     ) -> pd.DataFrame:
         """The criteria, the entropy and error rate, G² and χ², and the count of starts.
 
@@ -197,7 +207,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
             under a survey. "residual_df" is poLCA's count, which never exceeds the rows less the
             parameters.
         """
-        found = self._classification(X, sample_weight, covariates, survey).fit
+        found = self._classification(X, sample_weight, covariates, survey, groups).fit
         return pd.Series(found, dtype=float).rename_axis("statistic").to_frame("value")
 
     def average_probabilities(
@@ -207,12 +217,13 @@ class Clusterer(DensityMixin, MixtureEstimator):
         sample_weight: Any = None,
         covariates: Any = None,
         survey: Survey | None = None,
+        groups: Any = None,
     ) -> pd.DataFrame:
         """For the rows assigned to each class, the mean probability of every class.
 
         Arguments as in ``fit_statistics``.
         """
-        averages = self._classification(X, sample_weight, covariates, survey).averages
+        averages = self._classification(X, sample_weight, covariates, survey, groups).averages
         if averages is None:
             raise ValueError(NO_ROWS)
         return average_table(averages, class_index(self._class_labels))
@@ -224,12 +235,13 @@ class Clusterer(DensityMixin, MixtureEstimator):
         sample_weight: Any = None,
         covariates: Any = None,
         survey: Survey | None = None,
+        groups: Any = None,
     ) -> ClassificationDiagnostics:
         """Both classification tables, the error rate, each class's odds, and the smallest class.
 
         Arguments as in ``fit_statistics``.
         """
-        found = self._classification(X, sample_weight, covariates, survey)
+        found = self._classification(X, sample_weight, covariates, survey, groups)
         if found.assignments is None or found.fit is None:
             raise ValueError(NO_ROWS)
         classes = class_index(self._class_labels)
@@ -242,6 +254,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
         sample_weight: Any = None,
         covariates: Any = None,
         survey: Survey | None = None,
+        groups: Any = None,
     ) -> pd.DataFrame:
         """The columns by how well each separates the classes, the best first.
 
@@ -255,7 +268,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
             "n_parameters" more; "bic_gain" is above 0 if they pay for themselves. "relevant" says
             whether this model gives the column a law for each class.
         """
-        fitted = self._study(X, sample_weight, covariates, survey)
+        fitted = self._study(X, sample_weight, covariates, survey, groups)
         return rank_columns(fitted.model, fitted.table, self.n_jobs)
 
     def standard_errors(
@@ -269,12 +282,13 @@ class Clusterer(DensityMixin, MixtureEstimator):
         sample_weight: Any = None,
         covariates: Any = None,
         survey: Survey | None = None,
+        groups: Any = None,
     ) -> pd.DataFrame:
         """Every parameter with its standard error and interval.
 
         Parameters
         ----------
-        X, sample_weight, covariates, survey : optional
+        X, sample_weight, covariates, survey, groups : optional
             The training data, for a loaded model.
         method : {"auto", "observed", "outer_product", "sandwich", "bootstrap"}
             "observed" and "outer_product" invert that information matrix, of a model fitted by EM;
@@ -299,7 +313,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
             "design_effect" is the variance over that of a simple random sample of as many rows.
         """
         fitted, level = (
-            self._study(X, sample_weight, covariates, survey),
+            self._study(X, sample_weight, covariates, survey, groups),
             validation.share("level", level),
         )
         method = validation.one_of("method", method, study.METHODS)
@@ -321,12 +335,13 @@ class Clusterer(DensityMixin, MixtureEstimator):
         sample_weight: Any = None,
         covariates: Any = None,
         survey: Survey | None = None,
+        groups: Any = None,
     ) -> pd.DataFrame:
         """The covariance matrix of the estimates of ``standard_errors``, whose arguments it takes.
 
         An estimate without a standard error has a missing row and column.
         """
-        fitted = self._study(X, sample_weight, covariates, survey)
+        fitted = self._study(X, sample_weight, covariates, survey, groups)
         method = validation.one_of("method", method, study.METHODS)
         found, _ = study.spread(fitted, method, self._plan(n_replicates, random_state, least=2))
         index = parameter_index(self._model, class_index(self._class_labels))
@@ -342,6 +357,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
         sample_weight: Any = None,
         covariates: Any = None,
         survey: Survey | None = None,
+        groups: Any = None,
     ) -> pd.DataFrame:
         """For each column, the Wald test that it does not separate the classes.
 
@@ -354,7 +370,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
             Indexed by column, with "statistic", "df" and "p_value". A column that the model holds
             equal in all classes has no test, and a "df" of 0.
         """
-        fitted = self._study(X, sample_weight, covariates, survey)
+        fitted = self._study(X, sample_weight, covariates, survey, groups)
         method = validation.one_of("method", method, study.METHODS)
         found = study.wald_tests(fitted, method, self._plan(n_replicates, random_state, least=2))
         if X is None:
@@ -372,6 +388,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
         sample_weight: Any = None,
         covariates: Any = None,
         survey: Survey | None = None,
+        groups: Any = None,
     ) -> LikelihoodRatioTest | VLMRTest:
         """Test this model's K classes against K + 1.
 
@@ -386,7 +403,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
             For "vlmr", the model of more classes, if it has been fitted to these rows already.
             The other arguments are as in ``standard_errors``.
         """
-        fitted = self._study(X, sample_weight, covariates, survey)
+        fitted = self._study(X, sample_weight, covariates, survey, groups)
         table, plan = fitted.table, self._plan(n_replicates, random_state)
         fewer, more = (self._fresh_fit(self.n_components_ + extra) for extra in (0, 1))
         if validation.one_of("method", method, ("bootstrap", "vlmr")) == "vlmr":
@@ -442,6 +459,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
         sample_weight: Any = None,
         covariates: Any = None,
         survey: Survey | None = None,
+        groups: Any = None,
     ) -> LocalDependence:
         """Bivariate residuals and Cramér's V within classes, with their parametric bootstrap.
 
@@ -458,7 +476,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
             0 leaves out the test, and so does a survey, in which it is not valid. The other
             arguments are as in ``standard_errors``.
         """
-        table = self._study(X, sample_weight, covariates, survey).table
+        table = self._study(X, sample_weight, covariates, survey, groups).table
         pairs = dependence.Pairs(self._model, table, dependence.chosen(table.schema, columns))
         modal = validation.one_of("assignment", assignment, ("proportional", "modal")) == "modal"
         plan, alpha = self._plan(n_replicates, random_state, 0), validation.share("alpha", alpha)
@@ -612,10 +630,10 @@ class Clusterer(DensityMixin, MixtureEstimator):
         return Plan(n_replicates, seed, self.n_jobs, self.progress)
 
     def _new_rows(
-        self, X: Any, sample_weight: Any, covariates: Any, survey: Survey | None
+        self, X: Any, sample_weight: Any, covariates: Any, survey: Survey | None, groups: Any
     ) -> Table:
         def encode(rows: Any, weights: Any) -> Table:
-            return self._new_table(rows, weights, covariates)
+            return self._new_table(rows, weights, covariates, groups)
 
         return surveyed(encode, X, sample_weight, survey)
 
@@ -625,6 +643,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
         sample_weight: Any = None,
         covariates: Any = None,
         survey: Survey | None = None,
+        groups: Any = None,
     ) -> study.Study:
         """The fit with these rows, or with its training rows, as inference takes them."""
         model, table = self._model, self._table
@@ -634,10 +653,11 @@ class Clusterer(DensityMixin, MixtureEstimator):
                     "This model was fitted to a survey. Pass the design of X as survey=Survey(...),"
                     " or survey=Survey() if X is a simple random sample."
                 )
-            table = self._new_rows(X, sample_weight, covariates, survey).collapsed()
-        elif any(given is not None for given in (sample_weight, covariates, survey)):
+            table = self._new_rows(X, sample_weight, covariates, survey, groups).collapsed()
+        elif any(given is not None for given in (sample_weight, covariates, survey, groups)):
             raise ValueError(
-                "sample_weight, covariates and survey describe the rows of X. Pass X as well."
+                "groups, sample_weight, covariates and survey describe the rows of X. Pass X as "
+                "well."
             )
         if table is None:
             raise ValueError(NO_ROWS)
@@ -649,15 +669,16 @@ class Clusterer(DensityMixin, MixtureEstimator):
         sample_weight: Any = None,
         covariates: Any = None,
         survey: Survey | None = None,
+        groups: Any = None,
     ) -> Findings:
         """The statistics of the fit, and the classification tables if there are rows."""
         record, found = self._record, self._findings
         # A search of structures counts its own starts.
         starts = record.details.get("starts") or goodness.count_starts(record.fit, record.n)
-        if any(given is not None for given in (X, sample_weight, covariates, survey)):
+        if any(given is not None for given in (X, sample_weight, covariates, survey, groups)):
             found = Findings()
             study.add_classification(
-                self._study(X, sample_weight, covariates, survey), starts, found
+                self._study(X, sample_weight, covariates, survey, groups), starts, found
             )
         elif found.fit is None and self._table is None:
             fit = record.fit

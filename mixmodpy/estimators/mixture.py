@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
@@ -15,26 +15,44 @@ from mixmodpy.engine._loop import Rule
 from mixmodpy.engine._sweep import Algorithm
 from mixmodpy.engine.automatic import Problem, allowing_for_rounding, fit_automatically, judged
 from mixmodpy.engine.fitting import Fit, check_enough_rows, fit_model
+from mixmodpy.engine.groups import aligned
 from mixmodpy.engine.strategy import KMeansStart, Stage, Start, Strategy, random_starts
 from mixmodpy.engine.tasks import Progress, run_task
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.base import MixtureEstimator
 from mixmodpy.estimators.clusterer import Clusterer
+from mixmodpy.estimators.grouping import (
+    GroupFits,
+    free_columns,
+    freed,
+    group_weights,
+    require_testable,
+    tiny_group_notes,
+    with_group_proportions,
+)
 from mixmodpy.estimators.laws import Laws, checked_terms, implied_types, with_terms
 from mixmodpy.estimators.partitions import PartitionedClusterer
 from mixmodpy.estimators.warm_start import start_from_labels, start_from_model
+from mixmodpy.families.group_proportions import GroupProportions
 from mixmodpy.families.logit import Logit
 from mixmodpy.families.model import Model
 from mixmodpy.families.terms import Term
+from mixmodpy.inference.invariance import examine
 from mixmodpy.inference.resampling import Restart
 from mixmodpy.report.describe import class_index
-from mixmodpy.tables.cautions import warn_of_order
+from mixmodpy.report.groups import group_figure, profile_table
+from mixmodpy.report.invariance import InvarianceTest
+from mixmodpy.tables.cautions import warn, warn_of_order
 from mixmodpy.tables.covariates import split_off, with_training_covariates
 from mixmodpy.tables.encoding import as_frame, training_table
+from mixmodpy.tables.groups import split_off_groups, with_training_groups
 from mixmodpy.tables.partitioned import is_partitioned, partitioned_table
 from mixmodpy.tables.schema import ColumnTypes, listing
 from mixmodpy.tables.survey import Survey
 from mixmodpy.tables.table import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 INITS = ("auto", "small_em", "random", "kmeans", "cem", "sem_max", "sem_mean")
 SEM_ITERATIONS = 200
@@ -77,6 +95,8 @@ class Mixture(PartitionedClusterer):
         Give one law for all classes to each column that this criterion finds irrelevant. Columns
         are then independent within a class, so ``covariance="VVV"`` stands for "VVI".
         "ebic" allows for the number of columns, and so keeps fewer by chance among many.
+    invariant : bool, or list of columns
+        With ``groups``, the columns whose law in each class is the same in every group.
     smoothing : float
         Imaginary answers added to each class and categorical column, shared equally among its
         levels. Rmixmod uses 1.
@@ -126,6 +146,7 @@ class Mixture(PartitionedClusterer):
         terms: Sequence[Term] | None = None,
         noise: bool = False,
         select_columns: str | None = None,
+        invariant: bool | Sequence[Hashable] = True,
         smoothing: float = 0.0,
         regularize: bool = False,
         handle_unknown: str = "error",
@@ -149,6 +170,7 @@ class Mixture(PartitionedClusterer):
         self.terms = terms
         self.noise = noise
         self.select_columns = select_columns
+        self.invariant = invariant
         self.smoothing = smoothing
         self.regularize = regularize
         self.handle_unknown = handle_unknown
@@ -172,6 +194,7 @@ class Mixture(PartitionedClusterer):
         known_labels: Any = None,
         covariates: Any = None,
         survey: Survey | None = None,
+        groups: Any = None,
     ) -> Self:
         """Fit the model.
 
@@ -189,8 +212,11 @@ class Mixture(PartitionedClusterer):
             is one term; any other has a term for each level but its first. None may be missing.
         survey : Survey, optional
             The sampling weights, strata and clusters of a complex sample.
+        groups : Series, array, or names of columns of X, optional
+            The known group of each row, such as its country. Each group has its own proportions,
+            and its own laws for the columns that are not ``invariant``. Several are crossed.
         """
-        options = {"known_labels": known_labels, "covariates": covariates}
+        options = {"known_labels": known_labels, "covariates": covariates, "groups": groups}
         table = self._training_table(X, y, sample_weight, survey=survey, **options)
         return self._fit_table(table)._warn_if_capped()
 
@@ -206,6 +232,48 @@ class Mixture(PartitionedClusterer):
         """The columns whose law differs between the classes, as ``select_columns`` chose them."""
         return selection.relevant_columns(self._model)
 
+    @property
+    def group_weights_(self) -> pd.DataFrame:
+        """The class proportions in each group, group by class."""
+        if (groups := self._model.schema.groups) is None:
+            raise AttributeError("This model was fitted without groups.")
+        weights = self._record.details["group_weights"]
+        return pd.DataFrame(weights, groups.index, class_index(self._class_labels), copy=True)
+
+    def group_profiles(self) -> pd.DataFrame:
+        """By group, column and level, each class's probability of the level, or its centre."""
+        return profile_table(self._model, class_index(self._class_labels))
+
+    def plot_groups(self, *, columns: Iterable[Hashable] | None = None) -> Figure:
+        """The proportions in each group, and the profiles of some columns; by default, the free."""
+        return group_figure(self._model, self.group_weights_, columns)
+
+    def invariance_test(
+        self, X: Any = None, *, n_replicates: int = 0, random_state: Any = None, **training: Any
+    ) -> InvarianceTest:
+        """Test that the classes are the same in every group, overall and column by column.
+
+        The overall test is the likelihood ratio of this model to the one in which every column
+        is free. If this is that model, it is compared with the fully invariant one.
+
+        Parameters
+        ----------
+        X, **training : optional
+            For a loaded model, the training rows, and whatever else ``fit`` was given.
+        n_replicates : int
+            Tables to simulate for a bootstrap p-value, which suits small groups and sparse tables.
+        random_state : int, generator or None
+            By default the estimator's.
+
+        Examples
+        --------
+        >>> Mixture(3).fit(answers, groups="country").invariance_test().p_value  # doctest: +SKIP
+        """
+        table, plan = self._study(X, **training).table, self._plan(n_replicates, random_state, 0)
+        require_testable(table, self._at_maximum(), plan.n_replicates)
+        fits = self._group_fits(table, plan.seed)
+        return InvarianceTest(examine(self._model, table, fits, plan))
+
     def __sklearn_clone__(self) -> Self:
         # A fitted model given as the start must stay fitted.
         twin = super().__sklearn_clone__()
@@ -220,17 +288,22 @@ class Mixture(PartitionedClusterer):
         sample_weight: Any = None,
         known_labels: Any = None,
         covariates: Any = None,
+        groups: Any = None,
     ) -> Table:
         if is_partitioned(X):
+            if groups is not None:
+                raise ValueError("Groups need the rows in memory. Pass X.compute().")
             if known_labels is not None or covariates is not None:
                 raise ValueError("A Dask DataFrame takes neither known_labels nor covariates.")
             return partitioned_table(X, self._types(X), sample_weight)
         X, covariates = split_off(X, covariates)
+        X, groups = split_off_groups(X, groups)
         warn_of_order(X, known_labels=known_labels, init=self.init)
         labels = None
         if known_labels is not None:
             labels = validation.class_numbers("known_labels", known_labels)
         table = training_table(X, self._types(X), sample_weight, labels)
+        table = table if groups is None else with_training_groups(table, groups)
         return table if covariates is None else with_training_covariates(table, covariates)
 
     def _types(self, X: Any) -> ColumnTypes:
@@ -264,10 +337,24 @@ class Mixture(PartitionedClusterer):
         pooled = self._pooled(table)
         if not isinstance(self.init, str):
             pooled = allowing_for_rounding(pooled, table)
-        return self._by_strategy(pooled, table, self._strategy(pooled, table), progress)
+        if not (pooled.free_columns and isinstance(self.init, str)):
+            return self._by_strategy(pooled, table, self._strategy(pooled, table), progress)
+        fits = self._group_fits(table, validation.draw_seed(self.random_state))
+        if self.init == "auto":
+            return fits.best(table, pooled.free_columns)
+        fit = self._by_strategy(pooled, table, self._strategy(pooled, table), progress)
+        return replace(fit, model=aligned(fit.model, table, fits.best(table, ()).model))
+
+    def _group_fits(self, table: Table, seed: int) -> GroupFits:
+        if self.noise or self.select_columns:
+            raise ValueError("With noise or select_columns, every column must be invariant.")
+        pooled, n_init = self._invariant(table), validation.whole("n_init", self.n_init)
+        terms_for = partial(Laws.of(self).pooled, n_classes=pooled.n_classes)
+        return GroupFits(Problem(pooled, self._stages(), n_init, seed), terms_for, self.n_jobs)
 
     def _problem(self, table: Table) -> Problem | None:
-        if not (isinstance(self.init, str) and self.init == "auto"):
+        automatic = isinstance(self.init, str) and self.init == "auto"
+        if not automatic or free_columns(self.invariant, table.schema):
             return None
         pooled = allowing_for_rounding(self._pooled(table), table)
         n_init, seed = (
@@ -280,9 +367,25 @@ class Mixture(PartitionedClusterer):
         numbered = table.labels is not None or not isinstance(self.init, str)
         fit, criteria = self._selected(fit, table)
         notes = _selection_notes(fit.model, self.select_columns)
-        return self._keep_clusters(fit, table, notes, not numbered, criteria)
+        fit = fit if numbered else replace(fit, model=fit.model.by_falling_proportion())
+        details = {}
+        if table.groups is not None:
+            notes += tiny_group_notes(fit.model, table)
+            details["group_weights"] = group_weights(fit.model, table)
+        return self._keep_clusters(fit, table, notes, False, criteria, **details)
+
+    def _warn_if_capped(self) -> Self:
+        if self._table is not None and self._table.groups is not None:
+            for note in tiny_group_notes(self._model, self._table):
+                warn(note)
+        return super()._warn_if_capped()
 
     def _pooled(self, table: Table) -> Model:
+        if not (free := free_columns(self.invariant, table.schema)):
+            return self._invariant(table)
+        return self._group_fits(table, 0).pooled(table, free)
+
+    def _invariant(self, table: Table) -> Model:
         self._check_common()
         n_classes = validation.whole("n_components", self.n_components)
         check_enough_rows(n_classes, table)
@@ -292,7 +395,7 @@ class Mixture(PartitionedClusterer):
         if self.select_columns == "micl":
             selection.require_conjugate(pooled, table)
         if table.design is None:
-            return pooled
+            return with_group_proportions(pooled)
         if equal:
             raise ValueError("Covariates move the proportions, so equal_proportions must be False.")
         return replace(pooled, proportions=Logit.matching(pooled.proportions, table.design))
@@ -320,9 +423,10 @@ class Mixture(PartitionedClusterer):
 
     def _one_class(self, model: Model, table: Table) -> float:
         laws = Laws.of(self).of_one_class()
-        if laws not in table.memo:
-            table.memo[laws] = one_class_loglik(laws.pooled(table, 1), table)
-        return table.memo[laws]
+        if (key := (laws, model.free_columns)) not in table.memo:
+            single = freed(laws.pooled(table, 1), table, key[1], partial(laws.pooled, n_classes=1))
+            table.memo[key] = one_class_loglik(single, table)
+        return table.memo[key]
 
     def _strategy(self, pooled: Model, table: Table) -> Strategy:
         stages = self._stages()
@@ -345,6 +449,12 @@ class Mixture(PartitionedClusterer):
     def _start(self, pooled: Model, table: Table) -> Start:
         if isinstance(self.init, MixtureEstimator):
             start = start_from_model(pooled, self.init._model)
+            if start.proportions.varies:
+                theirs = self.init._model
+                by_group = GroupProportions.matching(
+                    theirs.proportions, theirs.schema, table.schema
+                )
+                return replace(start, proportions=by_group)
             if table.design is None:
                 return start
             return replace(

@@ -105,7 +105,11 @@ class PartitionedClusterer(Clusterer):
 
     def _traveller(self, options: dict[str, Any]) -> Self:
         """A copy without rows, for workers, whose own threads share out the partitions."""
-        if self._design is not None or any(value is not None for value in options.values()):
+        if (
+            self._design
+            or self._model.schema.groups
+            or any(value is not None for value in options.values())
+        ):
             raise ValueError("Covariates and surveys are not supported with a Dask DataFrame.")
         light = copy.copy(self)
         light._table, light.n_jobs = None, 1

@@ -14,10 +14,10 @@ class RoutingSearch(BaseEstimator):
     """Requests what it was told to, and otherwise what its estimators request."""
 
     __metadata_request__fit: ClassVar[Requests] = dict.fromkeys(
-        ("known_labels", "covariates", "survey")
+        ("known_labels", "covariates", "groups", "survey")
     )
-    __metadata_request__predict: ClassVar[Requests] = {"covariates": None}
-    __metadata_request__predict_proba: ClassVar[Requests] = {"covariates": None}
+    __metadata_request__predict: ClassVar[Requests] = {"covariates": None, "groups": None}
+    __metadata_request__predict_proba: ClassVar[Requests] = {"covariates": None, "groups": None}
     __metadata_request__score: ClassVar[Requests] = {"covariates": None, "survey": None}
 
     def _templates(self) -> list[Any]:

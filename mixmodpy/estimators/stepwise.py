@@ -44,6 +44,7 @@ class Steps(NamedTuple):
         method = validation.one_of("method", method, predictors.METHODS)
         level, step = validation.share("level", level), self._prepared(method, first_step)
         regressors = external.regressors(self._frame(Z, "predictors"), step.weights, "predictors")
+        self._check_groups(method, regressors, "predictors")
         logit = predictors.ClassLogit.fit(step, regressors, method)
         how = Procedure.of(step, method, level, [*regressors.cautions, *logit.cautions(method)])
         result = Predictors(logit, self.classes, how, reference)
@@ -71,6 +72,7 @@ class Steps(NamedTuple):
             if both := [name for name in frame if name in others.columns]:
                 raise ValueError(f"{both[0]!r} is both an outcome and a control. Drop one.")
             held = external.regressors(others, step.weights, "controls")
+        self._check_groups(options.method, held, "controls")
         found = tuple(
             outcomes.class_means(step, outcome, held, options)
             for outcome in external.outcomes(frame, column_types, step.weights)
@@ -90,6 +92,17 @@ class Steps(NamedTuple):
         known = validation.one_of("first_step", first_step, ("estimated", "known")) == "known"
         step = self._assigned().checked() if method in ("ml", "bch") else self._assigned()
         return step if known or method == "naive" else step.allowing_for(self.study)
+
+    def _check_groups(self, method: str, regressors: external.Regressors, what: str) -> None:
+        """A likelihood with errors by group needs the class proportions by group too."""
+        model = self.study.model
+        if model.free_columns and method in ("ml", "two_step"):
+            columns = model.schema.grouping.columns
+            if absent := [name for name in columns if name not in regressors.spans]:
+                warn(
+                    f"The classes differ between the groups, so method={method!r} is biased unless "
+                    f"{absent[0]!r} is among the {what}. Add it, or use method='bch'."
+                )
 
     def _frame(self, values: Any, what: str) -> pd.DataFrame:
         frame = external.beside(self.study.table, values, what, self.X)

@@ -72,6 +72,8 @@ class Family(ABC):
         Its name in ``column_types``, if that is not its ``kind``.
     has_density : bool
         False for a law of continuous columns that gives single values a probability.
+    varies : bool
+        Whether its parameters differ between the groups of the rows.
     """
 
     columns: tuple[Hashable, ...] | None = field(default=None, kw_only=True)
@@ -84,6 +86,7 @@ class Family(ABC):
     prefers_bootstrap: ClassVar[bool] = False
     shorthand: ClassVar[str] = ""
     has_density: ClassVar[bool] = True
+    varies: ClassVar[bool] = False
 
     # Its columns and classes
 
@@ -121,6 +124,10 @@ class Family(ABC):
     def relevant(self, schema: Schema) -> Flags:
         """Which columns have a law for each class, and not one law for all."""
         return np.full(len(schema.of_kind(self.kind)), self.n_classes > 1)
+
+    def in_group(self, group: int) -> Family:
+        """The law of the rows of one group."""
+        return self
 
     def select(self, classes: Integers) -> Self:
         """The same law with only these classes, in this order."""

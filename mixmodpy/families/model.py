@@ -13,7 +13,7 @@ from mixmodpy.families._kernel import Product
 from mixmodpy.families.base import Family
 from mixmodpy.families.estimates import Flags, Profile
 from mixmodpy.families.proportions import Proportions
-from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.tables.arrays import Codes, Floats, Integers
 from mixmodpy.tables.schema import Schema, names
 from mixmodpy.tables.subsets import FIELDS, blank_table, positions
 from mixmodpy.tables.table import Table
@@ -77,6 +77,7 @@ class Model:
     @property
     def name(self) -> str:
         parts = list(dict.fromkeys(family.name for family in self.families))
+        parts += ["proportions by group"] * self.proportions.varies
         return ", ".join([*parts, "equal proportions"] if self.proportions.equal else parts)
 
     @property
@@ -123,6 +124,24 @@ class Model:
         average = Proportions(self.proportions.weights, self.proportions.equal)
         return replace(self, proportions=average)
 
+    @property
+    def free_columns(self) -> frozenset[Hashable]:
+        """The columns whose laws differ between groups."""
+        return frozenset(name for name, (term, *_) in self.places.items() if term.varies)
+
+    def in_group(self, group: int) -> Model:
+        """The model of the rows of one group."""
+        terms = tuple(term.in_group(group) for term in self.families)
+        return replace(self, proportions=self.proportions.in_group(group), families=terms)
+
+    def by_group(self, table: Table) -> list[tuple[Model, Flags]]:
+        """Models in which no term differs by group, each with the rows for which it holds."""
+        if not self.free_columns:
+            return [(self, np.ones(table.n_rows, bool))]
+        return [
+            (self.in_group(g), table.group_codes == g) for g in range(len(self.schema.grouping))
+        ]
+
     def kernel(self, table: Table) -> Product:
         return Product(factor.kernel(rows) for factor, rows in self.on(table))
 
@@ -148,13 +167,24 @@ class Model:
             scales[start : start + len(own)] = own
         return scales
 
-    def draw(self, classes: Integers, rng: np.random.Generator) -> Table:
-        """A table with one row from each of the given classes."""
-        table = blank_table(self.schema, len(classes))
-        for term, schema in self.described[1:]:
-            values = getattr(table, FIELDS[term.kind])
-            values[self.positions(term)] = term.draw(schema, classes, rng)
+    def draw(
+        self, classes: Integers, rng: np.random.Generator, groups: Codes | None = None
+    ) -> Table:
+        """A table with one row from each of the given classes. Groups are drawn unless given."""
+        if groups is None and self.schema.groups is not None:
+            groups = self._draw_groups(classes, rng)
+        table = replace(blank_table(self.schema, len(classes)), groups=groups)
+        for model, rows in self.by_group(table):
+            for term, schema in model.described[1:]:
+                values = getattr(table, FIELDS[term.kind])
+                values[np.ix_(self.positions(term), rows)] = term.draw(schema, classes[rows], rng)
         return table
+
+    def _draw_groups(self, classes: Integers, rng: np.random.Generator) -> Codes:
+        shares = enumerate(self.schema.grouping.shares)
+        joint = np.cumsum([share * self.proportions.in_group(g).weights for g, share in shares], 0)
+        passed = rng.random(len(classes)) * joint[-1, classes] >= joint[:-1, classes]
+        return passed.sum(axis=0).astype(np.int32)
 
     def sample(self, n: int, rng: np.random.Generator) -> tuple[Table, Integers]:
         """A table of n rows from the mixture, and their classes."""

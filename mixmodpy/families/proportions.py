@@ -41,6 +41,9 @@ class Proportions(Family):
         """The probability (n, K) of each class before a row's values are seen."""
         return np.broadcast_to(self.weights, (table.n_rows, self.n_classes))
 
+    def in_group(self, group: int) -> Proportions:
+        return self
+
     def check(self, schema: Schema) -> None:
         checks.shaped("proportions", self.weights, self.n_classes)
         checks.distributions("proportions", self.weights)

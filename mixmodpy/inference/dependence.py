@@ -96,9 +96,11 @@ class Pairs:
     @cached_property
     def _observed_and_expected(self) -> tuple[Floats, Floats]:
         expected = np.zeros((len(self._column_of),) * 2)
-        for k, joint in enumerate(self._joint_probabilities()):
-            sizes = self._counts(self.table.weights * self._responsibilities[:, k], answered=True)
-            expected += sizes[self._column_of][:, self._column_of] * joint
+        for model, rows in self.model.by_group(self.table):
+            for k, joint in enumerate(self._joint_probabilities(model)):
+                members = rows * self.table.weights * self._responsibilities[:, k]
+                sizes = self._counts(members, answered=True)
+                expected += sizes[self._column_of][:, self._column_of] * joint
         return self._counts(self.table.weights), expected
 
     def residuals(self, least: float = EMPTY) -> Floats:
@@ -112,13 +114,13 @@ class Pairs:
         terms = np.square(counts - expected) / np.maximum(expected, least)
         return self._by_column(terms, 0, 1)[self._upper]
 
-    def _joint_probabilities(self) -> Iterator[Floats]:
+    def _joint_probabilities(self, model: Model) -> Iterator[Floats]:
         """For each class, the probability of each pair of levels."""
-        profiles = self.model.profiles("categorical")
+        profiles = model.profiles("categorical")
         margins = np.hstack([np.asarray(profiles[j].probabilities) for j in self.columns])
         linked = [
             self._linked_levels(term, schema)
-            for term, schema in self.model.described[1:]
+            for term, schema in model.described[1:]
             if term.kind == "categorical" and not term.independent
         ]
         for k, row in enumerate(margins):

@@ -51,7 +51,7 @@ def error_rate(assigned: Floats) -> float:
 def deviances(model: Model, table: Table, log_densities: Floats) -> dict[str, float]:
     """G² and Pearson's χ² against the full table of answers, if all columns are categorical.
 
-    ``table`` is collapsed. Rows that miss the same columns and share their covariates make up a
+    ``table`` is collapsed. Rows that miss the same columns and share covariates and group make up a
     table of their own, so with missing values these also test that they are missing completely
     at random. Under a survey's design neither follows the χ² law, and there are no p-values.
     """
@@ -81,6 +81,8 @@ def _groups(table: Table) -> tuple[Floats, int, float]:
     n = table.n_distinct
     observed = table.codes[:, :n] >= 0
     terms = np.empty((0, n)) if table.covariates is None else table.covariates[:, :n].copy()
+    if table.groups is not None:
+        terms = np.vstack([terms, table.groups[:n]])
     firsts, groups = find_patterns(terms.view(np.uint64), observed.astype(np.int32, order="C"))
     levels = np.where(observed[:, firsts], table.schema.n_levels[:, None], 1.0)
     with np.errstate(over="ignore"):

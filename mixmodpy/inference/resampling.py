@@ -91,7 +91,7 @@ def simulate(model: Model, like: Table, rng: np.random.Generator) -> Table:
     A row whose class was known has its new class known.
     """
     classes = draw_levels(model.proportions.for_rows(like), np.arange(like.n_rows), rng)
-    drawn = model.draw(classes, rng)
+    drawn = model.draw(classes, rng, like.groups)
     labels = None if like.labels is None else np.where(like.labels < 0, -1, classes)
     return replace(
         like,

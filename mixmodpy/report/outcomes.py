@@ -25,6 +25,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_PANELS = 12
+PAIR_COLUMNS = (
+    *("difference", "std_error", "lower", "upper"),
+    *("statistic", "df", "p_value", "adjusted_p_value"),
+)
 ADJUSTED_BY = {"holm": "Holm's", "bonferroni": "Bonferroni's", "fdr": "Benjamini and Hochberg's"}
 
 
@@ -99,17 +103,19 @@ class Outcomes(Result):
         """
         pairs, how = list(combinations(range(len(self._classes)), 2)), self._procedure
         between = np.subtract(*np.eye(len(self._classes))[np.array(pairs).T])
-        rows, parts = [], []
+        classes, rows, parts = list(self._classes), [], []
         for one in self._found:
             last = np.kron(between, np.eye(one.means.shape[1])[-1])
             last *= np.nan if one.outcome.kind == "categorical" else 1
             gaps, errors = last @ one.means.ravel(), contrasts.errors_of(last, one.covariance)
-            part = pd.DataFrame(contrasts.described(gaps, errors, how.level, how.df)).iloc[:, :4]
-            part = part.join(pd.DataFrame([one.test(pair[None], how.df) for pair in between]))
-            part["adjusted_p_value"] = contrasts.adjusted(part["p_value"].to_numpy(), self._adjust)
-            parts.append(part.rename(columns={"estimate": "difference"}))
-            rows += [(one.outcome.column.name, *self._classes[list(pair)]) for pair in pairs]
-        return pd.concat(parts).set_axis(labelled(rows, ["outcome", "first", "second"]))
+            reach = contrasts.reach(how.level, how.df) * errors
+            tests = np.array([one.test(pair[None], how.df) for pair in between])
+            adjusted = contrasts.adjusted(tests[:, 2], self._adjust)
+            parts.append(np.c_[gaps, errors, gaps - reach, gaps + reach, tests, adjusted])
+            rows += [(one.outcome.column.name, classes[k], classes[other]) for k, other in pairs]
+        columns = dict(zip(PAIR_COLUMNS, np.vstack(parts).T, strict=True))
+        index = labelled(rows, ["outcome", "first", "second"])
+        return pd.DataFrame(columns | {"df": columns["df"].astype(int)}, index)
 
     @cached_property
     def slopes(self) -> pd.DataFrame:

@@ -170,8 +170,7 @@ class Predictors(Result):
     def _table(self, reference: int) -> pd.DataFrame:
         index, estimates, covariance = self._against(reference)
         errors, how = np.sqrt(np.diagonal(covariance).clip(0)), self._procedure
-        table = pd.DataFrame(contrasts.described(estimates, errors, how.level, how.df), index)
+        columns = contrasts.described(estimates, errors, how.level, how.df)
         with np.errstate(over="ignore"):
-            odds = np.exp(table[["estimate", "lower", "upper"]].to_numpy())
-        table[["odds_ratio", "odds_ratio_lower", "odds_ratio_upper"]] = odds
-        return table
+            bounds = {f"odds_ratio_{end}": np.exp(columns[end]) for end in ("lower", "upper")}
+            return pd.DataFrame(columns | {"odds_ratio": np.exp(estimates)} | bounds, index)

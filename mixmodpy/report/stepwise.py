@@ -59,6 +59,8 @@ class Procedure:
 
 def error_table(step: Assignment, classes: pd.Index) -> pd.DataFrame:
     index = classes.rename("true class")
+    if len(step.errors) > 1:
+        index = pd.MultiIndex.from_product([step.table.schema.grouping.index, index])
     table = pd.DataFrame(np.vstack(list(step.errors)), index, classes.rename("assigned class"))
     table.attrs["probabilities"] = True
     return table

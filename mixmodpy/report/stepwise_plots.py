@@ -61,7 +61,7 @@ def class_means(
         else:
             for k in range(len(classes)):
                 _dot(ax, k, np.array([k]), figures[:, :, k])
-            _name_ticks(ax, list(classes))
+            name_ticks(ax, list(classes))
             measure = f"Share with {style.literal(levels[1])}" if levels else "Mean"
             ax.set(xlabel="Class", ylabel=measure)
         if levels:
@@ -76,7 +76,7 @@ def dots(ax: Axes, labels: Sequence[Any], figures: np.ndarray, joined: bool = Fa
     offsets = (np.arange(n_classes) - (n_classes - 1) / 2) * min(0.14, 0.7 / n_classes)
     for k, offset in enumerate(offsets):
         _dot(ax, k, np.arange(len(labels)) + offset, figures[:, :, k], joined)
-    _name_ticks(ax, labels)
+    name_ticks(ax, labels)
 
 
 def _dot(ax: Axes, k: int, x: np.ndarray, figures: np.ndarray, joined: bool = False) -> None:
@@ -85,7 +85,7 @@ def _dot(ax: Axes, k: int, x: np.ndarray, figures: np.ndarray, joined: bool = Fa
     ax.plot(x, figures[0], color=style.colour(k), marker=style.marker(k), ls=line, clip_on=False)
 
 
-def _name_ticks(ax: Axes, labels: Sequence[Any]) -> None:
+def name_ticks(ax: Axes, labels: Sequence[Any]) -> None:
     texts = [style.literal(label, 18) for label in labels]
     longest = max(len(line) for text in texts for line in text.split("\n"))
     slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}

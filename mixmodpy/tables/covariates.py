@@ -35,11 +35,12 @@ def split_off(X: Any, covariates: Any) -> tuple[Any, Any]:
 def with_training_covariates(table: Table, covariates: Any) -> Table:
     """A collapsed table with covariates, which are given for each of the user's rows.
 
-    A numeric covariate is one term, however few its values; any other is categorical.
+    A numeric covariate is one term, however few its values; any other is categorical. Any
+    groups are one more, which gives each of them its own intercepts.
     """
     rows = table.expanded()
     frame, named = _beside(rows, covariates)
-    schema = replace(_schema(frame[rows.weights > 0]), named=named)
+    schema = replace(_schema(frame[rows.weights > 0]), named=named, groups=rows.schema.groups)
     schema = schema.with_labels(column_labels(covariates))
     encoded = new_table(frame, schema, "ignore")
     terms = expand_terms(schema, encoded.continuous, encoded.codes)
@@ -69,6 +70,8 @@ def found_in(X: Any, design: Design) -> pd.DataFrame | None:
         return None
     X = as_pandas(X)
     needed = names(column for column in design.schema.columns if column.kind != "constant")
+    if design.schema.groups is not None:
+        needed.remove(design.schema.groups.name)
     return X[needed] if set(needed) <= set(X.columns) else None
 
 
@@ -87,6 +90,9 @@ def _beside(rows: Table, covariates: Any) -> tuple[pd.DataFrame, bool]:
             "covariates.loc[X.index], or pass an array to match the rows by position."
         )
     _refuse_missing(frame[rows.weights > 0])
+    if (grouping := rows.schema.groups) is not None:
+        frame = frame.copy(deep=False)
+        frame[grouping.name] = pd.Categorical.from_codes(rows.group_codes, grouping.index)
     return frame, named
 
 

@@ -34,7 +34,7 @@ class Design:
         named = self.schema.named
         found = [f"{c.name}" if named else f"x{c.name}" for c in self.schema.continuous]
         for column in self.schema.categorical:
-            stem = column.name if named else f"x{column.name}"
+            stem = column.name if named or isinstance(column.name, str) else f"x{column.name}"
             found += [f"{stem}[{level}]" for level in column.levels[1:]]
         return found
 

@@ -164,8 +164,8 @@ def outcomes(frame: pd.DataFrame, column_types: ColumnTypes, weights: Floats) ->
 
 
 def _outcome(frame: pd.DataFrame, asked: str, weights: Floats) -> Outcome:
-    name, counted = frame.columns[0], frame[weights > 0]
-    distinct = counted[name].dropna().drop_duplicates().infer_objects()
+    name, counted = frame.columns[0], frame if weights.all() else frame[weights > 0]
+    distinct = pd.Index(counted[name].unique()).dropna().infer_objects()
     if len(distinct) < 2:
         raise ValueError(
             f"The outcome {name!r} has {'one' if len(distinct) else 'no'} value in the rows that "
@@ -189,19 +189,17 @@ def _outcome(frame: pd.DataFrame, asked: str, weights: Floats) -> Outcome:
             "means. The classes and their error matrix still rest on all the rows."
         )
     few = asked == "auto" and column.kind == "continuous" and len(distinct) <= FEW_VALUES
-    coded = few and types.is_numeric_dtype(distinct) and bool((distinct % 1 == 0).all())
+    coded = few and types.is_numeric_dtype(distinct) and not (distinct.to_numpy(float) % 1).any()
     kind = "binary" if len(column.levels) == 2 else column.kind
     return Outcome(column, kind, values, observed & (weights > 0), tuple(cautions), coded)
 
 
 def _schema(frame: pd.DataFrame, kind: str, what: str, cautions: list[str]) -> Schema:
     # A level without rows would have a parameter that nothing estimates.
-    used = pd.DataFrame(
-        {
-            name: values.cat.remove_unused_categories() if values.dtype == "category" else values
-            for name, values in frame.items()
-        }
-    )
+    used = frame.copy(deep=False)
+    for name, dtype in frame.dtypes.items():
+        if dtype == "category":
+            used[name] = frame[name].cat.remove_unused_categories()
     try:
         schema = infer_schema(used, kind, named=False)
     except ValueError as error:

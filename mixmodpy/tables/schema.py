@@ -13,6 +13,7 @@ import pandas as pd
 from pandas.api import types
 
 from mixmodpy.tables.arrays import Integers
+from mixmodpy.tables.grouping import Grouping
 
 KINDS = ("continuous", "categorical", "count")
 # Further types that column_types takes. Each names a law for one of the KINDS.
@@ -49,6 +50,14 @@ class Schema:
 
     columns: tuple[Column, ...]
     named: bool = True
+    groups: Grouping | None = field(default=None, metadata={"optional": True})
+
+    @property
+    def grouping(self) -> Grouping:
+        """The ``groups``, where the caller needs there to be some."""
+        if self.groups is None:
+            raise ValueError("This model was fitted without groups. Pass groups= to fit.")
+        return self.groups
 
     def of_kind(self, kind: str) -> tuple[Column, ...]:
         return tuple(column for column in self.columns if column.kind == kind)

@@ -61,6 +61,8 @@ class Table:
     sampling : Sampling, optional
         The strata and clusters of a survey, for the rows that the user gave. The weights are then
         sampling weights that sum to n. Some rows alone, from ``take``, have no design.
+    groups : ndarray of shape (n_rows,), optional
+        The position of each row's group in ``schema.groups``.
     memo : dict
         Results that the fits of one search share.
     """
@@ -77,6 +79,7 @@ class Table:
     covariates: Floats | None = None
     design: Design | None = None
     sampling: Sampling | None = None
+    groups: Codes | None = None
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -96,6 +99,13 @@ class Table:
         """How many rows count; in a collapsed table they differ, and come first."""
         return int(np.count_nonzero(self.weights))
 
+    @property
+    def group_codes(self) -> Codes:
+        """The ``groups``, where the caller needs there to be some."""
+        if self.groups is None:
+            raise ValueError("This model was fitted with groups, and these rows lack them.")
+        return self.groups
+
     def take(self, rows: Integers) -> Table:
         """Some rows, as a table of their own."""
         return Table(
@@ -107,6 +117,7 @@ class Table:
             None if self.labels is None else self.labels[rows],
             covariates=None if self.covariates is None else self.covariates.take(rows, axis=1),
             design=self.design,
+            groups=None if self.groups is None else self.groups[rows],
         )
 
     def collapsed(self) -> Table:
@@ -115,17 +126,19 @@ class Table:
         Up to MOST_SORTED of them are put in an order that ignores the order of rows and columns,
         the coding of levels, and the units of numbers. So a seed picks the same starts however
         the data were laid out. More stay in order of appearance, as sorting would cost as much as
-        many iterations.
+        many iterations. The rows of a group come together.
         """
         firsts, patterns = find_patterns(*self._keys())
         sampling = self.sampling if self.origin is None else None
-        if len(firsts) == self.n_distinct == self.n_rows > MOST_SORTED:
+        if len(firsts) == self.n_distinct == self.n_rows > MOST_SORTED and self.groups is None:
             return replace(self, origin=patterns, given_weights=self.weights, sampling=sampling)
         weights = np.bincount(patterns, self.weights).astype(float, copy=False)
         if np.count_nonzero(weights) > MOST_SORTED:
             order = np.argsort(weights == 0, kind="stable")
         else:
             order = np.lexsort((weights, np.where(weights > 0, self._remoteness()[firsts], np.inf)))
+        if self.groups is not None:
+            order = order[np.lexsort((self.groups[firsts[order]], weights[order] == 0))]
         rank = np.empty_like(order)
         rank[order] = np.arange(len(order))
         return replace(
@@ -151,7 +164,8 @@ class Table:
     def _keys(self) -> tuple[Any, Codes]:
         others = [*self.counts, *self._terms]
         numbers = np.vstack([self.continuous, *others]) if others else self.continuous
-        codes = self.codes if self.labels is None else np.vstack([self.codes, self.labels])
+        known = [codes for codes in (self.labels, self.groups) if codes is not None]
+        codes = np.vstack([self.codes, *known]) if known else self.codes
         return numbers.view(np.uint64), codes
 
     def _remoteness(self) -> Floats:

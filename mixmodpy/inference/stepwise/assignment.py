@@ -18,6 +18,7 @@ from mixmodpy.tables.table import Table
 
 # The smallest singular value of an error matrix is 1 for perfect classes, and 0 for useless ones.
 SINGULAR, NEARLY_SINGULAR = 1e-4, 0.1
+NO_ROWS = 1e-2  # a class of this size, in rows, is empty
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +33,8 @@ class FirstStep:
     @classmethod
     def of(cls, study: Study, responsibilities: Floats) -> FirstStep:
         """Estimates at a bound are held there, and so is whatever the rows do not identify."""
-        free = FreeParameters.of(study.model, study.table.total_weight)
-        complete = information.complete_information(free, study.table, responsibilities)
-        observed = complete - information.missing_information(free, study.table, responsibilities)
-        precisions = np.sqrt(np.abs(np.diagonal(complete)))
-        sizes = 1 / np.where(precisions > 0, precisions, 1)
-        shares, axes = np.linalg.eigh(observed * np.outer(sizes, sizes))
-        roots = sizes[:, None] * axes[:, shares > information.FLAT]
-        inverse = (roots / shares[shares > information.FLAT]) @ roots.T
-        return cls(free, study.table, responsibilities, inverse)
+        inverse = information.Inverse.of(study.model, study.table)
+        return cls(inverse.free, study.table, responsibilities, inverse.covariance)
 
     def influence(self, slopes: Floats) -> Floats:
         """Of each distinct row, (n, m), on functions that have these slopes (m, p) in the fit."""
@@ -70,8 +64,8 @@ class Assignment:
     probabilities : ndarray of shape (K, n)
         Of each class, given all that the fit knows of a row.
     assigned : ndarray of shape (K, n)
-        The assignment. It ignores any covariates of the fit, as it must depend on nothing but the
-        columns for its errors to be the same at every value of a predictor.
+        The assignment. It ignores the fit's covariates and proportions by group. It must depend
+        on nothing but the columns for its errors to be the same at every value of a predictor.
     evidence : ndarray of shape (K, n)
         The density of a row in each class, up to a factor.
     groups : ndarray of shape (n,)
@@ -102,7 +96,7 @@ class Assignment:
         if model.n_classes == 1:
             raise ValueError("This model has one class, so there are no classes to compare.")
         rows = plain = posterior(model, table, study.n_jobs)
-        if model.proportions.covariates is not None:
+        if model.proportions.covariates is not None or model.proportions.varies:
             plain = posterior(model.without_covariates(), table, study.n_jobs)
         probabilities, shares = rows.probabilities.T.copy(), plain.probabilities.T.copy()
         assigned = 1.0 * (plain.classes == np.arange(model.n_classes)[:, None]) if modal else shares
@@ -113,9 +107,13 @@ class Assignment:
                 f"{blank.sum()} row(s) have no value in any column of the model, and are left out."
             )
         weights, groups = weights * ~blank, np.zeros(table.n_rows, np.int64)
+        if model.free_columns:
+            groups = table.group_codes.astype(np.int64)
         members = probabilities * np.bincount(origin, weights, table.n_rows)
-        counts = np.array([(members * (groups == g)) @ assigned.T for g in range(groups.max() + 1)])
-        errors = counts / counts.sum(axis=2, keepdims=True).clip(1e-300)
+        counts = np.array([(members * rows) @ assigned.T for _, rows in model.by_group(table)])
+        sizes = counts.sum(axis=2, keepdims=True)
+        # A class that a group lacks makes no errors there.
+        errors = np.where(sizes > NO_ROWS, counts / sizes.clip(NO_ROWS), np.eye(model.n_classes))
         evidence = shares / model.proportions.weights.clip(1e-300)[:, None]
         found = probabilities, assigned, evidence, groups, errors, origin, weights
         return cls(table, *found, modal, cautions=tuple(cautions))
@@ -183,6 +181,7 @@ class Assignment:
         for group, errors in enumerate(self.errors):
             own = np.flatnonzero((self.groups == group) & (weights > 0))
             sizes = self.probabilities[:, own] @ weights[own]
+            sizes[sizes <= NO_ROWS] = np.inf
             for block in blocks_of_rows(len(own), n_classes**3):
                 t = self.probabilities[:, rows := own[block]]
                 parts = (t / sizes[:, None])[:, None] * (self.assigned[:, rows] - errors[..., None])

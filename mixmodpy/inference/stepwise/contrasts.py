@@ -6,8 +6,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy.special import stdtr, stdtrit
 
+from mixmodpy.inference.wald import wald_test
 from mixmodpy.tables.arrays import Floats
 
 ADJUSTMENTS = ("holm", "bonferroni", "fdr", "none")
@@ -20,22 +21,14 @@ class Wald(NamedTuple):
 
 
 def wald(values: Floats, covariance: Floats, df: float) -> Wald:
-    """The test that all the values are 0. Under a survey it has Korn and Graubard's F."""
-    errors, m = np.sqrt(np.diagonal(covariance).clip(0)), len(values)
-    if not (np.isfinite(values).all() and (errors > 0).all()) or m > df:
-        return Wald(math.nan, m, math.nan)
-    sizes, axes = np.linalg.eigh(covariance / np.outer(errors, errors))
-    if sizes[0] < 1e-10:
-        return Wald(math.nan, m, math.nan)
-    statistic = float((np.square((values / errors) @ axes) / sizes).sum())
-    if math.isinf(df):
-        return Wald(statistic, m, float(stats.chi2.sf(statistic, m)))
-    return Wald(statistic, m, float(stats.f.sf(statistic * (df - m + 1) / (df * m), m, df - m + 1)))
+    """The test that all the values are 0; missing if one of them is, or does not vary."""
+    found = Wald(*wald_test(values, covariance, df))
+    return found if found.df == len(values) else Wald(math.nan, len(values), math.nan)
 
 
 def reach(level: float, df: float) -> float:
     """The half-width of an interval, in standard errors."""
-    return float(stats.t.ppf((1 + level) / 2, df))
+    return float(stdtrit(df, (1 + level) / 2))
 
 
 def described(estimates: Floats, errors: Floats, level: float, df: float) -> dict[str, Floats]:
@@ -47,7 +40,7 @@ def described(estimates: Floats, errors: Floats, level: float, df: float) -> dic
         "lower": estimates - half,
         "upper": estimates + half,
         "z": z,
-        "p_value": 2 * stats.t.sf(np.abs(z), df),
+        "p_value": 2 * stdtr(df, -np.abs(z)),
     }
 
 
@@ -70,6 +63,7 @@ def adjusted(p_values: Floats, method: str) -> Floats:
         result[order] = np.maximum.accumulate(result[order] * np.arange(len(order), 0, -1))
     elif method == "bonferroni":
         result *= len(order)
-    elif method == "fdr" and len(order):
-        result[order] = stats.false_discovery_control(result[order])
+    elif method == "fdr":
+        scaled = result[order] * len(order) / np.arange(1, len(order) + 1)
+        result[order] = np.minimum.accumulate(scaled[::-1])[::-1]
     return result.clip(max=1)

@@ -1,0 +1,176 @@
+"""From the argument ``invariant`` to the terms of a model with groups, and to its fits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mixmodpy.engine.automatic import Problem, allowing_for_rounding, fit_automatically
+from mixmodpy.engine.fitting import Fit
+from mixmodpy.engine.groups import fit_by_group, fit_near
+from mixmodpy.engine.tasks import run_task
+from mixmodpy.families.base import Family
+from mixmodpy.families.by_group import ByGroup
+from mixmodpy.families.group_proportions import GroupProportions
+from mixmodpy.families.model import Model
+from mixmodpy.families.proportions import Proportions
+from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.schema import Schema, listing, names
+from mixmodpy.tables.subsets import sub_table
+from mixmodpy.tables.table import Table
+
+Columns = tuple[Hashable, ...]
+TermsFor = Callable[[Table], Model]  # the estimator's invariant model for some columns
+
+FEWEST_ROWS = 20  # in a group, and
+ROWS_PER_PARAMETER = 2  # for each parameter of its own, below which it is tiny
+
+
+def free_columns(invariant: Any, schema: Schema) -> frozenset[Hashable]:
+    """The columns that the argument leaves free to differ between the groups."""
+    if isinstance(invariant, bool | np.bool_):
+        held = names(schema.columns) if invariant else []
+    elif isinstance(invariant, str) or np.iterable(invariant):
+        held = [invariant] if isinstance(invariant, str) else list(invariant)
+    else:
+        raise ValueError(f"invariant must be True, False or a list of columns, not {invariant!r}.")
+    if absent := [name for name in held if name not in names(schema.columns)]:
+        raise ValueError(
+            f"invariant names {listing(absent)}, but the columns are "
+            f"{listing(names(schema.columns))}."
+        )
+    free = frozenset(c.name for c in schema.columns if c.kind != "constant" and c.name not in held)
+    if free and schema.groups is None:
+        raise ValueError("invariant lets columns differ between groups. Pass groups= to fit.")
+    return free
+
+
+def with_group_proportions(pooled: Model) -> Model:
+    """Proportions by group, unless they are equal, or covariates carry the groups' intercepts."""
+    own, schema = pooled.proportions, pooled.schema
+    if schema.groups is None or own.equal or own.covariates is not None:
+        return pooled
+    if type(own) is not Proportions:
+        raise ValueError("Groups have proportions of their own, so those cannot be fixed.")
+    return replace(pooled, proportions=GroupProportions.matching(own, schema, schema))
+
+
+def freed(pooled: Model, table: Table, free: Collection[Hashable], terms_for: TermsFor) -> Model:
+    """An invariant model with some columns set free. A term is cut in two where it must be."""
+    if not free:
+        return pooled
+    terms: list[Family] = []
+    for term, schema in pooled.described[1:]:
+        columns = tuple(names(schema.of_kind(term.kind)))
+        own = tuple(name for name in columns if name in free)
+        if own in ((), columns):
+            terms.append(ByGroup.of(term, schema) if own else term)
+        elif (halves := _cut(term, table, own, terms_for)) is None:
+            raise ValueError(
+                f"The columns {listing(columns)} share parameters under the law {term.name}, so "
+                "all or none of them must be invariant. Laws that take each column alone, such as "
+                "covariance='VVI' and categorical='Ekjh', can be partly invariant."
+            )
+        else:
+            terms += [halves[0], ByGroup.of(halves[1], schema)]
+    return replace(pooled, families=tuple(terms))
+
+
+def _cut(term: Family, table: Table, own: Columns, terms_for: TermsFor) -> list[Family] | None:
+    """The term on its other columns and on these, if together those are the same law."""
+    schema = term.own_schema(table.schema)
+    others = tuple(name for name in names(schema.of_kind(term.kind)) if name not in own)
+    try:
+        models = [terms_for(sub_table(table, term.kind, part)) for part in (others, own)]
+    except ValueError:  # such as a constraint that names a column of the other half
+        return None
+    count = sum(model.families[0].n_parameters(model.schema) for model in models)
+    if not term.independent or count != term.n_parameters(schema):
+        return None
+    pairs = zip(models, (others, own), strict=True)
+    return [replace(model.families[0], columns=columns) for model, columns in pairs]
+
+
+@dataclass(frozen=True, eq=False)
+class GroupFits:
+    """Fits with any columns free. ``problem`` is that of the model in which none is."""
+
+    problem: Problem
+    terms_for: TermsFor
+    n_jobs: int | None = None
+
+    def pooled(self, table: Table, free: Collection[Hashable]) -> Model:
+        return freed(self.problem.pooled, table, free, self.terms_for)
+
+    def units(self, table: Table) -> list[Columns]:
+        """The smallest sets of columns that can be free while the others are invariant."""
+        found: list[Columns] = []
+        for term, schema in self.problem.pooled.described[1:]:
+            columns = tuple(names(schema.of_kind(term.kind)))
+            apart = len(columns) > 1 and _cut(term, table, columns[:1], self.terms_for)
+            found += [(name,) for name in columns] if apart else [columns]
+        return found
+
+    def best(self, table: Table, free: Collection[Hashable], invariant: Model | None = None) -> Fit:
+        """By the default search, from the invariant model's fit if that is at hand."""
+
+        def search() -> Fit:
+            if not free:
+                return fit_automatically(self._problem(table, ()), table)
+            start = invariant or fit_automatically(self._problem(table, ()), table).model
+            return fit_by_group(self._problem(table, free), table, start)
+
+        return run_task(search, self.n_jobs)
+
+    def near(self, table: Table, free: Collection[Hashable], source: Model) -> Fit:
+        """The maximum that is reached from the classes of another model."""
+        return run_task(lambda: fit_near(self._problem(table, free), table, source), self.n_jobs)
+
+    def with_common_proportions(self, table: Table, free: Collection[Hashable]) -> Fit:
+        problem = self._problem(table, free)
+        problem = replace(problem, pooled=problem.pooled.without_covariates())
+        return run_task(lambda: fit_automatically(problem, table), self.n_jobs)
+
+    def _problem(self, table: Table, free: Collection[Hashable]) -> Problem:
+        return replace(self.problem, pooled=allowing_for_rounding(self.pooled(table, free), table))
+
+
+def require_testable(table: Table, at_maximum: bool, n_replicates: int) -> None:
+    if table.groups is None:
+        raise ValueError("This model was fitted without groups. Pass groups= to fit.")
+    if not at_maximum:
+        raise ValueError(
+            "The test needs maxima of the likelihood, which CEM and SEM do not end on."
+        )
+    if n_replicates and table.sampling is not None:
+        raise ValueError("Simulated tables cannot follow a survey's design. Use n_replicates=0.")
+
+
+def group_weights(model: Model, table: Table) -> Floats:
+    """The class proportions (G, K); with covariates, their means over each group's rows."""
+    priors, codes = model.proportions.for_rows(table), table.group_codes
+    sums = np.transpose([np.bincount(codes, table.weights * own) for own in priors.T])
+    return sums / sums.sum(axis=1, keepdims=True)
+
+
+def tiny_group_notes(model: Model, table: Table) -> list[str]:
+    """Of the groups that have few rows for the parameters that they alone determine."""
+    grouping, origin = table.schema.grouping, table.origin
+    sizes = table.total_weight * np.array(grouping.shares)
+    if table.sampling is not None and origin is not None and table.given_weights is not None:
+        sizes = np.bincount(table.group_codes[origin], table.given_weights > 0)
+    own = [term.n_parameters(schema) for term, schema in model.described if term.varies]
+    n_own = sum(own) // len(grouping) + (model.n_classes - 1) * (table.design is not None)
+    tiny = np.flatnonzero(sizes < max(FEWEST_ROWS, ROWS_PER_PARAMETER * n_own))
+    if not (n_own and len(tiny)):
+        return []
+    shown = ", ".join(f"{grouping.labels[g]!r} has {sizes[g]:.0f}" for g in tiny[:5])
+    shown += f", and {len(tiny) - 5} more are as small" * (len(tiny) > 5)
+    remedy = ", or make more columns invariant" * bool(model.free_columns)
+    return [
+        f"Some groups have few rows for the {n_own} parameter(s) that each has to itself: {shown}. "
+        f"Their estimates are unreliable, and so are tests of them. Merge small groups{remedy}."
+    ]
