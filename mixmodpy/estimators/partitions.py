@@ -110,7 +110,7 @@ class PartitionedClusterer(Clusterer):
             or self._model.schema.groups
             or any(value is not None for value in options.values())
         ):
-            raise ValueError("Covariates and surveys are not supported with a Dask DataFrame.")
+            raise ValueError("Covariates, groups and surveys are not supported with Dask.")
         light = copy.copy(self)
         light._table, light.n_jobs = None, 1
         light.__dict__.pop("labels_", None)
