@@ -117,7 +117,9 @@ def clustercat(
     settings["random_state"] = validation.draw_seed(given_seed(seed))
 
     def fit(n_classes: int) -> ResultsCat:
-        estimator = ConditionalCorrelation(n_classes, column_types="categorical", **settings)
+        estimator = ConditionalCorrelation(
+            n_classes, column_types="categorical", anneal=False, **settings
+        )
         try:
             return ResultsCat(n_classes, estimator.core.fit_table(table))
         except FitError as error:

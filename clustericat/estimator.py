@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 PATIENCE_PER_COLUMN = 20  # Table 1 of the paper
 LEAST_PATIENCE = 300  # with few columns a chain is cheap, and the paper's is too short
-SAME_OPTIMUM = 0.1  # in log-likelihood, for counting the chains that agree
+PATIENCE_PER_TRIAL = 20  # iterations, over all chains, for each move of the annealing
 
 
 class ConditionalCorrelation(CategoricalClusterer):
@@ -37,7 +37,7 @@ class ConditionalCorrelation(CategoricalClusterer):
     In each class the columns fall into independent blocks. With probability rho a block's answers
     are one of a few crossings, in which the column with the most levels determines the others;
     otherwise they are independent (Marbac, Biernacki and Vandewalle). The blocks differ by
-    class, and Gibbs chains search them by BIC.
+    class, and Gibbs chains and then annealing search them by BIC.
 
     Parameters
     ----------
@@ -54,8 +54,12 @@ class ConditionalCorrelation(CategoricalClusterer):
     patience : int, optional
         A chain stops after this many iterations without a better model (q_max). By default 20
         for each column, and at least 300.
+    anneal : bool
+        Whether to go on from the chains' models and from k-means partitions, by moves on the
+        classes and the structure that lower the BIC. Its effort grows with that of the chains.
+        False gives the search of the paper.
     max_iter : int
-        The cap on the iterations that bring the best chain's model to convergence.
+        The cap on the iterations that bring the best model to convergence.
     tol : float
         They stop when less log-likelihood than this is still to be gained, per row.
     column_types : "auto", "categorical", or a dict by column
@@ -79,6 +83,7 @@ class ConditionalCorrelation(CategoricalClusterer):
         init_blocks: Any = None,
         n_init: int = 8,
         patience: int | None = None,
+        anneal: bool = True,
         max_iter: int = 5000,
         tol: float = 1e-10,
         column_types: ColumnTypes = "auto",
@@ -92,6 +97,7 @@ class ConditionalCorrelation(CategoricalClusterer):
         self.init_blocks = init_blocks
         self.n_init = n_init
         self.patience = patience
+        self.anneal = anneal
         self.max_iter = max_iter
         self.tol = tol
         self.column_types = column_types
@@ -103,9 +109,8 @@ class ConditionalCorrelation(CategoricalClusterer):
     def _fit_table(self, table: Table) -> Self:
         search = self._search(table)
         seed = validation.draw_seed(self.random_state)
-        fit, shortfalls = fit_blocks(search, table, seed, self.n_jobs, self.progress)
-        reached = int((shortfalls < SAME_OPTIMUM).sum())
-        return self.core.keep_clusters(fit, table, starts=(reached, search.n_chains))
+        fit, starts = fit_blocks(search, table, seed, self.n_jobs, self.progress)
+        return self.core.keep_clusters(fit, table, starts=starts)
 
     def _estimate(self, table: Table) -> Fit:
         seed = validation.draw_seed(self.random_state)
@@ -135,13 +140,18 @@ class ConditionalCorrelation(CategoricalClusterer):
             patience = validation.whole("patience", self.patience)
         name = "init_blocks" if self.blocks is None else "blocks"
         given = getattr(self, name)
+        n_chains = validation.whole("n_init", self.n_init)
+        patience = patience if self.blocks is None else 0
+        # Few columns have few structures, however long the chains wait.
+        effort = n_chains * min(patience, PATIENCE_PER_COLUMN * len(table.codes))
         return Search(
             n_classes,
             None if given is None else read_structure(name, given, table.schema, n_classes),
-            validation.whole("n_init", self.n_init),
-            patience if self.blocks is None else 0,
+            n_chains,
+            patience,
             validation.whole("max_iter", self.max_iter),
             validation.non_negative("tol", self.tol),
+            effort // PATIENCE_PER_TRIAL if validation.flag("anneal", self.anneal) else 0,
         )
 
     def _one_class(self, model: Model, table: Table) -> float:

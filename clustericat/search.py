@@ -1,4 +1,4 @@
-"""Runs the chains on threads, and brings the best one's model to convergence."""
+"""Runs the chains on threads, anneals their models, and brings the best to convergence."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from clustericat._gem import Gem
 from clustericat._gibbs import Chain
+from clustericat.annealing import annealed
 from clustericat.family import CorrelatedBlocks
 from clustericat.ordering import restore
 from clustericat.partition import ward_groups
@@ -31,6 +32,7 @@ STARTS = 3  # random starts, of which a chain takes the best
 WIDE = 30  # columns, above which a full pull towards a row would leave its class no other row
 # A restless chain costs three plain ones. The first few are restless, and then one in so many.
 FIRST_RESTLESS, ONE_RESTLESS_IN = 8, 5
+SAME_OPTIMUM = 0.1  # in log-likelihood: a smaller difference is taken for the same model
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,8 @@ class Search:
         The q_max of section 5.1. With 0 the structure stays as it is.
     max_iter, tol
         For the last run of GEM.
+    n_trials : int
+        The moves of the annealing that follows the chains. With 0 there is none.
     """
 
     n_classes: int
@@ -53,6 +57,7 @@ class Search:
     patience: int
     max_iter: int = 5000
     tol: float = 1e-10
+    n_trials: int = 0
 
 
 class _End(NamedTuple):
@@ -66,8 +71,8 @@ class _End(NamedTuple):
 
 def fit_blocks(
     search: Search, table: Table, seed: int, n_jobs: int | None = None, progress: Progress = False
-) -> tuple[Fit, Floats]:
-    """The best fit, and how far each chain's BIC (16) fell short of the best."""
+) -> tuple[Fit, tuple[int, int]]:
+    """The best fit by the BIC (16), and how many of how many starts reached it."""
     ordering = Ordering(table)
     starts = [_pooled(s, search.n_classes, ordering) for s in _structures(search, table, n_jobs)]
     runner = _Runner(search, starts[0], ordering.table)
@@ -83,6 +88,12 @@ def fit_blocks(
             f"Every chain lost a class with {search.n_classes} classes. Fewer classes, or more "
             "chains, may help."
         )
+    reached = int((scores > scores.max() - SAME_OPTIMUM).sum()), search.n_chains
+    if search.n_trials and len(table.codes) > 1:
+        ranked = [runner.model_of(ends[i]) for i in np.argsort(-scores, kind="stable")]
+        other = run_task(lambda: runner.anneal(ranked, last), n_jobs)
+        if other and other[0].state["bic"] > best.state["bic"] + SAME_OPTIMUM:
+            best, reached = other
     model = runner.model_of(best)
     law = model.family(CorrelatedBlocks).with_largest_rho(model.schema)
     fit = Fit(
@@ -91,7 +102,7 @@ def fit_blocks(
         start_logliks=tuple(end.state["loglik"] for end in ends),
         n_degenerate=search.n_chains - len(ends),
     )
-    return fit, scores.max() - scores
+    return fit, reached
 
 
 def fit_one_class(search: Search, table: Table, n_jobs: int | None = None) -> Fit:
@@ -140,6 +151,16 @@ class _Runner:
         with open_sweeper(self.model_of(end).kernel(self.rows), self.rows) as sweeper:
             gem = Gem(sweeper, self.scales, seed)
             return _End(*gem.finish(end.theta, self.search.max_iter, self.search.tol))
+
+    def anneal(self, models: list[Model], seed: int) -> tuple[_End, tuple[int, int]] | None:
+        """Where annealing leads from the chains' models, and its count of starts."""
+        found = annealed(models, self.rows, self.search.n_trials, np.random.SeedSequence(seed))
+        if found is None:
+            return None
+        model, starts = found
+        law = model.family(CorrelatedBlocks)
+        start = _End({}, model.pack(model.kernel(self.rows)), law.leaders, law.maps)
+        return (end, starts) if _usable(end := self.finish(start, seed)) else None
 
     def model_of(self, end: _End) -> Model:
         model = self.pooled.unpack(self.kernel, end.theta)

@@ -33,6 +33,10 @@ cdef class Partition:
     cdef void forget_scores(self) noexcept nogil
     cdef void move_column(self, Stream* stream) noexcept nogil
     cdef void move_pair(self, Stream* stream) noexcept nogil
+    cdef void send(self, int moved, int target, Stream* stream) noexcept nogil
+    cdef void split(self, int one, int other, Stream* stream) noexcept nogil
+    cdef void merge(self, int first, int second, Stream* stream) noexcept nogil
+    cdef void swap(self, int one, int other, Stream* stream) noexcept nogil
     cdef Block* draft(self) noexcept nogil
     cdef void consider(self, int first, int second, double log_ratio, Stream* stream) noexcept nogil
     cdef void put(self, int j, Block* block) noexcept nogil

@@ -135,9 +135,11 @@ cdef class Partition:
         cdef int moved = below(stream, self.n_columns), home = self.block_of[moved]
         cdef bint alone = self.blocks[home].n_columns == 1
         cdef int target = below(stream, self.n_blocks - alone)
-        cdef int32_t column
+        self.send(moved, target + (target >= home), stream)
+
+    cdef void send(self, int moved, int target, Stream* stream) noexcept nogil:
+        cdef int32_t column, home = self.block_of[moved]
         cdef Block* new = self.draft()
-        target += target >= home
         for column in self.blocks[home].columns[:self.blocks[home].n_columns]:
             append(&new[column == moved], column)
         for column in self.blocks[target].columns[:self.blocks[target].n_columns]:
@@ -153,26 +155,43 @@ cdef class Partition:
         cdef int one = below(stream, self.n_columns), other = below(stream, self.n_columns - 1)
         other += other >= one
         cdef int first = self.block_of[one], second = self.block_of[other]
+        if first == second:
+            self.split(one, other, stream)
+        elif uniform(stream) < 0.5:
+            self.merge(first, second, stream)
+        else:
+            self.swap(one, other, stream)
+
+    cdef void split(self, int one, int other, Stream* stream) noexcept nogil:
+        cdef Block a = self.blocks[self.block_of[one]]
+        cdef Block* new = self.draft()
+        cdef int32_t column
+        for column in a.columns[:a.n_columns]:
+            append(&new[column == other or (column != one and uniform(stream) < 0.5)], column)
+        # The merge that undoes this has probability 1/2; this split has 2^-(size - 2).
+        self.consider(self.block_of[one], self.n_blocks, (a.n_columns - 3) * M_LN2, stream)
+
+    cdef void merge(self, int first, int second, Stream* stream) noexcept nogil:
         cdef Block a = self.blocks[first], b = self.blocks[second]
         cdef Block* new = self.draft()
         cdef int32_t column
-        if first == second:
-            for column in a.columns[:a.n_columns]:
-                append(&new[column == other or (column != one and uniform(stream) < 0.5)], column)
-            # The merge that undoes this has probability 1/2; this split has 2^-(size - 2).
-            self.consider(first, self.n_blocks, (a.n_columns - 3) * M_LN2, stream)
-        elif uniform(stream) < 0.5:
-            for column in a.columns[:a.n_columns]:
-                append(&new[0], column)
-            for column in b.columns[:b.n_columns]:
-                append(&new[0], column)
-            self.consider(first, second, (3 - new[0].n_columns) * M_LN2, stream)
-        elif a.n_columns + b.n_columns > 2:
-            for column in a.columns[:a.n_columns]:
-                append(&new[column == one], column)
-            for column in b.columns[:b.n_columns]:
-                append(&new[column != other], column)
-            self.consider(first, second, 0, stream)
+        for column in a.columns[:a.n_columns]:
+            append(&new[0], column)
+        for column in b.columns[:b.n_columns]:
+            append(&new[0], column)
+        self.consider(first, second, (3 - new[0].n_columns) * M_LN2, stream)
+
+    cdef void swap(self, int one, int other, Stream* stream) noexcept nogil:
+        cdef Block a = self.blocks[self.block_of[one]], b = self.blocks[self.block_of[other]]
+        cdef Block* new = self.draft()
+        cdef int32_t column
+        if a.n_columns + b.n_columns == 2:
+            return
+        for column in a.columns[:a.n_columns]:
+            append(&new[column == one], column)
+        for column in b.columns[:b.n_columns]:
+            append(&new[column != other], column)
+        self.consider(self.block_of[one], self.block_of[other], 0, stream)
 
     cdef Block* draft(self) noexcept nogil:
         """The two spare blocks, emptied."""

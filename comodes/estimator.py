@@ -13,7 +13,7 @@ from comodes.family import Modes, groups_of
 from comodes.identification import is_identifiable
 from comodes.plots import mode_chart, sharing_map
 from comodes.sampling import Schedule
-from comodes.search import Chains, Search, fit_modes, numbered_by_appearance
+from comodes.search import SAME_BIC, Chains, Search, fit_modes, numbered_by_appearance
 from comodes.structures import read_structure
 from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.strategy import Stage
@@ -31,9 +31,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-SAME_BIC = 0.2  # for counting the chains that reach the best model
 MOST_PAIRS = 15  # in a summary
 ONE_CLASS = Schedule(burn_in=20, n_draws=100, min_blocks=1)  # only the mode numbers are drawn
+ITERATIONS_PER_TRIAL = 100  # of the chains, for each move of the annealing
 
 
 class ConditionalModes(CategoricalClusterer):
@@ -42,7 +42,8 @@ class ConditionalModes(CategoricalClusterer):
     The columns fall into blocks that are independent within each class, and the same for all
     classes. In a block a few crossings of levels, the modes, have probabilities of their own, and
     all others are equally likely (Marbac, Biernacki and Vandewalle). Chains sample the blocks and
-    the mode numbers, EM fits the structure that each chain visited most, and the best BIC wins.
+    the mode numbers, EM fits the structure that each chain visited most, annealing improves on
+    those models, and the best BIC wins.
 
     Parameters
     ----------
@@ -66,6 +67,10 @@ class ConditionalModes(CategoricalClusterer):
     smoothing : float
         Imaginary rows added in each class to each mode, and to the rest of its block. The R
         package uses 1.
+    anneal : bool
+        Whether to go on from the chains' models and from k-means partitions, by moves on the
+        classes and the structure that lower the BIC. Its effort grows with that of the chains.
+        False gives the search of the paper.
     max_iter : int
         The cap on the iterations of EM.
     tol : float
@@ -95,6 +100,7 @@ class ConditionalModes(CategoricalClusterer):
         n_draws: int = 500,
         n_em_starts: int = 10,
         smoothing: float = 0.0,
+        anneal: bool = True,
         max_iter: int = 5000,
         tol: float = 1e-10,
         column_types: ColumnTypes = "auto",
@@ -112,6 +118,7 @@ class ConditionalModes(CategoricalClusterer):
         self.n_draws = n_draws
         self.n_em_starts = n_em_starts
         self.smoothing = smoothing
+        self.anneal = anneal
         self.max_iter = max_iter
         self.tol = tol
         self.column_types = column_types
@@ -122,10 +129,9 @@ class ConditionalModes(CategoricalClusterer):
 
     def _fit_table(self, table: Table) -> Self:
         search, seed = self._search(table), validation.draw_seed(self.random_state)
-        fit, chains = fit_modes(search, table, seed, self.n_jobs, self.progress)
+        fit, chains, starts = fit_modes(search, table, seed, self.n_jobs, self.progress)
         if chains is None:
             return self.core.keep_clusters(fit, table)
-        starts = int((chains.bic < chains.bic.min() + SAME_BIC).sum()), search.n_chains
         return self.core.keep_clusters(fit, table, starts=starts, chains=chains._asdict())
 
     def _estimate(self, table: Table) -> Fit:
@@ -149,21 +155,24 @@ class ConditionalModes(CategoricalClusterer):
             min_blocks if n_classes > 1 else 1,
         )
         tol = validation.non_negative("tol", self.tol)
+        n_chains = whole("n_init", self.n_init)
+        n_trials = n_chains * (schedule.burn_in + schedule.n_draws) // ITERATIONS_PER_TRIAL
         return Search(
             n_classes,
             *read_structure(self.blocks, self.n_modes, table, n_classes),
             schedule,
-            whole("n_init", self.n_init),
+            n_chains,
             whole("n_em_starts", self.n_em_starts),
             validation.non_negative("smoothing", self.smoothing),
             Stage(max_iter=whole("max_iter", self.max_iter), tol=tol, accelerate=True),
+            n_trials if validation.flag("anneal", self.anneal) else 0,
         )
 
     def _one_class(self, model: Model, table: Table) -> float:
         """NEC's L_1: with the same blocks, and the mode numbers that suit one class."""
         groups = model.family(Modes).groups
         search = replace(self._search(table), n_classes=1, groups=groups, n_modes=None)
-        search = replace(search, schedule=ONE_CLASS, n_chains=1)
+        search = replace(search, schedule=ONE_CLASS, n_chains=1, n_trials=0)
         return fit_modes(search, table, 0, self.n_jobs)[0].loglik
 
     @property
@@ -220,7 +229,8 @@ class ConditionalModes(CategoricalClusterer):
     def chains_(self) -> pd.DataFrame:
         """For each chain its most visited "blocks", their share of its "visits", and their "bic".
 
-        A chain "agrees" if those blocks are ``blocks_``.
+        A chain "agrees" if those blocks are ``blocks_``. After annealing, the model may be better
+        than any chain's, and none may agree.
         """
         chains = self._chains
         agrees = (chains.partitions == numbered_by_appearance(self._law.partition)).all(axis=1)
@@ -253,7 +263,16 @@ class ConditionalModes(CategoricalClusterer):
         summary.facts["Chains with these blocks"] = f"{agreeing} of {n_chains}"
         if len(pairs := _closest_pairs(self.block_sharing_)):
             summary.tables["Pairs that most often shared a block"] = pairs
-        if 2 * agreeing < n_chains:
+        gain = self._chains.bic.min() - self.criteria_["bic"]
+        if 2 * agreeing >= n_chains:
+            return
+        if gain > SAME_BIC:
+            summary.notes.append(
+                f"Annealing found this model, whose BIC is {gain:.1f} below the best chain's, and "
+                f"{agreeing} of {n_chains} chains reported its blocks. Trust the pairs that shared "
+                "a block in most draws."
+            )
+        else:
             summary.notes.append(
                 f"Only {agreeing} of {n_chains} chains reported these blocks. Trust the pairs that "
                 "shared a block in most draws, and consider more or longer chains."

@@ -1,4 +1,4 @@
-"""Runs the chains on threads, fits the model that each reports, and keeps the best by BIC."""
+"""Runs the chains on threads, fits the model that each reports, and anneals the best by BIC."""
 
 from __future__ import annotations
 
@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from comodes.annealing import annealed
 from comodes.family import Block, Modes
 from comodes.sampling import Report, Schedule, run_chain
 from comodes.starts import Structure, pooled_model
 from comodes.units import units_of
 from mixmodpy.engine.fitting import Fit, FitError, fit_model
 from mixmodpy.engine.strategy import RandomStarts, Stage, Strategy, random_starts
-from mixmodpy.engine.tasks import Progress, run_tasks
+from mixmodpy.engine.tasks import Progress, run_task, run_tasks
 from mixmodpy.families.model import Model
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.ordering import Ordering
@@ -24,6 +25,7 @@ from mixmodpy.tables.table import Table
 
 # Random starts stop here, and only the best goes on to the tolerance.
 TRIAL_ITERATIONS, TRIAL_TOLERANCE = 200, 1e-5
+SAME_BIC = 0.2  # a smaller difference is taken for the same model
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Search:
         Mode numbers to keep for those blocks, which leaves nothing to search.
     n_starts : int
         Of EM, for each structure.
+    n_trials : int
+        The moves of the annealing that follows the chains. With 0 there is none.
     """
 
     n_classes: int
@@ -48,6 +52,7 @@ class Search:
     n_starts: int
     smoothing: float
     stage: Stage
+    n_trials: int = 0
 
 
 class Chains(NamedTuple):
@@ -71,10 +76,17 @@ class Chains(NamedTuple):
     sharing: Floats
 
 
+class Found(NamedTuple):
+    """The best fit. After a search, its chains, and how many of how many starts reached the fit."""
+
+    fit: Fit
+    chains: Chains | None = None
+    starts: tuple[int, int] | None = None
+
+
 def fit_modes(
     search: Search, table: Table, seed: int, n_jobs: int | None = None, progress: Progress = False
-) -> tuple[Fit, Chains | None]:
-    """The best fit, and the chains if there were any."""
+) -> Found:
     ordering = Ordering(table)
     if search.groups is not None:
         search = replace(search, groups=[np.sort(ordering.position[g]) for g in search.groups])
@@ -83,16 +95,16 @@ def fit_modes(
             ordering.table, Structure(search.groups, search.n_modes), search.smoothing
         )
         strategy = Strategy(random_starts("small_em"), (search.stage,), search.n_starts)
-        fit, chains = fit_model(pooled, ordering.table, strategy, seed, n_jobs, progress), None
+        found = Found(fit_model(pooled, ordering.table, strategy, seed, n_jobs, progress))
     else:
-        fit, chains = _search(search, ordering, seed, n_jobs, progress)
-    model = _restored(fit.model, ordering, renumber=search.groups is None)
-    return replace(fit, model=model), chains
+        found = _search(search, ordering, seed, n_jobs, progress)
+    model = _restored(found.fit.model, ordering, renumber=search.groups is None)
+    return found._replace(fit=replace(found.fit, model=model))
 
 
 def _search(
     search: Search, ordering: Ordering, seed: int, n_jobs: int | None, progress: Progress
-) -> tuple[Fit, Chains]:
+) -> Found:
     rows, each = ordering.table, partial(run_tasks, n_jobs=n_jobs, progress=progress)
     streams = np.random.SeedSequence([seed, search.n_classes]).spawn(search.n_chains)
     chain = partial(
@@ -118,7 +130,27 @@ def _search(
         bic,
         sharing.toarray()[np.ix_(position, position)] / len(reports),
     )
-    return replace(best, start_logliks=()), chains
+    starts = int((bic < bic.min() + SAME_BIC).sum()), search.n_chains
+    if search.n_trials:
+        models = [fit.model for i in bic.argsort(kind="stable") if (fit := fits[i])]
+        other = run_task(partial(_annealed_fit, search, models, rows, seed), n_jobs)
+        if other and _bic(other[0], rows.total_weight) < bic.min() - SAME_BIC:
+            best, starts = other
+    return Found(replace(best, start_logliks=()), chains, starts)
+
+
+def _annealed_fit(
+    search: Search, models: list[Model], rows: Table, seed: int
+) -> tuple[Fit, tuple[int, int]] | None:
+    min_blocks = None if search.groups else search.schedule.min_blocks
+    stream = np.random.SeedSequence([seed, search.n_classes, 1])
+    if (found := annealed(models, rows, min_blocks, search.n_trials, stream)) is None:
+        return None
+    model, starts = found
+    try:
+        return fit_model(model, rows, Strategy(model, (search.stage,))), starts
+    except FitError:
+        return None
 
 
 def _fit_report(search: Search, rows: Table, seed: int, report: Report) -> Fit | None:

@@ -1,0 +1,64 @@
+"""From the chains' models to a better one, by the engine's annealing."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from clustericat._annealer import Annealer
+from clustericat.family import Block, CorrelatedBlocks
+from mixmodpy.engine.annealing import Annealing, Peak, Structure, completed
+from mixmodpy.engine.tasks import current_stop
+from mixmodpy.families.model import Model
+from mixmodpy.families.multinomial import Multinomial
+from mixmodpy.families.proportions import Proportions
+from mixmodpy.tables.table import Table
+
+SOFTENING = 1e-4  # EM never leaves a probability of 0, so each borrows this from a uniform law
+
+
+def annealed(
+    models: list[Model], rows: Table, n_trials: int, seed: np.random.SeedSequence
+) -> tuple[Model, tuple[int, int]] | None:
+    """A model for GEM to finish, with the starts that reached it and the number of starts.
+
+    ``models`` come best first.
+    """
+    n_classes, d = models[0].n_classes, len(rows.codes)
+    rows = completed(rows, models[0], seed.spawn(1)[0])
+    annealing = Annealing(
+        lambda: Annealer(rows, n_classes, current_stop()),
+        rows,
+        max(4, min(d * d // 5, 4 * d)),
+        n_trials,
+    )
+    ends = [(model, _structure(model.family(CorrelatedBlocks))) for model in models]
+    bare = _structure(CorrelatedBlocks.pooled(rows, [[]] * n_classes))
+    peak, starts = annealing.search(ends, bare, seed)
+    return None if peak.score == -np.inf else (model_at(peak, rows), starts)
+
+
+def model_at(peak: Peak, rows: Table) -> Model:
+    """The peak's blocks, with the parameters that its classes give."""
+    schema, sizes = rows.schema, rows.weights @ peak.probabilities
+    annealer = Annealer(rows, len(sizes), current_stop())
+    annealer.start(peak.probabilities, peak.structure, 0)
+    rho, linked, alpha = annealer.parameters()
+    blocks: list[list[Block]] = [[] for _ in sizes]
+    for k, (leaders, maps) in enumerate(zip(*peak.structure, strict=True)):
+        for leader in np.flatnonzero(np.bincount(leaders) > 1):
+            columns, m = np.flatnonzero(leaders == leader), schema.n_levels[leader]
+            tau = linked[k, leader, :m] + SOFTENING * sizes[k]
+            share = float(rho[k, leader].clip(SOFTENING, 1 - SOFTENING))
+            blocks[k].append(Block(columns, share, tau / tau.sum(), maps[columns, :m].T))
+    alpha = np.hstack(
+        [
+            (own + SOFTENING) / (own + SOFTENING).sum(axis=1, keepdims=True)
+            for own in Multinomial(alpha).margins(schema)
+        ]
+    )
+    law = CorrelatedBlocks.of(schema, alpha, blocks)
+    return Model(schema, Proportions(sizes / sizes.sum()), (law,))
+
+
+def _structure(law: CorrelatedBlocks) -> Structure:
+    return law.leaders, law.maps

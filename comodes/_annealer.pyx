@@ -1,0 +1,195 @@
+"""EM whose M step also chooses the blocks and the mode numbers, by BIC."""
+
+import numpy as np
+
+from libc.math cimport INFINITY, isnan, log
+from libc.stdint cimport int32_t, uint64_t
+
+from comodes._counts cimport Ranked, log_without, sort_falling
+from comodes._partition cimport Block, Partition
+from comodes._units cimport add_to_units, fill_units
+from mixmodpy.engine._annealing cimport share_rows
+from mixmodpy.engine._threads cimport Stop
+from mixmodpy.families._kernel cimport floored_log
+from mixmodpy.families.random cimport Stream, open_stream, uniform
+from mixmodpy.families.simd cimport round_up
+
+cdef double COLD = 1e-6  # a temperature at which only gains are taken
+cdef double NOISE = 1.5  # mode numbers are drawn at this multiple of the blocks' temperature
+cdef double LEAST_COUNT = 0.5  # of a mode, in rows
+
+
+cdef class Annealer(Partition):
+    """Follows mixmodpy.engine.annealing.Annealer, on a table without gaps.
+
+    A structure is the block of each column, and then the mode numbers, which `start` ignores.
+
+    BIC does not charge for where the modes lie, so its best model is one huge block with a mode
+    for each row. Where a block has more crossings than a class has rows on average, the score
+    therefore also pays for the choice of its ℓ modes among m crossings, ln C(m, ℓ).
+    """
+
+    cdef Stream stream
+    cdef Stop stop
+    cdef const double[::1] weights
+    cdef double[:, ::1] z, log_odds, log_alpha
+    cdef double[::1] log_sizes, sizes
+    cdef int32_t[:, ::1] n_modes
+    cdef double temperature, price, total_weight, least_count
+    cdef Py_ssize_t n_chosen  # the mode number that `choose_modes` found
+    cdef double rest, charge  # the rows outside those modes, and what the modes pay
+
+    def __init__(self, table, int n_classes, int min_blocks, Stop stop):
+        self.weights, self.total_weight, self.stop = table.weights, table.total_weight, stop
+        self.price = log(self.total_weight) / 2
+        self.least_count = LEAST_COUNT * min(1, self.total_weight / table.n_rows)
+        shares = np.zeros((table.n_rows, round_up(n_classes, 4)))
+        self.z, self.log_odds, self.log_alpha = shares, shares.copy(), shares.copy()
+        self.sizes, self.log_sizes = np.zeros((2, shares.shape[1]))
+        self.n_modes = np.zeros((n_classes, len(table.codes)), np.int32)
+        codes = np.array(table.codes, order="C")
+        Partition.__init__(self, codes, table.schema.n_levels, shares, n_classes, [], min_blocks)
+
+    def start(self, probabilities, structure, uint64_t seed):
+        cdef const int32_t[::1] partition = np.array(structure[0], np.int32)
+        cdef int j, column
+        open_stream(&self.stream, seed)
+        self.z.base[:, :self.n_classes] = probabilities * np.asarray(self.weights)[:, None]
+        self.n_blocks = np.max(partition) + 1
+        for j in range(self.n_columns + 1):
+            self.blocks[j].n_columns = 0
+        for column in range(self.n_columns):
+            j = self.block_of[column] = partition[column]
+            self.blocks[j].columns[self.blocks[j].n_columns] = column
+            self.blocks[j].n_columns += 1
+        for j in range(self.n_blocks):
+            self.cross(&self.blocks[j])
+        self.count_classes()
+
+    def probabilities(self):
+        return self.z.base[:, :self.n_classes] / np.asarray(self.weights)[:, None]
+
+    def structure(self):
+        return np.array(self.block_of), np.array(self.n_modes[:, :self.n_blocks])
+
+    def step(self, int n_moves, double temperature, double smoothing):
+        with nogil:
+            self.temperature = temperature
+            self.forget_scores()
+            for _ in range(n_moves if self.n_columns > 1 else 0):
+                if self.stop.requested():
+                    break
+                if uniform(&self.stream) < 0.5:
+                    self.move_column(&self.stream)
+                else:
+                    self.move_pair(&self.stream)
+            self.iterate(smoothing, NOISE * temperature)
+        self.stop.check()
+
+    def sweep(self):
+        cdef int one, other
+        cdef bint alone
+        with nogil:
+            self.temperature = COLD
+            self.forget_scores()
+            for one in range(self.n_columns):
+                if self.stop.requested():
+                    break
+                for other in range(self.n_columns):
+                    alone = self.blocks[self.block_of[one]].n_columns == 1
+                    if other != self.block_of[one] and other <= self.n_blocks - alone:
+                        self.send(one, other, &self.stream)
+                for other in range(one):
+                    if one < self.n_blocks:
+                        self.merge(one, other, &self.stream)
+                    if self.block_of[one] != self.block_of[other]:
+                        self.swap(one, other, &self.stream)
+        self.stop.check()
+
+    def converge(self, int max_iter, double tol):
+        cdef double before, score = -INFINITY
+        with nogil:
+            for _ in range(max_iter):
+                before, score = score, self.iterate(0, 0)
+                if not score > before + tol or self.stop.requested():
+                    break
+        self.stop.check()
+        return score
+
+    cdef double score(self, Block* block) noexcept nogil:
+        """The block's part of the expected score, with the best mode numbers, in temperatures."""
+        cdef int k
+        if block.n_columns == 0:
+            return 0
+        if isnan(block.score):
+            self.count(block)
+            block.score = 0
+            for k in range(self.n_classes):
+                block.score += self.choose_modes(block, k, 0)
+        return block.score / self.temperature
+
+    cdef double choose_modes(self, const Block* block, int k, double noise) noexcept nogil:
+        """Rank the counts of class k, and take the mode number with the best score.
+
+        With Gumbel `noise` the number is drawn instead, at that temperature.
+        """
+        cdef Py_ssize_t h, n_ranked = 0
+        cdef bint large = block.n_columns > 1 and (
+            block.size.value * self.n_classes > self.total_weight)
+        cdef double count, score, best = -INFINITY, held = 0, charge = 0, rest = self.sizes[k]
+        cdef double log_left
+        for h in range(block.n_cells):
+            self.ranked[n_ranked] = Ranked(self.counts[h * self.width + k], h)
+            n_ranked += self.ranked[n_ranked].count > self.least_count
+        sort_falling(self.ranked, n_ranked)
+        for h in range(n_ranked + 1):
+            log_left = log_without(block.size, h)
+            score = held - charge + rest * (floored_log(rest) - self.log_sizes[k] - log_left)
+            if noise:
+                score -= noise * log(-floored_log(uniform(&self.stream)))
+            if h == 0 or score > best:
+                best, self.n_chosen, self.rest, self.charge = score, h, rest, charge
+            if h == n_ranked or h + 1 >= block.size.value:
+                break
+            count = self.ranked[h].count
+            rest = max(rest - count, 0)
+            held += count * (log(count) - self.log_sizes[k])
+            charge += self.price + (log_left - log(h + 1) if large else 0)
+        return best
+
+    cdef double iterate(self, double smoothing, double noise) noexcept nogil:
+        """An M step that chooses the mode numbers, and an E step. Returns the score."""
+        cdef Block* block
+        cdef Py_ssize_t h
+        cdef int j, k
+        cdef double log_total, log_other, score = -self.total_weight * log(self.total_weight)
+        fill_units(&self.log_odds[0, 0], &self.log_sizes[0], self.n_units, self.width)
+        for j in range(self.n_blocks):
+            block = &self.blocks[j]
+            self.count(block)
+            for k in range(self.n_classes):
+                self.choose_modes(block, k, noise)
+                self.n_modes[k, j] = self.n_chosen
+                score -= self.charge
+                log_total = floored_log(self.sizes[k] + smoothing * (self.n_chosen + 1))
+                log_other = (floored_log(self.rest + smoothing) - log_total
+                             - log_without(block.size, self.n_chosen))
+                for h in range(block.n_cells):
+                    self.log_alpha[h, k] = log_other
+                for h in range(self.n_chosen):
+                    self.log_alpha[self.ranked[h].cell, k] = (
+                        log(self.ranked[h].count + smoothing) - log_total)
+            add_to_units(&self.log_odds[0, 0], &self.log_alpha[0, 0], block.cells, self.n_units,
+                         self.width)
+        score += share_rows(&self.log_odds[0, 0], &self.weights[0], self.n_units, self.n_classes,
+                            self.width, &self.z[0, 0])
+        self.count_classes()
+        return score
+
+    cdef void count_classes(self) noexcept nogil:
+        cdef Py_ssize_t i, k
+        for k in range(self.n_classes):
+            self.sizes[k] = 0
+            for i in range(self.n_units):
+                self.sizes[k] += self.z[i, k]
+            self.log_sizes[k] = floored_log(self.sizes[k])

@@ -1,0 +1,45 @@
+"""From the chains' models to a better one, by the engine's annealing."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from comodes._annealer import Annealer
+from comodes.family import Modes, groups_of
+from comodes.starts import Structure, model_from_classes
+from mixmodpy.engine.annealing import Annealing, completed
+from mixmodpy.engine.tasks import current_stop
+from mixmodpy.families.model import Model
+from mixmodpy.tables.table import Table
+
+SHARPNESS = 1e4  # rows that each row counts for, so that the prior of a start moves no peak
+TINY = 1000  # cells of a table on which a trial costs so little that there are twice as many
+
+
+def annealed(
+    models: list[Model],
+    rows: Table,
+    min_blocks: int | None,
+    n_trials: int,
+    seed: np.random.SeedSequence,
+) -> tuple[Model, tuple[int, int]] | None:
+    """A model for EM to finish, with the starts that reached it and the number of starts.
+
+    ``models`` come best first. Without ``min_blocks`` their blocks are kept.
+    """
+    best, d = models[0], len(rows.codes)
+    law, rows = best.family(Modes), completed(rows, best, seed.spawn(1)[0])
+    annealing = Annealing(
+        lambda: Annealer(rows, best.n_classes, min_blocks or 1, current_stop()),
+        rows,
+        0 if min_blocks in (None, d) else max(2, min(d * d // 12, 2 * d)),
+        2 * n_trials if rows.codes.size <= TINY else n_trials,
+    )
+    ends = [(model, (model.family(Modes).partition,)) for model in models]
+    peak, starts = annealing.search(ends, (np.arange(d) if min_blocks else law.partition,), seed)
+    if peak.score == -np.inf:
+        return None
+    partition, n_modes = peak.structure
+    structure = Structure(groups_of(partition), n_modes.astype(np.int64))
+    shares = SHARPNESS * peak.probabilities * (rows.weights / rows.weights.mean())[:, None]
+    return model_from_classes(rows.schema, structure, rows.codes, shares, law.smoothing), starts

@@ -1,0 +1,203 @@
+"""The search of the block models for better classes and a better structure, both at once.
+
+Classes and blocks hold each other in place, so a move on the classes alone seldom helps. Here each
+start and each move is followed by EM that also changes the structure, freely at first and then
+only for the better (simulated annealing).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from mixmodpy.engine.geometry import Geometry
+from mixmodpy.engine.moves import Moves
+from mixmodpy.engine.posterior import posterior
+from mixmodpy.engine.tasks import run_tasks
+from mixmodpy.families.model import Model
+from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.table import Table
+
+Structure = tuple[np.ndarray, ...]  # in the form that its annealer chooses
+
+MOST_STARTS, TRIALS_PER_START = 16, 8
+MOST_RELOCATIONS = 12
+GAIN, SAME, HOPELESS = 0.01, 0.1, 6.0  # differences of score: better, equal, and not worth a sweep
+MAX_ITER, TOL = 300, 1e-3
+# A trial draws its length, its first temperature and its first smoothing from these ranges, since
+# no one setting suits all tables. It then cools to the last two.
+STEPS, HEAT, SMOOTHING = (6, 40), (1.0, 4.0), (0.3, 4.0)
+LAST_HEAT, LAST_SMOOTHING = 0.7, 0.2
+MOST_SWEPT = 40  # columns; a sweep's cost grows with their square
+MOST_COPIES = 8  # of a heavy row with gaps, each with a completion of its own
+
+
+class Annealer(Protocol):
+    """A block model under way. Its score is L - (nu / 2) ln n, up to a constant."""
+
+    def start(self, probabilities: Floats, structure: Structure, seed: int) -> None: ...
+
+    def step(self, n_moves: int, temperature: float, smoothing: float) -> None:
+        """Metropolis moves on the structure with the classes held, then an iteration of EM.
+
+        ``smoothing`` is in imaginary rows. It lets a row leave a class that was fitted to it.
+        """
+
+    def sweep(self) -> None:
+        """Try each column in each block with the classes held, and keep the gains."""
+
+    def converge(self, max_iter: int, tol: float) -> float:
+        """Run EM until an iteration gains less than ``tol``, and return the score."""
+
+    def probabilities(self) -> Floats: ...
+
+    def structure(self) -> Structure: ...
+
+
+class Peak(NamedTuple):
+    """Class probabilities and a structure. The score is -inf if a class has no row."""
+
+    probabilities: Floats
+    structure: Structure
+    score: float = -np.inf
+
+
+class Annealed(NamedTuple):
+    """The best peak, how many starts reached it, and how many there were."""
+
+    best: Peak
+    starts: tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Annealing:
+    """One search.
+
+    Attributes
+    ----------
+    annealer : callable
+        Makes an annealer for one thread.
+    rows : Table
+        Without gaps.
+    n_moves : int
+        On the structure, in each step. With 0 the blocks stay as they are.
+    n_trials : int
+        The moves on the classes, each with its annealing, that the starts share.
+    """
+
+    annealer: Callable[[], Annealer]
+    rows: Table
+    n_moves: int
+    n_trials: int
+
+    def search(
+        self, ends: Sequence[tuple[Model, Structure]], bare: Structure, seed: np.random.SeedSequence
+    ) -> Annealed:
+        """Improve many starts by moves, and after each round keep the better half of them.
+
+        Up to half of the starts are the first of the chains' ``ends``. The others are k-means
+        partitions with the ``bare`` structure. No start learns from another. Call it within a task.
+        """
+        n_starts = min(max(2, self.n_trials // TRIALS_PER_START), MOST_STARTS)
+        starts = [
+            (Peak(posterior(model, self.rows).probabilities, structure), 0)
+            for model, structure in ends[: n_starts // 2]
+        ]
+        partitions = self._partitions(ends[0][0].n_classes, n_starts - len(starts), seed)
+        starts += [(Peak(partition, bare), STEPS[1]) for partition in partitions]
+        peaks = run_tasks(self._first_peak, zip(starts, seed.spawn(n_starts), strict=True))
+        n_rounds, n_left = (n_starts - 1).bit_length(), n_starts
+        for _ in range(n_rounds):
+            improved = partial(self._improved, max(1, self.n_trials // (n_rounds * n_left)))
+            peaks[:n_left] = run_tasks(improved, zip(peaks, seed.spawn(n_left), strict=False))
+            peaks.sort(key=lambda peak: -peak.score)
+            n_agreeing = sum(peak.score > peaks[0].score - SAME for peak in peaks)
+            if 2 * n_agreeing >= n_starts:
+                break
+            n_left = (n_left + 1) // 2
+        return Annealed(peaks[0], (n_agreeing, n_starts))
+
+    def _partitions(self, n_classes: int, n: int, seed: np.random.SeedSequence) -> list[Floats]:
+        if n_classes == 1:
+            return [np.ones((self.rows.n_rows, 1))] * n
+        geometry = Geometry.of(self.rows)
+        views, seeds = geometry.views(n_classes), seed.generate_state(n).tolist()
+        labels = [geometry.kmeans(views[i % len(views)], n_classes, s) for i, s in enumerate(seeds)]
+        return [np.eye(n_classes)[own] for own in labels]
+
+    def _first_peak(self, job: tuple[tuple[Peak, int], np.random.SeedSequence]) -> Peak:
+        (start, n_steps), seed = job
+        schedule = _cooling(n_steps, HEAT[1], SMOOTHING[1] / 2)
+        return self._cooled(self.annealer(), start, schedule, int(seed.generate_state(1)[0]))
+
+    def _improved(self, n_trials: int, job: tuple[Peak, np.random.SeedSequence]) -> Peak:
+        peak, rng, annealer = job[0], np.random.default_rng(job[1]), self.annealer()
+        kinds = self._moves(peak.probabilities)
+        for _ in range(n_trials):
+            moves = kinds[rng.integers(len(kinds))]
+            moved = peak._replace(probabilities=moves[rng.integers(len(moves))])
+            n_steps, heat, smoothing = np.exp(rng.uniform(*np.log([STEPS, HEAT, SMOOTHING]).T))
+            schedule = _cooling(round(n_steps), heat, smoothing)
+            found = self._cooled(annealer, moved, schedule, int(rng.integers(2**63)))
+            if found.score > peak.score + GAIN:
+                peak, kinds = found, self._moves(found.probabilities)
+        return peak
+
+    def _moves(self, probabilities: Floats) -> list[list[Floats]]:
+        """By kind: the classes as they are, thawed, and with one relocated."""
+        if probabilities.shape[1] == 1:
+            return [[probabilities]]
+        moves, relocations = Moves(probabilities, self.rows), []
+        for moved in islice(moves.relocations(), MOST_RELOCATIONS):
+            # A class that stays keeps its number, and so its blocks.
+            overlaps = (probabilities.T * self.rows.weights) @ moved
+            relocations.append(moved[:, linear_sum_assignment(overlaps, maximize=True)[1]])
+        return [kind for kind in ([probabilities], list(moves.thaws()), relocations) if kind]
+
+    def _cooled(
+        self, annealer: Annealer, start: Peak, schedule: list[tuple[float, float]], seed: int
+    ) -> Peak:
+        """Where annealing leads. The score of ``start`` is the one to beat."""
+        row = min(1.0, self.rows.total_weight / self.rows.n_rows)  # weights may be shares
+        annealer.start(start.probabilities, start.structure, seed)
+        for temperature, smoothing in schedule:
+            annealer.step(self.n_moves, temperature, row * smoothing)
+        before, score = start.score - HOPELESS, annealer.converge(MAX_ITER, TOL)
+        while self.n_moves and len(self.rows.codes) <= MOST_SWEPT and score > before + SAME:
+            annealer.sweep()
+            before, score = score, annealer.converge(MAX_ITER, TOL)
+        probabilities = annealer.probabilities()
+        whole = (self.rows.weights @ probabilities).min() > row / 2 and math.isfinite(score)
+        return Peak(probabilities, annealer.structure(), score if whole else -np.inf)
+
+
+def _cooling(n_steps: int, heat: float, smoothing: float) -> list[tuple[float, float]]:
+    """The temperature and the smoothing of each step."""
+    return [
+        (heat * (LAST_HEAT / heat) ** done, smoothing * (LAST_SMOOTHING / smoothing) ** done)
+        for done in np.linspace(0, 1, n_steps).tolist()
+    ]
+
+
+def completed(rows: Table, model: Model, seed: np.random.SeedSequence) -> Table:
+    """Categorical rows with each gap drawn from the model, given the row's other answers."""
+    if not rows.has_missing:
+        return rows
+    rng = np.random.default_rng(seed)
+    copies = np.where((rows.codes < 0).any(axis=0), np.ceil(rows.weights).clip(1, MOST_COPIES), 1)
+    origins = np.arange(rows.n_rows).repeat(copies.astype(int))
+    rows = replace(rows.take(origins), weights=(rows.weights / copies)[origins])
+    for j, m in enumerate(rows.schema.n_levels.tolist()):
+        if len(gaps := np.flatnonzero(rows.codes[j] < 0)):
+            tried = rows.take(gaps.repeat(m))
+            tried.codes[j] = np.tile(np.arange(m), len(gaps))
+            logs = posterior(model, tried, probabilities=False).log_densities.reshape(-1, m)
+            rows.codes[j, gaps] = (logs + rng.gumbel(size=logs.shape)).argmax(axis=1)
+    return replace(rows)  # which forgets what it knew of the gaps

@@ -1,0 +1,110 @@
+"""Annealing improves on the block models' chains, and its scores are the models' own BIC."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import shared_data
+from input_checks import answers
+
+from clustericat import ConditionalCorrelation, clustercat
+from clustericat._annealer import Annealer as CorrelationAnnealer
+from clustericat.annealing import model_at
+from comodes import CoModescluster, ConditionalModes
+from comodes._annealer import Annealer as ModesAnnealer
+from comodes.family import groups_of
+from comodes.starts import Structure, model_from_classes
+from mixmodpy.engine._threads import Stop
+from mixmodpy.engine.annealing import Peak, completed
+from mixmodpy.engine.posterior import posterior
+from mixmodpy.tables.encoding import training_table
+from mixmodpy.tables.ordering import Ordering
+
+SHORT = {
+    ConditionalModes: {"n_init": 2, "burn_in": 200, "n_draws": 200, "n_em_starts": 1},
+    ConditionalCorrelation: {"n_init": 2, "patience": 40},
+}
+
+
+def copied(missing=0.0):
+    """Two classes, in which q1 often repeats q0 and q3 often repeats q2."""
+    frame, rng = answers(400, levels=(3, 3, 2, 2, 3, 2)), np.random.default_rng(1)
+    frame = frame.apply(lambda column: column.astype("category").cat.codes)
+    for copy, source in [("q1", "q0"), ("q3", "q2")]:
+        frame[copy] = frame[copy].mask(rng.random(400) < 0.6, frame[source])
+    return frame.mask(rng.random(frame.shape) < missing).astype("category")
+
+
+def cooled(annealer, rows, structure):
+    annealer.start(np.random.default_rng(0).dirichlet([1, 1], rows.n_rows), structure, 0)
+    for temperature in np.linspace(3, 0.5, 40):
+        annealer.step(20, temperature, 0.5)
+    annealer.sweep()
+    score = annealer.converge(2000, 1e-8)
+    return Peak(annealer.probabilities(), annealer.structure(), score)
+
+
+def half_bic(model, rows, n_shared):
+    price = np.log(rows.total_weight) / 2
+    return posterior(model, rows).loglik - price * (model.n_parameters - n_shared)
+
+
+def test_the_score_of_modes_is_the_bic():
+    rows = Ordering(training_table(copied(), "categorical")).table
+    peak = cooled(ModesAnnealer(rows, 2, 3, Stop()), rows, (np.arange(6),))
+    structure = Structure(groups_of(peak.structure[0]), peak.structure[1].astype(np.int64))
+    shares = 1e9 * peak.probabilities * rows.weights[:, None]
+    model = model_from_classes(rows.schema, structure, rows.codes, shares, 0)
+    assert 3 <= len(structure.groups) < 6
+    assert peak.score == pytest.approx(half_bic(model, rows, 1), abs=1e-3)
+
+
+def test_the_score_of_correlated_blocks_is_the_bic():
+    rows = Ordering(training_table(copied(), "categorical")).table
+    bare = np.tile(np.arange(6), (2, 1)), np.zeros((2, 6, 3))
+    peak = cooled(CorrelationAnnealer(rows, 2, Stop()), rows, bare)
+    model = model_at(peak, rows)
+    model.families[0].check(rows.schema)
+    assert model.n_parameters > 19  # those of the latent class model
+    assert peak.score == pytest.approx(half_bic(model, rows, 19), abs=0.1)
+
+
+@pytest.mark.parametrize("make", SHORT)
+def test_it_beats_the_chains_without_learning_the_rows_by_heart(make):
+    """One huge block, with a mode or a crossing for single rows, has a BIC of 4047 or less."""
+    frame = shared_data("lymphography").iloc[:, :18].astype("category")
+    plain, model = (
+        make(3, anneal=a, random_state=0, **SHORT[make]).fit(frame) for a in (False, True)
+    )
+    assert model.bic(frame) < plain.bic(frame) - 10
+    assert model.bic(frame) > 4050
+    if make is ConditionalModes:
+        assert max(frame[block].nunique().prod() for block in model.blocks_) <= 148 / 3
+        pd.testing.assert_frame_equal(model.chains_.iloc[:, :3], plain.chains_.iloc[:, :3])
+        assert "Annealing found this model" in " ".join(model.summary().notes)
+
+
+@pytest.mark.parametrize("make", SHORT)
+def test_with_gaps_it_loses_nothing_and_threads_change_nothing(make):
+    frame = copied(missing=0.05)
+    plain = make(3, anneal=False, random_state=0, **SHORT[make]).fit(frame)
+    one, two = (make(3, n_jobs=n, random_state=0, **SHORT[make]).fit(frame) for n in (1, 2))
+    assert one.loglik_ == two.loglik_ == pytest.approx(one.score_samples(frame).sum())
+    assert one.bic(frame) <= plain.bic(frame)
+
+
+def test_gaps_are_drawn_given_the_other_answers():
+    frame = copied().assign(q1=lambda frame: frame["q0"])
+    model = ConditionalModes(1, blocks=[["q0", "q1"]], n_modes=[3, 1, 1, 2, 1]).fit(frame)
+    frame.loc[::3, "q1"] = np.nan
+    rows = training_table(frame, "categorical")
+    whole = completed(rows, model._model, np.random.SeedSequence(0))
+    assert rows.has_missing
+    assert not whole.has_missing
+    assert (whole.codes[0] == whole.codes[1]).all()
+    assert whole.total_weight == pytest.approx(400)
+
+
+def test_rs_calls_keep_the_chains_alone():
+    frame = copied()
+    assert not CoModescluster(frame, 2, 1, 5, 5, 1, seed=0).estimator.anneal
+    assert not clustercat(frame.iloc[:, :2], 1, seed=0).estimator.anneal
