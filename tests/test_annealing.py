@@ -97,7 +97,7 @@ def test_gaps_are_drawn_given_the_other_answers():
     model = ConditionalModes(1, blocks=[["q0", "q1"]], n_modes=[3, 1, 1, 2, 1]).fit(frame)
     frame.loc[::3, "q1"] = np.nan
     rows = training_table(frame, "categorical")
-    whole = completed(rows, model._model, np.random.SeedSequence(0))
+    whole = completed(rows, model.core.model, np.random.SeedSequence(0))
     assert rows.has_missing
     assert not whole.has_missing
     assert (whole.codes[0] == whole.codes[1]).all()
