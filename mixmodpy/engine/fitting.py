@@ -228,6 +228,13 @@ class _Runner:
         start = self.strategy.start
         if isinstance(start, RandomStarts):
             thetas = random_thetas(self.kernel, self.theta, self.table, start.n_candidates, seed)
+            whole = self.theta.copy()
+            if (
+                start.correlated
+                and self._stage(loop, whole, Stage(max_iter=1), 0).status == Status.OK
+            ):
+                others = random_thetas(self.kernel, whole, self.table, start.n_candidates, seed)
+                thetas[1::2] = others[1::2]
             outcomes = loop.run(thetas, start.stage, seed ^ 1)
             runs = [_Run(theta, *outcome) for theta, outcome in zip(thetas, outcomes, strict=True)]
             failures += [run.status for run in runs if run.status != Status.OK]

@@ -27,10 +27,15 @@ class Stage:
 
 @dataclass(frozen=True)
 class RandomStarts:
-    """Random positions that each get a short run. The long run starts from the best."""
+    """Random positions that each get a short run. The long run starts from the best.
+
+    Their columns are uncorrelated at first. With ``correlated``, every second position has
+    instead the covariances of the whole table.
+    """
 
     n_candidates: int
     stage: Stage
+    correlated: bool = False
 
 
 @dataclass(frozen=True)

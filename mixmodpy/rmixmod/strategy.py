@@ -201,6 +201,9 @@ def engine_strategy(strategy: Strategy, pooled: Model, table: Table) -> engine.S
     else:
         short = strategy.nbTryInInit, strategy.nbIterationInInit, strategy.epsilonInInit
         start = engine.random_starts(RANDOM_INITS[strategy.initMethod], *short)
+        # For this structure Rmixmod's first M step makes the volumes many times too large, so that
+        # its runs go on from classes that each have nearly the covariances of the whole table.
+        start = replace(start, correlated="Lk_Dk_A_Dk" in pooled.name)
     settings = zip(strategy.algo, strategy.nbIterationInAlgo, strategy.epsilonInAlgo, strict=True)
     stages = tuple(
         engine.Stage(Algorithm[algo], cap, tol, Rule.ABSOLUTE) for algo, cap, tol in settings
