@@ -32,8 +32,8 @@ def workloads() -> ModuleType:
     return module
 
 
-def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """The shortest wall time of several runs."""
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """The shortest wall time of some runs. Give both sides of a ratio the same number."""
     times = []
     for _ in range(repeats):
         start = time.perf_counter()

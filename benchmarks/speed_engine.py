@@ -1,14 +1,18 @@
 """One EM iteration on large tables, and a search over many small models, against the peers.
 
 An iteration's time is the difference between a long and a short run from the same start, over
-the difference in iterations, so neither side pays for reading or initialising.
+the difference in iterations, so neither side pays for reading or initialising. Each side is
+timed once.
 """
 
 from __future__ import annotations
 
 import statistics
+import subprocess
+import tempfile
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 
 import pandas as pd
 from harness import has_python, has_r, print_header, print_ratio, run_r, seconds, workloads
@@ -36,6 +40,29 @@ def r_iteration(package: str, table: pd.DataFrame, fit: str, more: int = 6) -> f
     return (long - short) / more
 
 
+def armadillo_iteration(table: pd.DataFrame, kind: str, more: int = 6) -> float | None:
+    """Through a small program that calls the installed library, with OpenMP and native code."""
+    program = f"""
+        #include <armadillo>
+        int main() {{
+            arma::mat x; x.load("x.bin", arma::raw_binary); x.reshape({table.shape[1]}, {len(table)});
+            for (int n : {{1, {1 + more}}}) {{
+                arma::gmm_{kind} model; arma::wall_clock clock; clock.tic();
+                model.learn(x, 8, arma::eucl_dist, arma::static_subset, 0, n, 1e-10, false);
+                std::cout << clock.toc() << " ";
+            }}
+        }}"""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "call.cpp").write_text(program)
+        table.to_numpy().tofile(Path(folder, "x.bin"))
+        command = "g++ -O2 -march=native -fopenmp call.cpp -larmadillo && ./a.out"
+        done = subprocess.run(command, shell=True, cwd=folder, capture_output=True, text=True)
+    if done.returncode:
+        return None
+    short, long = map(float, done.stdout.split())
+    return (long - short) / more
+
+
 def gaussian_iterations() -> None:
     table = workloads().gaussian()[0]
     for kind, (mclust, mixmod) in STRUCTURES.items():
@@ -45,6 +72,7 @@ def gaussian_iterations() -> None:
         )
         theirs = per_iteration(lambda n, p=peer: p.set_params(max_iter=n).fit(table), 8)  # type: ignore[misc]
         print_ratio(work, ours, "scikit-learn", theirs)
+        print_ratio(work, ours, f"Armadillo's `gmm_{kind}`", armadillo_iteration(table, kind))
         strategy = 'initMethod="random", nbTryInInit=1, nbIterationInAlgo=n, epsilonInAlgo=1e-12'
         models = f'mixmodGaussianModel(listModels="Gaussian_pk_{mixmod}")'
         fit = f"mixmodCluster(x, 8, models={models}, strategy=mixmodStrategy({strategy}), seed=1)"
@@ -64,6 +92,10 @@ def latent_class_iteration() -> None:
         peer = StepMix(6, measurement="categorical", abs_tol=0, random_state=0, progress_bar=0)
         theirs = per_iteration(lambda n: peer.set_params(max_iter=n).fit(codes), 6)
     print_ratio("One EM iteration, `survey()`, K = 6", ours, "StepMix", theirs)
+    formula = f"cbind({', '.join(table.columns)}) ~ 1"
+    options = "tol=0, verbose=F, calc.se=F, calc.chisq=F"
+    fit = f"poLCAParallel::poLCA({formula}, x, 6, maxiter=n, {options})"
+    print_ratio("The same", ours, "poLCAParallel", r_iteration("poLCAParallel", table, fit, 40))
 
 
 def finance_search(seeds: range = range(1, 9)) -> None:

@@ -41,14 +41,6 @@ def ours(table: pd.DataFrame, k: int, seed: int, **settings: Any) -> float:
     return Mixture(k, random_state=seed, **settings).fit(table).loglik_
 
 
-def ours_without_abandoning(table: pd.DataFrame, k: int, seed: int) -> float:
-    estimator = Mixture(k)
-    rows = estimator._encode(table)
-    pooled = estimator._pooled(rows)
-    strategy = replace(estimator._strategy(pooled, rows), abandon=False)
-    return fit_model(pooled, rows, strategy, seed).loglik
-
-
 def stepmix(table: pd.DataFrame, k: int, seed: int) -> float:
     from stepmix import StepMix
 
@@ -92,7 +84,7 @@ def peers(table: pd.DataFrame, k: int) -> dict[str, Runs]:
 def compare(name: str, table: pd.DataFrame, k: int, n_fits: int = 10) -> None:
     methods = {
         "defaults": timed(partial(ours, table, k), n_fits),
-        "ours, no start abandoned": timed(partial(ours_without_abandoning, table, k), n_fits),
+        "ours, short runs from random rows": timed(partial(ours, table, k, init="small_em"), n_fits),
         "ours, plain EM": timed(partial(ours, table, k, accelerate=False), n_fits),
     } | peers(table, k)
     best = max(loglik for runs in methods.values() for _, loglik in runs)

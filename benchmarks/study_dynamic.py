@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import argparse
 import sys
+import warnings
 from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ from harness import SHARED, workloads
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from mixmodpy import DynamicMixture
+from mixmodpy import DynamicMixture, Mixture, ModelSearch
 
 LAWS = ("gaussian", "student", "sal")
 TRILLIUM = {  # Table 6
@@ -116,6 +117,67 @@ def simulate(design: Design, seeds: range) -> bool:
     return len(right) >= design.goal * len(seeds)
 
 
+# Table 3: K, the continuous columns, and the Bernoulli, Poisson and multinomial ones.
+SETTINGS = {
+    "C220": (2, 2, ""),
+    "C221 B": (2, 2, "B"),
+    "C221 M": (2, 2, "M"),
+    "C451 M": (4, 5, "M"),
+    "C221 P": (2, 2, "P"),
+    "C223": (2, 2, "BPM"),
+    "C343": (3, 4, "BPM"),
+    "C223 P": (2, 2, "BPP"),
+    "C423": (4, 2, "BPP"),
+    "C524": (5, 2, "BPPM"),
+}
+
+
+def setting(name: str, law: str, gap: float, seed: int) -> tuple[pd.DataFrame, dict[str, str]]:
+    """600 rows and their count columns. Neighbouring centres are ``gap`` deviations apart.
+
+    The paper does not give its parameters, so these are ours.
+    """
+    (k, g, discrete), rng = SETTINGS[name], np.random.default_rng(seed)
+    z, angles = rng.integers(k, size=600), 2 * np.pi * np.arange(k) / k
+    centres = np.zeros((k, g))
+    centres[:, :2] = gap / (2 * np.sin(np.pi / k)) * np.c_[np.cos(angles), np.sin(angles)]
+    scales = {
+        "gaussian": np.ones((600, 1)),
+        "student": 3 / rng.gamma(3, size=(600, 1)),
+        "sal": rng.exponential(size=(600, 1)),
+    }[law]
+    noise = np.sqrt(scales) * rng.normal(size=(600, g)) + (law == "sal") * scales / 2
+    table = pd.DataFrame(centres[z] + noise).add_prefix("x")
+    for j, kind in enumerate(discrete):
+        if kind == "P":
+            table[f"P{j}"] = rng.poisson(rng.uniform(2, 10, k)[z])
+        else:
+            steps = rng.dirichlet(np.full(2 if kind == "B" else 4, 3.0), k).cumsum(axis=1)
+            table[f"{kind}{j}"] = pd.Categorical((rng.random((600, 1)) > steps[z, :-1]).sum(axis=1))
+    return table, {name: "count" for name in table if name[0] == "P"}
+
+
+def main_study(law: str, gap: float, seeds: range) -> pd.DataFrame:
+    """Tables 4 and 5: the percentage of samples in which each method finds K."""
+    rows = {}
+    for name, (k, *_) in SETTINGS.items():
+        found = []
+        for seed in seeds:
+            X, types = setting(name, law, gap, seed)
+            shared: dict[str, Any] = {"continuous": law, "column_types": types, "random_state": seed}
+            own = {str(c): DynamicMixture(criterion=c, **shared).fit(X) for c in (None, "bic")}
+            ks = {method: fit.n_components_ for method, fit in own.items()}
+            if law != "sal":  # whose plain likelihood flatters every further class
+                grid = {"n_components": range(1, k + 3)}
+                results = ModelSearch(Mixture(n_init=4, **shared), grid).fit(X).results_
+                sound = results[results["spurious"] + results["error"] == ""]
+                for c in ("bic", "icl", "nec"):
+                    ks[f"search by {c}"] = sound["n_components"][sound[c].abs().idxmin()]
+            found.append(ks)
+        rows[name] = 100 * (pd.DataFrame(found) == k).mean()
+    return pd.DataFrame(rows).rename(index={"None": "competition", "bic": "reviewed"}).round()
+
+
 def prostate() -> tuple[pd.DataFrame, pd.Series]:
     """The 12 columns of Table 8, prepared as the authors' program needs them, and the stage."""
     table = pd.read_csv(SHARED / "data" / "prostate.csv")
@@ -150,9 +212,15 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--main", type=float, metavar="GAP", help="run Tables 4 and 5 instead")
     options = parser.parse_args()
+    seeds = range(options.first_seed, options.first_seed + options.samples)
+    if options.main:
+        warnings.simplefilter("ignore")
+        for law in LAWS:
+            print(law, main_study(law, options.main, seeds).to_string(), sep="\n", flush=True)
+        sys.exit()
     for real in (prostate, ais):
         cross_tabulate(real.__name__, *real())
-    seeds = range(options.first_seed, options.first_seed + options.samples)
     met = [simulate(design, seeds) for design in DESIGNS]
     sys.exit(not all(met))
