@@ -51,7 +51,15 @@ def cigars(seed: int, k: int = 6, d: int = 4, n: int = 1500) -> Sample:
     return _frame(x @ np.linalg.qr(rng.normal(size=(d, d)))[0]), z
 
 
-def answers(seed: int, k: int, d: int, n: int, levels: int = 4, concentration: float = 2.0, shares: list[float] | None = None) -> Sample:
+def answers(
+    seed: int,
+    k: int,
+    d: int,
+    n: int,
+    levels: int = 4,
+    concentration: float = 2.0,
+    shares: list[float] | None = None,
+) -> Sample:
     """A latent class table. A larger concentration makes the classes more alike."""
     rng = np.random.default_rng(seed)
     z = rng.choice(k, n, p=shares)
@@ -82,7 +90,9 @@ def towns(seed: int, n: int = 300) -> Sample:
 def no_classes(seed: int, n: int, d: int) -> Sample:
     """One correlated Gaussian: every class that a search finds here is spurious."""
     rng = np.random.default_rng(seed)
-    return _frame(rng.normal(size=(n, d)) @ (np.eye(d) + 0.5 * rng.normal(size=(d, d)))), np.zeros(n, int)
+    return _frame(rng.normal(size=(n, d)) @ (np.eye(d) + 0.5 * rng.normal(size=(d, d)))), np.zeros(
+        n, int
+    )
 
 
 def abstainers(seed: int, n: int = 600) -> Sample:
@@ -90,7 +100,9 @@ def abstainers(seed: int, n: int = 600) -> Sample:
     rng = np.random.default_rng(seed)
     z = rng.integers(0, 3, n)
     drinks = np.where(z == 0, 0, rng.poisson(4 + 4 * z))
-    return pd.DataFrame({"age": rng.normal(25 + 20 * z, 4), "bmi": rng.normal(22 + 5 * z, 2), "drinks": drinks}), z
+    return pd.DataFrame(
+        {"age": rng.normal(25 + 20 * z, 4), "bmi": rng.normal(22 + 5 * z, 2), "drinks": drinks}
+    ), z
 
 
 def scale_scores(seed: int, n: int = 800) -> Sample:
@@ -98,7 +110,9 @@ def scale_scores(seed: int, n: int = 800) -> Sample:
     rng = np.random.default_rng(seed)
     z = rng.choice(3, n, p=[0.45, 0.35, 0.2])
     centres = np.array([[3, 3, 3, 3, 3], [4.6, 4.6, 4.6, 2, 2], [1.4, 1.4, 3, 4.6, 4.6]])
-    items = centres[z, :, None] + 0.4 * rng.normal(size=(n, 5, 1)) + 0.5 * rng.normal(size=(n, 5, 3))
+    items = (
+        centres[z, :, None] + 0.4 * rng.normal(size=(n, 5, 1)) + 0.5 * rng.normal(size=(n, 5, 3))
+    )
     return _frame(items.round().clip(1, 5).mean(2)), z
 
 
@@ -122,7 +136,9 @@ OPTIMUM: dict[str, Case] = {
     "120 items": partial(answers, k=6, d=120, n=300),
     "900 items": partial(answers, k=4, d=900, n=200, concentration=6.0),
     "25 latent classes": partial(answers, k=25, d=30, n=4000, concentration=0.7),
-    "a class of 1%": partial(answers, k=5, d=25, n=5000, concentration=0.7, shares=[0.5, 0.3, 0.15, 0.04, 0.01]),
+    "a class of 1%": partial(
+        answers, k=5, d=25, n=5000, concentration=0.7, shares=[0.5, 0.3, 0.15, 0.04, 0.01]
+    ),
     "mixed with gaps": mixed_with_gaps,
     "towns": towns,
 }

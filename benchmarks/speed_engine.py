@@ -45,7 +45,8 @@ def armadillo_iteration(table: pd.DataFrame, kind: str, more: int = 6) -> float 
     program = f"""
         #include <armadillo>
         int main() {{
-            arma::mat x; x.load("x.bin", arma::raw_binary); x.reshape({table.shape[1]}, {len(table)});
+            arma::mat x; x.load("x.bin", arma::raw_binary);
+            x.reshape({table.shape[1]}, {len(table)});
             for (int n : {{1, {1 + more}}}) {{
                 arma::gmm_{kind} model; arma::wall_clock clock; clock.tic();
                 model.learn(x, 8, arma::eucl_dist, arma::static_subset, 0, n, 1e-10, false);

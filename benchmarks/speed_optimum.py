@@ -10,7 +10,6 @@ import math
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,7 +18,6 @@ from harness import duration, has_python, has_r, print_header, print_ratio, run_
 from sklearn.mixture import GaussianMixture
 
 from mixmodpy import FitError, Mixture, data
-from mixmodpy.engine.fitting import fit_model
 
 Runs = list[tuple[float, float]]  # the seconds and the log-likelihood of each fit
 CLOSE = 0.01
@@ -84,7 +82,9 @@ def peers(table: pd.DataFrame, k: int) -> dict[str, Runs]:
 def compare(name: str, table: pd.DataFrame, k: int, n_fits: int = 10) -> None:
     methods = {
         "defaults": timed(partial(ours, table, k), n_fits),
-        "ours, short runs from random rows": timed(partial(ours, table, k, init="small_em"), n_fits),
+        "ours, short runs from random rows": timed(
+            partial(ours, table, k, init="small_em"), n_fits
+        ),
         "ours, plain EM": timed(partial(ours, table, k, accelerate=False), n_fits),
     } | peers(table, k)
     best = max(loglik for runs in methods.values() for _, loglik in runs)

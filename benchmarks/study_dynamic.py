@@ -164,7 +164,11 @@ def main_study(law: str, gap: float, seeds: range) -> pd.DataFrame:
         found = []
         for seed in seeds:
             X, types = setting(name, law, gap, seed)
-            shared: dict[str, Any] = {"continuous": law, "column_types": types, "random_state": seed}
+            shared: dict[str, Any] = {
+                "continuous": law,
+                "column_types": types,
+                "random_state": seed,
+            }
             own = {str(c): DynamicMixture(criterion=c, **shared).fit(X) for c in (None, "bic")}
             ks = {method: fit.n_components_ for method, fit in own.items()}
             if law != "sal":  # whose plain likelihood flatters every further class

@@ -1,0 +1,196 @@
+"""init="auto", the searches that share work, and spurious maxima."""
+
+import runpy
+import warnings
+from functools import partial
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT, mixed_table
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.metrics import adjusted_rand_score
+
+from mixmodpy import (
+    COVARIANCES,
+    Mixture,
+    ModelSearch,
+    data,
+    load,
+    mixmodCluster,
+    mixmodGaussianModel,
+)
+from mixmodpy.engine._loop import Loop
+from mixmodpy.engine.geometry import Geometry
+from mixmodpy.engine.moves import Moves
+from mixmodpy.engine.posterior import open_sweeper
+from mixmodpy.families.precision import recorded_precision
+from mixmodpy.tables.encoding import training_table
+
+hard = SimpleNamespace(**runpy.run_path(str(ROOT / "benchmarks" / "hard_cases.py")))
+SMALLER = {
+    "blobs": partial(hard.blobs, k=20, d=2, n=1200),
+    "unbalanced": partial(hard.blobs, k=8, d=2, n=2500, unbalanced=True),
+    "one column, rescaled": partial(hard.one_column, rescaled=True),
+    "cigars": partial(hard.cigars, n=600),
+    "many items": partial(hard.answers, k=4, d=100, n=200),
+    "gaps": partial(hard.mixed_with_gaps, k=8, n=800),
+    "towns": hard.towns,
+}
+
+
+def export(name):
+    return pd.read_csv(next(ROOT.glob(f"tests/**/exports/{name}.csv")))
+
+
+def searched(X, most=6, covariance=("VVV",), **settings):
+    grid = {"n_components": range(1, most + 1), "covariance": covariance}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        search = ModelSearch(Mixture(), grid, random_state=0, **settings).fit(X)
+    return search, " ".join(str(warning.message) for warning in caught)
+
+
+def test_given_probabilities_give_the_weighted_estimates():
+    rng = np.random.default_rng(0)
+    x, w, t = rng.normal(size=(300, 3)), rng.uniform(0.5, 1.5, 300), rng.dirichlet([1, 1], 300)
+    pooled = Mixture(2, init="random", n_init=1, random_state=0).fit(x)._model
+    table = training_table(x, "auto", w).expanded()
+    kernel = pooled.kernel(table)
+    theta = pooled.pack(kernel)
+    with open_sweeper(kernel, table) as sweeper:
+        Loop(sweeper).estimate(theta, t, 1)
+    model = pooled.unpack(kernel, theta)
+    assert_allclose(model.proportions.weights, w @ t / w.sum())
+    for k, covariance in enumerate(model.factors[1].covariances):
+        assert_allclose(covariance, np.cov(x.T, aweights=w * t[:, k], bias=True))
+
+
+def test_kmeans_ends_where_each_point_is_nearest_to_its_own_mean():
+    table = training_table(hard.blobs(0, 5, 3, 150)[0])
+    geometry = Geometry(table)
+    labels, points = geometry.kmeans(geometry.raw, 5, 0), table.continuous.T
+    centres = np.array([points[labels == k].mean(axis=0) for k in range(5)])
+    assert_array_equal(labels, np.square(points[:, None] - centres).sum(axis=2).argmin(axis=1))
+
+
+def test_a_cut_finds_the_gap_and_gains_what_two_gaussians_gain():
+    rng = np.random.default_rng(0)
+    z = np.arange(4000) % 2
+    x = rng.normal(size=(4000, 3)) + 12 * z[:, None] * [0, 1, 0]
+    table = training_table(x).expanded()
+    gains, sides = Geometry(table).cuts(np.zeros(4000, np.int32), 1)
+    assert_array_equal(sides[0], z)
+    floor = (np.ptp(x[:, 1]) / 48) ** 2
+    gain = np.log((x[:, 1].var() + floor) / (1 + floor)) / 2 + np.log(1 - 2 / np.pi) / 2
+    assert gains[0, 0] == pytest.approx(4000 * gain, rel=0.03)
+
+
+def test_the_loss_of_a_removal_is_that_of_the_likelihood():
+    X = data("faithful")
+    model = Mixture(3, covariance="EEE", random_state=0).fit(X)
+    t = model.predict_proba(X).to_numpy()
+    others = np.array([np.delete(t, k, axis=1).sum(axis=1) for k in range(3)])
+    expected = -np.log(others / (1 - model.weights_[:, None])).sum(axis=1)
+    assert_allclose(Moves(t, model._table.expanded()).losses, expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("case", SMALLER)
+def test_the_defaults_reach_the_optimum(case):
+    X, z = SMALLER[case](0)
+    found, truth = (Mixture(z.max() + 1, init=i, random_state=0).fit(X) for i in ("auto", z))
+    assert found.loglik_ > truth.loglik_ - 1
+
+
+def test_a_class_too_rare_for_the_sample_is_found():
+    X, z = hard.blobs(0, 3, 4, 40_000)
+    X.iloc[:24] += 40 - X.iloc[:24].groupby(z[:24]).transform("mean")
+    z[:24] = 3
+    assert adjusted_rand_score(z, Mixture(4, random_state=0).fit_predict(X)) > 0.99
+
+
+def test_a_maximum_that_only_moves_reach_counts_as_one_start():
+    X, z = hard.blobs(0, 30, 2, 1500)
+    fit = Mixture(30, n_init=2, random_state=0).fit(X)
+    counts = fit.fit_statistics()["value"]
+    assert counts["n_starts_at_best"] < counts["n_starts"] <= 6
+    assert fit.loglik_ > Mixture(30, init=z).fit(X).loglik_ - 1
+
+
+def test_a_search_never_falls_with_k_and_ignores_the_threads():
+    frame = mixed_table(200, k=3, counts=0, gap=1.5, missing=0.05)[0]
+    one, two = (searched(frame, 4, COVARIANCES[::3], n_jobs=n)[0].results_ for n in (1, 2))
+    pd.testing.assert_frame_equal(one, two, check_exact=True)
+    for _, line in one[one["spurious"] == ""].groupby("covariance"):
+        assert (line.sort_values("n_components")["loglik"].diff().dropna() > -0.01).all()
+
+
+@pytest.mark.parametrize("case", ["no classes, 50 x 6", "abstainers", "a tight class"])
+def test_a_search_chooses_the_true_classes(case):
+    X, z = hard.CHOICE[case][0](0)
+    search, _ = searched(X, 5, COVARIANCES)
+    assert search.n_components_ == z.max() + 1
+    assert adjusted_rand_score(z, search.labels_) >= hard.CHOICE[case][1]
+
+
+def test_a_class_that_is_constant_in_a_column_is_fitted_and_saved(tmp_path):
+    X, z = hard.abstainers(0)
+    model = Mixture(3, random_state=0).fit(X)
+    assert adjusted_rand_score(z, model.labels_) > 0.9
+    assert model.covariances_[:, 2, 2].min() == pytest.approx(1 / 12)
+    assert any("'drinks' at or next to 0" in note for note in model.summary().notes)
+    model.save(tmp_path / "model.json")
+    assert_allclose(load(tmp_path / "model.json").score_samples(X), model.score_samples(X))
+
+
+def test_the_floor_leaves_other_fits_at_their_maximum():
+    X = data("iris").iloc[:, :4].assign(rare=(np.arange(150) % 25 == 0) + 0.5)
+    one = Mixture(1).fit(X)
+    assert_allclose(one.covariances_[0], np.cov(X.T, bias=True))
+
+
+@pytest.mark.parametrize("covariance", [("VVV",), ("EVI", "VVI", "VEV", "EEE")])
+def test_a_pile_of_zeros_is_not_a_class_of_its_own(covariance):
+    X = export("zero_inflated")
+    search, _ = searched(X, covariance=covariance)
+    assert search.n_components_ == 2
+    assert adjusted_rand_score(X["age"] > 50, search.labels_) > 0.9
+
+
+def test_a_pile_at_a_detection_limit_is_named_and_does_not_win():
+    search, warned = searched(export("below_limit"))
+    assert search.covariances_[:, 2, 2].min() > 0.01
+    assert "'lead' at or next to 0.35" in warned
+
+
+def test_spurious_fits_rank_last_and_say_why():
+    search, warned = searched(hard.no_classes(0, 25, 6)[0], 3)
+    assert search.n_components_ == 1
+    assert search.results_["spurious"][1].endswith("its own parameters need at least 16.")
+    assert "No model with more than 1 class(es) had a sound fit" in warned
+    assert "no model with more had a sound fit" in search.summary().title
+
+
+def test_the_largest_k_is_a_warning():
+    search, warned = searched(hard.blobs(0, 4, 2, 200)[0], 3)
+    assert "3 classes, the most that were tried" in warned
+    assert "the most that were tried" in search.summary().title
+    assert searched(data("faithful"), 3)[1] == ""
+
+
+def test_a_spurious_fit_warns_in_both_interfaces():
+    X = hard.no_classes(0, 25, 6)[0]
+    with pytest.warns(UserWarning, match="This fit is spurious"):
+        Mixture(2, random_state=0).fit(X)
+    with pytest.warns(UserWarning, match="This fit is spurious"):
+        mixmodCluster(
+            X.iloc[:, :5], 2, models=mixmodGaussianModel(listModels="Gaussian_pk_Lk_Ck"), seed=1
+        )
+
+
+def test_the_recorded_precision_is_the_common_step():
+    x = np.random.default_rng(0).normal(size=500)
+    columns = [x, x.round(1), (3 * x).round() / 3, np.append(x[1:].round(2), 0.354)]
+    found = recorded_precision(training_table(np.column_stack(columns)))
+    assert_allclose(found, [0, 0.1, 1 / 3, 0.01], rtol=1e-6)
