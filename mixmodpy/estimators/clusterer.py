@@ -343,7 +343,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
         """
         fitted = self._study(X, sample_weight, covariates, survey, groups)
         method = validation.one_of("method", method, study.METHODS)
-        found, _ = study.spread(fitted, method, self._plan(n_replicates, random_state, least=2))
+        found = study.spread(fitted, method, self._plan(n_replicates, random_state, least=2))
         index = parameter_index(self._model, class_index(self._class_labels))
         return pd.DataFrame(found.covariance(), index, index)
 

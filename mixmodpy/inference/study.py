@@ -14,6 +14,7 @@ from mixmodpy.families.model import Model
 from mixmodpy.inference import dependence, goodness, information, uncertainty, wald
 from mixmodpy.inference.findings import Errors, Findings, Separation, Vuong
 from mixmodpy.inference.information import Inverse
+from mixmodpy.inference.parameters import flattened
 from mixmodpy.inference.resampling import Plan, Refit
 from mixmodpy.inference.uncertainty import Spread
 from mixmodpy.inference.vuong import vuong_test
@@ -75,20 +76,29 @@ def obstacle(study: Study, model: Model) -> str:
     return "needs a maximum of the likelihood, which CEM and SEM do not end on"
 
 
-def spread(study: Study, method: str, plan: Plan) -> tuple[Spread, Inverse | None]:
-    """How the estimates vary, and the inverse information if that was its source."""
+def spread(study: Study, method: str, plan: Plan) -> Spread:
+    """How the estimates vary, by the method that was asked for or that stands in for it."""
     if (method := error_method(study, method)) == "bootstrap":
-        return uncertainty.from_bootstrap(study.model, study.table, study.refit, plan), None
-    inverse = Inverse.of(study.model, study.table, observed=method != "outer_product")
-    return uncertainty.from_information(inverse, method), inverse
+        return uncertainty.from_bootstrap(study.model, study.table, study.refit, plan)
+    inverse = _inverse(study, observed=method != "outer_product")
+    return uncertainty.from_information(inverse, method)
+
+
+def _inverse(study: Study, observed: bool = True) -> Inverse:
+    """The table keeps the latest, since errors, covariances and tests are often all wanted."""
+    model, memo = study.model, study.table.memo
+    key = model, observed, flattened(model).tobytes()  # a user may edit parameters in place
+    if (kept := memo.get("inverse")) is None or kept[0] != key:
+        kept = memo["inverse"] = key, Inverse.of(model, study.table, observed)
+    return kept[1]
 
 
 def standard_errors(study: Study, method: str, level: float, plan: Plan) -> Errors:
     """With design effects in a survey, where the model has an information matrix."""
-    found, inverse = spread(study, method, plan)
+    found = spread(study, method, plan)
     if not _follows_a_survey(study, found) or obstacle(study, study.model):
         return found.errors(level)
-    simple = uncertainty.simple_variances(inverse or Inverse.of(study.model, study.table))
+    simple = uncertainty.simple_variances(_inverse(study))
     return found.errors(level, np.where(found.boundary, np.nan, simple))
 
 
@@ -99,7 +109,7 @@ def _follows_a_survey(study: Study, found: Spread) -> bool:
 def wald_tests(study: Study, method: str, plan: Plan) -> Separation:
     if (~study.model.noise).sum() < 2:
         raise ValueError("A column can separate classes only in a model that has two or more.")
-    found = spread(study, method, plan)[0]
+    found = spread(study, method, plan)
     valid = study.table.sampling is None or _follows_a_survey(study, found)
     return wald.separation(found, study.table.total_weight, valid)
 
