@@ -13,6 +13,8 @@ nav:
       - Choosing a model: choosing-a-model.md
       - Laws for your columns: laws.md
       - Latent class analysis: latent-class-analysis.md
+      - Standard errors: standard-errors.md
+      - Complex surveys: surveys.md
       - Conditional modes: comodes.md
       - Conditional correlation: clustericat.md
       - Student, SAL and dynamic EM: dynamic.md

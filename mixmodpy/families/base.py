@@ -234,7 +234,7 @@ class Family(ABC):
         return [group.at_bounds(sizes) for group in self.estimates(table.schema)]
 
     def restrained(self, schema: Schema) -> list[Flags]:
-        """Which of the ``estimates`` EM holds at a bound that no one coordinate stands for."""
+        """Which of the ``estimates`` EM holds in place, though their coordinates are free."""
         return [np.zeros(group.values.shape, bool) for group in self.estimates(schema)]
 
     def tables(self, schema: Schema, classes: pd.Index) -> dict[str, pd.DataFrame]:

@@ -288,6 +288,10 @@ class Structured(Continuous):
         centres, _, *others = super().restrained(schema)
         return [centres, self._at_rounding, *others]
 
+    def on_boundary(self, table: Table, sizes: Floats) -> list[Flags]:
+        centres, _, *others = super().on_boundary(table, sizes)
+        return [centres, self._at_rounding, *others]
+
     def _curvature_at(self, table: Table, weights: Floats, pulls: Floats) -> Floats:
         """The curvature in centres and matrices, if the rows' pulls (n, K) did not move.
 

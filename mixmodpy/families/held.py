@@ -13,7 +13,7 @@ from mixmodpy.families._held_levels import HeldLevelsKernel
 from mixmodpy.families._kernel import Kernel
 from mixmodpy.families.columnwise import Columnwise, Range
 from mixmodpy.families.constraints import Constrained, Constraints
-from mixmodpy.families.estimates import FIXED, Estimates, Flags, Unanswered, at_zero
+from mixmodpy.families.estimates import FIXED, Estimates, Flags, at_zero
 from mixmodpy.families.gaussian import Gaussian
 from mixmodpy.families.multinomial import Multinomial
 from mixmodpy.families.proportions import Proportions
@@ -161,8 +161,13 @@ class HeldProportions(Constrained, Proportions):
     def n_parameters(self, schema: Schema) -> int:
         return max(0, int((~self.held(schema).is_fixed).sum()) - 1)
 
-    def parameter_map(self, schema: Schema, sizes: Floats | None = None) -> Integers:
-        raise Unanswered("fixed proportions have no scores")
+    def restrained(self, schema: Schema) -> list[Flags]:
+        return [self.held(schema).is_fixed]
+
+    def exposure(self, schema: Schema, responsibilities: Floats) -> Floats | float:
+        """Only the rows of the other classes tell how those share what is left."""
+        free = ~self.held(schema).is_fixed[:, 0]
+        return responsibilities @ free / self.weights[free].sum() if free.any() else 1.0
 
 
 def _completed(what: str, fixed: Floats, shares: Floats) -> Floats:

@@ -200,6 +200,9 @@ class Noisy(Family):
         found = self.inner.on_boundary(table, sizes[~self.is_noise])
         return [self._with_noise(flags, False) for flags in found]
 
+    def restrained(self, schema: Schema) -> list[Flags]:
+        return [self._with_noise(flags, False) for flags in self.inner.restrained(schema)]
+
     def tables(self, schema: Schema, classes: pd.Index) -> dict[str, pd.DataFrame]:
         ends = self.centres[:, None] + np.outer(self.widths, [-0.5, 0.5])
         columns = pd.Index(names(schema.continuous), name="column", tupleize_cols=False)

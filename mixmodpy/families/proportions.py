@@ -86,6 +86,10 @@ class Proportions(Family):
         z = self.regressors(table).T
         return np.broadcast_to(z[:, None], (len(z), self.n_classes, z.shape[1]))
 
+    def exposure(self, schema: Schema, responsibilities: Floats) -> Floats | float:
+        """How much each row counts in the ``information``."""
+        return 1.0
+
     def information(self, table: Table, weights: Floats) -> Floats:
         """The curvature (K, q, K, q) of the constant: Σ_i w_i (diag p_i - p_i p_i') ⊗ z_i z_i'."""
         return logit_curvature(self.for_rows(table), self.regressors(table), weights)

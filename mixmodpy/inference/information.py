@@ -125,7 +125,8 @@ def complete_information(free: FreeParameters, table: Table, responsibilities: F
     """What the information (p, p) would be if the classes were seen, with that of any penalty."""
     model, (first, *spans) = free.model, free.spans
     result = np.zeros(free.owners.shape * 2)
-    result[:, first, :, first] = model.proportions.information(table, table.weights)
+    exposed = table.weights * model.proportions.exposure(model.schema, responsibilities)
+    result[:, first, :, first] = model.proportions.information(table, exposed)
     weights = responsibilities * table.weights[:, None]
     for term, span in zip(model.families, spans, strict=True):
         own = term.curvature(term.own(table), weights, free.owners[:, span] != FIXED)

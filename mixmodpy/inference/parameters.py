@@ -47,11 +47,11 @@ def on_boundary(model: Model, table: Table) -> Flags:
     """Which entries of ``flattened`` lie at a bound, where standard theory does not apply."""
     sizes = table.total_weight * model.proportions.weights
     flags = (part for factor, rows in model.on(table) for part in factor.on_boundary(rows, sizes))
-    return arranged(groups(model), flags) | restrained(model)
+    return arranged(groups(model), flags)
 
 
 def restrained(model: Model) -> Flags:
-    """Which entries of ``flattened`` are held at a bound although their coordinates are free."""
+    """Which entries of ``flattened`` are held in place although their coordinates are free."""
     flags = (part for factor, schema in model.described for part in factor.restrained(schema))
     return arranged(groups(model), flags)
 

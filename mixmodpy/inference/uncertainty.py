@@ -17,7 +17,7 @@ from mixmodpy.inference import resampling
 from mixmodpy.inference.findings import Errors
 from mixmodpy.inference.information import Inverse
 from mixmodpy.inference.linearisation import degrees_of_freedom, given_rows
-from mixmodpy.inference.parameters import are_shares, flattened, on_boundary
+from mixmodpy.inference.parameters import are_shares, flattened, on_boundary, restrained
 from mixmodpy.inference.resampling import Plan, Refit
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
@@ -58,7 +58,9 @@ class Spread:
     def errors(self, level: float, simple: Floats | None = None) -> Errors:
         """``simple`` holds the variances of a simple random sample, for design effects."""
         errors = np.linalg.norm(self._reported(), axis=1)
-        effects = None if simple is None else errors**2 / np.where(simple > 0, simple, np.nan)
+        effects = (
+            None if simple is None else errors**2 / np.where(simple * errors > 0, simple, np.nan)
+        )
         if self.replicates is None:
             bounds, count = self._wald_intervals(errors, level), None
         else:
@@ -105,6 +107,7 @@ def from_information(inverse: Inverse, method: str) -> Spread:
         root = root @ (axes * np.sqrt(variances.clip(0)))
         df, correction = degrees_of_freedom(table), inverse.scaling_correction
     root = np.column_stack([root, np.zeros(len(root))])  # so that even no direction can hold a NaN
+    root[restrained(model)] = 0
     root[inverse.unidentified & ~boundary] = np.nan
     return Spread(method, model, root, boundary, df, scaling_correction=correction)
 

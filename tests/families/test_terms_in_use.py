@@ -146,8 +146,7 @@ def test_constraints_hold_and_keep_their_classes_in_place():
         model.n_parameters_ == fit(B + X, column_types=dict.fromkeys(B, "count")).n_parameters_ - 3
     )
     assert model.standard_errors(n_replicates=5).loc["proportion", "std_error"].max() < 1e-12
-    with pytest.raises(ValueError, match="fixed proportions have no scores"):
-        model.standard_errors(method="observed")
+    assert model.standard_errors(method="observed").loc["proportion", "std_error"].max() < 1e-9
 
 
 def test_equal_variances_are_the_structure_eei():

@@ -158,3 +158,19 @@ def test_design_errors_are_those_of_the_survey_package(key, source, parts, optio
     assert_allclose(ones, np.ravel(expected["probabilities_of_1"]), rtol=tolerance)
     assert_allclose(errors["proportion"], expected["proportions"], rtol=tolerance)
     assert_allclose(class_logit_errors(model, **given), expected["class_logits"], rtol=tolerance)
+
+
+def test_ordinal_tests_and_diagnostics_are_those_of_latent_gold():
+    """Its first class is our smaller one. The effects' errors are checked with the ordinal law."""
+    record, rows = study("latentgold_ordinal")
+    counts = rows.pop("count")
+    model = Mixture(2, column_types="ordinal", random_state=0).fit(rows, sample_weight=counts)
+    tests, found = model.wald_tests(), model.classification_diagnostics()
+    assert_allclose(tests["statistic"], record["wald_of_effects"], rtol=1e-3)
+    assert (tests["df"] == 1).all()
+    errors = model.standard_errors().loc["proportion", "std_error"]
+    assert_allclose(errors, record["proportions_se"], rtol=1e-3)
+    assert class_logit_errors(model) == pytest.approx(record["class_logit_se"], rel=1e-3)
+    assert_allclose(found.counts.iloc[::-1, ::-1], record["true_by_modal_counts"], rtol=1e-3)
+    assert found.error_rate == pytest.approx(record["classification_error"], abs=1e-4)
+    assert found.entropy_r2 == pytest.approx(record["entropy_r2"], abs=1e-4)

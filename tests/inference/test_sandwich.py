@@ -12,7 +12,7 @@ from surveys import survey
 
 from clustericat import ConditionalCorrelation
 from comodes import ConditionalModes
-from mixmodpy import COVARIANCES, Mixture, data, load
+from mixmodpy import COVARIANCES, Mixture, data, laws, load
 from mixmodpy.engine.strategy import Stage
 from mixmodpy.inference.parameters import flattened
 from mixmodpy.inference.resampling import Restart
@@ -55,6 +55,7 @@ def test_the_curvature_is_the_second_derivative(continuous, structure):
     "model",
     [
         Mixture(covariance="VEV"),
+        Mixture(3, covariance="EEI", terms=[laws.proportions({0: 0.3})]),
         Mixture(covariance="EEE", regularize=True),
         Mixture(covariance="VVI", regularize=True, smoothing=2.0),
         Mixture(covariance="EEI", continuous="student"),
@@ -66,7 +67,8 @@ def test_the_curvature_is_the_second_derivative(continuous, structure):
 def test_the_sandwich_is_the_infinitesimal_jackknife(model):
     """A row's influence is found by refitting with a little more and a little less of it."""
     if isinstance(model, Mixture):
-        model.set_params(column_types=TYPES, init=LABELS, tol=1e-15).fit(ROWS)
+        start = LABELS + (model.n_components - 2) * LABELS * (ROWS["x0"] > CENTRES["x0"])
+        model.set_params(column_types=TYPES, init=start, tol=1e-15).fit(ROWS)
     else:
         model.fit(X.dropna().iloc[:, :3])
     table, influences = model._table, []
@@ -161,6 +163,25 @@ def test_a_column_that_decides_the_class_separates_the_classes():
     assert table.loc["noise", "p_value"] > 0.01
     with pytest.raises(ValueError, match="two or more"):
         fit(k=1).wald_tests()
+
+
+def test_wald_tests_count_the_parameters_that_may_differ():
+    rng, classes = np.random.default_rng(0), np.arange(600) % 3
+    rows = pd.DataFrame({name: rng.normal(2 * classes) for name in ("x", "tied", "slider")})
+    rows["ordered"] = rng.binomial(3, 0.3 + 0.2 * classes)
+    rows["answer"] = rng.integers(3, size=600)
+    rows["visits"] = rng.poisson(3 + classes) * (rng.random(600) < 0.7)
+    terms = [
+        laws.gaussian(["x", "tied"], "VVI", equal=[("mean", "tied")]),
+        laws.censored("slider", lower=0, upper=None),
+        laws.ordinal("ordered", "cumulative"),
+        laws.zero_inflated("visits"),
+    ]
+    table = Mixture(3, terms=terms, init=classes).fit(rows).wald_tests(method="sandwich")
+    assert table["df"].tolist() == [2, 0, 2, 2, 4, 4]
+    assert (table["p_value"] < 0.01).tolist() == [True, False, True, True, False, True]
+    noisy = Mixture(3, covariance="EEI", noise=True, random_state=0).fit(rows[["x", "tied"]])
+    assert noisy.wald_tests(method="observed")["df"].tolist() == [2, 2]
 
 
 def test_a_wald_test_counts_each_difference_once_and_is_an_f_test_under_a_design():
