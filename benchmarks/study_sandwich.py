@@ -79,8 +79,8 @@ def complex_sample(rng: np.random.Generator) -> Sample:
 def mixture(rng: np.random.Generator, **settings: Any) -> Mixture:
     """One start finds classes that are this well separated."""
     seed = int(rng.integers(2**32))
-    settings = {"init": "random", "n_init": 1} | settings
-    return Mixture(2, random_state=seed, n_jobs=1, progress=False, **settings)
+    model = Mixture(2, init="random", n_init=1, random_state=seed, n_jobs=1, progress=False)
+    return model.set_params(**settings)
 
 
 def covers(table: pd.DataFrame, truth: Truth) -> list[bool]:
@@ -128,7 +128,7 @@ def vlmr_trial(rng: np.random.Generator) -> dict[str, Any]:
         "Gaussian": mixture(rng, init="auto", n_init=2).fit(gaussian(rng, 1000).X),
         "survey": mixture(rng, init="auto", n_init=2).fit(complex_sample(rng).X, survey=DESIGN),
     }
-    found = {}
+    found: dict[str, Any] = {}
     for name, model in models.items():
         test: Any = model.likelihood_ratio_test(method="vlmr")
         found |= {f"VLMR {v}, {name}": p < 0.05 for v, p in test.variants["p_value"].items()}

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg import block_diag, null_space
+from threadpoolctl import threadpool_limits
 
 from mixmodpy.engine.posterior import posterior
+from mixmodpy.engine.tasks import current_stop, run_tasks
 from mixmodpy.families.estimates import FIXED, Flags, Unanswered
 from mixmodpy.families.model import Model
 from mixmodpy.inference.linearisation import total_covariance
 from mixmodpy.inference.parameters import restrained
 from mixmodpy.inference.scores import FreeParameters
-from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.tables.indicators import BLOCK_ENTRIES, blocks_of_rows
 from mixmodpy.tables.table import Table
 
 MOST_COORDINATES = 4000  # the matrix has the square of this many entries
+MOST_SHARES, MOST_ENTRIES = 8, 1 << 24  # of the rows, for threads; and of their sums together
 FLAT = 1e-6  # a direction that keeps less of its complete-data information is not identified
 
 
@@ -62,12 +66,14 @@ class Inverse:
     products: Floats
 
     @classmethod
-    def of(cls, model: Model, table: Table, observed: bool = True) -> Inverse:
+    def of(
+        cls, model: Model, table: Table, observed: bool = True, n_jobs: int | None = None
+    ) -> Inverse:
         """Of the observed information (Louis, 1982), or else of the outer product of scores."""
         free = FreeParameters.of(model, table.total_weight)
-        responsibilities = posterior(model, table).probabilities
+        responsibilities = posterior(model, table, n_jobs).probabilities
         complete = complete_information(free, table, responsibilities)
-        missing, products = score_moments(free, table, responsibilities)
+        missing, products = score_moments(free, table, responsibilities, n_jobs)
         # On the scale of the complete data, eigenvalues are the shares of information that remain.
         precisions = np.sqrt(np.abs(np.diagonal(complete)))
         sizes = 1 / np.where(precisions > 0, precisions, 1)
@@ -141,7 +147,7 @@ def missing_information(free: FreeParameters, table: Table, responsibilities: Fl
 
 
 def score_moments(
-    free: FreeParameters, table: Table, responsibilities: Floats
+    free: FreeParameters, table: Table, responsibilities: Floats, n_jobs: int | None = None
 ) -> tuple[Floats, Floats]:
     """The missing information and the outer product of scores, each (p, p), from one pass.
 
@@ -150,12 +156,35 @@ def score_moments(
     """
     (n_classes, width), size, first = free.owners.shape, free.owners.size, free.spans[0]
     shared = np.arange(size).reshape(n_classes, width)[:, first].ravel()
+    # The shares of the rows do not depend on the threads, and so neither do the sums.
+    n_shares = min(MOST_SHARES, table.n_rows * size // BLOCK_ENTRIES, MOST_ENTRIES // size**2)
+    task = partial(_score_sums, free, table, responsibilities)
+    if n_shares < 2:
+        within, products, crossed, squared = task(np.arange(table.n_rows))
+    else:
+        with threadpool_limits(1, "blas"):
+            sums = run_tasks(task, np.array_split(np.arange(table.n_rows), n_shares), n_jobs)
+        within, products, crossed, squared = (np.sum(each, 0) for each in zip(*sums, strict=True))
+    missing = _in_free(free, block_diag(*within) - products)
+    products[shared] -= crossed
+    products[:, shared] -= crossed.T
+    products[np.ix_(shared, shared)] += squared
+    return missing, _in_free(free, products)
+
+
+def _score_sums(
+    free: FreeParameters, table: Table, responsibilities: Floats, chosen: Integers
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Over some rows, the weighted sums of each class's complete s s', and of e e', π e', π π'."""
+    (n_classes, width), size, first = free.owners.shape, free.owners.size, free.spans[0]
+    n_shared = n_classes * (first.stop - first.start)
     within, products = np.zeros((n_classes, width, width)), np.zeros((size, size))
-    crossed, squared = np.zeros((len(shared), size)), np.zeros((len(shared),) * 2)
-    for rows, part in free.blocks(table):
+    crossed, squared = np.zeros((n_shared, size)), np.zeros((n_shared, n_shared))
+    for block in blocks_of_rows(len(chosen), size):
+        current_stop().check()
+        part, shares = table.take(chosen[block]), np.sqrt(responsibilities[chosen[block]])
         scores, roots = free.class_scores(part), np.sqrt(part.weights)[:, None]
         priors = (roots * free.model.proportions.for_rows(part))[:, :, None] * scores[:, :, first]
-        shares = np.sqrt(responsibilities[rows])
         scores *= (roots * shares)[:, :, None]
         for k in range(n_classes):
             within[k] += scores[:, k].T @ scores[:, k]
@@ -164,11 +193,7 @@ def score_moments(
         products += expected.T @ expected
         crossed += priors.T @ expected
         squared += priors.T @ priors
-    missing = _in_free(free, block_diag(*within) - products)
-    products[shared] -= crossed
-    products[:, shared] -= crossed.T
-    products[np.ix_(shared, shared)] += squared
-    return missing, _in_free(free, products)
+    return within, products, crossed, squared
 
 
 def _in_free(free: FreeParameters, matrix: Floats) -> Floats:

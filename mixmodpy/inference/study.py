@@ -89,7 +89,7 @@ def _inverse(study: Study, observed: bool = True) -> Inverse:
     model, memo = study.model, study.table.memo
     key = model, observed, flattened(model).tobytes()  # a user may edit parameters in place
     if (kept := memo.get("inverse")) is None or kept[0] != key:
-        kept = memo["inverse"] = key, Inverse.of(model, study.table, observed)
+        kept = memo["inverse"] = key, Inverse.of(model, study.table, observed, study.n_jobs)
     return kept[1]
 
 

@@ -207,3 +207,14 @@ def test_diagnostics_follow_from_the_class_probabilities(tmp_path):
     model.save(tmp_path / "model.json")
     assert str(load(tmp_path / "model.json").classification_diagnostics()) == str(found)
     assert fit(k=1).classification_diagnostics().error_rate == 0
+
+
+def test_shares_of_the_rows_add_up_whatever_the_threads(monkeypatch):
+    def errors(n_jobs):
+        return fit(n_jobs=n_jobs).standard_errors(method="sandwich")["std_error"]
+
+    whole = errors(1)
+    monkeypatch.setattr("mixmodpy.inference.information.BLOCK_ENTRIES", 100)
+    shared = errors(3)
+    assert errors(1).equals(shared)
+    assert_allclose(shared, whole, rtol=1e-9)
