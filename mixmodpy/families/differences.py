@@ -72,3 +72,16 @@ def slopes(law: Family, schema: Schema, directions: Floats) -> Floats:
     for a, direction in enumerate(directions.transpose(2, 0, 1)):
         result[:, a] = (values(MODERATE * direction) - values(-MODERATE * direction)) / 2 / MODERATE
     return result
+
+
+def slopes_by_class(law: Family, schema: Schema, directions: Floats) -> Floats:
+    """The same where a class's estimates follow from its own coordinates, so all move at once."""
+    sizes, groups = MODERATE * np.abs(directions).max(axis=2, initial=0), law.estimates(schema)
+    changes = [np.zeros((*group.values.shape, sizes.shape[1])) for group in groups]
+    for a in np.flatnonzero(sizes.any(axis=0)):
+        step = sizes * (np.arange(sizes.shape[1]) == a)
+        up, down = (law.shifted(schema, s).estimates(schema) for s in (step, -step))
+        for change, higher, lower in zip(changes, up, down, strict=True):
+            change[:, :, a] = (higher.values - lower.values) / 2
+    in_steps = directions / np.where(sizes > 0, sizes, 1)[:, :, None]
+    return np.vstack([by_class for change in changes for by_class in change @ in_steps])

@@ -61,20 +61,10 @@ def shifted_matrices(structure: str, matrices: Floats, step: Floats) -> Floats:
     upper[:, *np.triu_indices(d, 1)] = step[:, d:]
     if by_axes(structure):
         axes, variances = _axes(structure, matrices)
-        roots = axes @ _exponentials(upper - upper.mT) * np.sqrt(variances * np.exp(logs))[:, None]
+        roots = axes @ expm(upper - upper.mT) * np.sqrt(variances * np.exp(logs))[:, None]
     else:
-        roots = np.linalg.cholesky(matrices) @ _exponentials(
-            (upper + upper.mT + _diagonal(logs)) / 2
-        )
+        roots = np.linalg.cholesky(matrices) @ expm((upper + upper.mT + _diagonal(logs)) / 2)
     return roots @ roots.mT
-
-
-def _exponentials(steps: Floats) -> Floats:
-    """Of each class's matrix. A step often moves one class alone, and the others cost nothing."""
-    result = np.tile(np.eye(steps.shape[1]), (len(steps), 1, 1))
-    for k in np.flatnonzero(steps.any(axis=(1, 2))):
-        result[k] = expm(steps[k])
-    return result
 
 
 def _diagonal(entries: Floats) -> Floats:

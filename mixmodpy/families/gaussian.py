@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from mixmodpy.families import checks, curvature, elliptical
+from mixmodpy.families import checks, curvature, differences, elliptical
 from mixmodpy.families._gaussian import ContinuousKernel, CorrelatedKernel, IndependentKernel
 from mixmodpy.families._kernel import Kernel
 from mixmodpy.families.base import Family, Spike
@@ -291,6 +291,9 @@ class Structured(Continuous):
     def on_boundary(self, table: Table, sizes: Floats) -> list[Flags]:
         centres, _, *others = super().on_boundary(table, sizes)
         return [centres, self._at_rounding, *others]
+
+    def slopes(self, table: Table, directions: Floats) -> Floats:
+        return differences.slopes_by_class(self, table.schema, directions)
 
     def _curvature_at(self, table: Table, weights: Floats, pulls: Floats) -> Floats:
         """The curvature in centres and matrices, if the rows' pulls (n, K) did not move.
