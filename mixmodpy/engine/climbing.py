@@ -77,9 +77,13 @@ class Run:
 
 
 def best_of(runs: Iterable[Run]) -> Run | None:
-    """The likeliest sound run, or else the likeliest. None if all were degenerate."""
+    """The likeliest sound run, or else the likeliest. None if all were degenerate.
+
+    A run is not judged after its first leg, since the leader of a race always runs another.
+    """
     ranked = sorted((run for run in runs if run.status == Status.OK), key=lambda r: -r.objective)
-    return next((run for run in ranked if run.flaw is None), ranked[0] if ranked else None)
+    sound = (run for run in ranked if run.leg == 0 or run.flaw is None)
+    return next(sound, ranked[0] if ranked else None)
 
 
 class Climber:
@@ -200,8 +204,8 @@ class Climber:
     def _can_win(self, run: Run, leader: Run) -> bool:
         if run.status != Status.OK or run.objective < leader.objective - self.margins[run.leg]:
             return False
-        # After the first leg a small class may yet grow.
-        return run.leg == 0 or run.objective <= leader.objective or leader.flaw is not None
+        # One that is ahead of the leader is spurious, and goes on only if the leader is too.
+        return run.objective <= leader.objective or (leader.leg > 0 and leader.flaw is not None)
 
     def _run_leg(self, loop: Loop, run: Run, stage: Stage | None = None) -> Run:
         run.leg = min(run.leg + 1, LAST)

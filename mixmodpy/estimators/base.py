@@ -113,9 +113,9 @@ class MixtureEstimator(BaseEstimator, ABC):
 
     def _criterion(self, name: str) -> float:
         """The value by which a search ranks this fit. Lower is better."""
-        if name not in self.criteria_:
+        if name not in self._criteria:
             raise ValueError(f"The criterion {name!r} is not defined for {type(self).__name__}.")
-        return float(self.criteria_[name])
+        return float(self._criteria[name])
 
     def _warn_if_capped(self) -> Self:
         if self._record.fit.flaw:
@@ -200,7 +200,11 @@ class MixtureEstimator(BaseEstimator, ABC):
     @property
     def criteria_(self) -> pd.Series:
         """BIC, ICL, AIC and the other criteria. Lower is better for each."""
-        return pd.Series(self._record.criteria | self._findings.criteria, name="criterion")
+        return pd.Series(self._criteria, name="criterion")
+
+    @property
+    def _criteria(self) -> dict[str, float]:
+        return self._record.criteria | self._findings.criteria
 
     @property
     def column_types_(self) -> dict[Hashable, str]:

@@ -76,22 +76,31 @@ def piles(means: Floats, variances: Floats, table: Table) -> list[Spike]:
     finest, rows = resolution(table), rows_at_hand(table)
     low, high = inner_range(finest, rows)
     narrow = (variances < TWO_VALUES * finest**2) | (means < low) | (means > high)
+    too_narrow = (variances < ROUNDING / 2 * finest**2).any(axis=1).tolist()
     spikes = []
-    for k in np.flatnonzero(narrow.any(axis=1)):
+    for k in np.flatnonzero(narrow.any(axis=1)).tolist():
         own = np.flatnonzero(narrow[k])
-        found = [_surroundings(means[k, j], steps[j], rows.continuous[j]) for j in own]
+        found = [_around(means[k, j], j, steps[j], rows) for j in own.tolist()]
         values, isolated = zip(*found, strict=True)
         fellows = (narrow & (np.abs(means - means[k]) < steps))[:, own].all(axis=1)
         rivals = ~fellows & (not any(isolated))
-        excessive = bool((variances[k] < ROUNDING / 2 * finest**2).any())
-        spikes.append(Spike(int(k), tuple(columns[j] for j in own), values, rivals, excessive))
+        spikes.append(Spike(k, tuple(columns[j] for j in own), values, rivals, too_narrow[k]))
     return spikes
+
+
+def _around(centre: float, column: int, step: float, table: Table) -> tuple[float, bool]:
+    """``_surroundings``, which many runs share once the centre is rounded to a quarter step."""
+    low = table.memo["range"][0][column]
+    key = ("pile", column, round(4 * (centre - low) / step))
+    if key not in table.memo:
+        table.memo[key] = _surroundings(low + key[2] * step / 4, step, table.continuous[column])
+    return table.memo[key]
 
 
 def _surroundings(centre: float, step: float, values: Floats) -> tuple[float, bool]:
     """The value nearest to a pile's centre, and whether a gap parts the pile from the rest."""
     distances = np.abs(values - centre)
-    rest = distances > 0.75 * step
+    rest = distances > 0.8 * step
     gap = np.sort(distances[rest])[rest.sum() // 50] if rest.any() else 0.0  # but for strays
     isolated = gap > 2 * step and gap > GAP * values[rest].std()
     return float(values[np.nanargmin(distances)]), bool(isolated)

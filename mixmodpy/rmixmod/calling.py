@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from sklearn.exceptions import ConvergenceWarning
 
+from mixmodpy.estimators.core import Core
 from mixmodpy.tables.cautions import warn
 from mixmodpy.tables.schema import listing
 
@@ -55,3 +56,5 @@ def warn_if_capped(estimator: Any, remedy: str = "") -> None:
         cap = f"the iteration cap ({estimator.n_iter_} iterations)"
         message = f"The fit stopped at {cap}, before it met the tolerance. {remedy}"
         warn(message.strip(), ConvergenceWarning)
+    if flaw := Core(estimator).record.fit.flaw:
+        warn(f"This fit is spurious, and its criteria flatter it. {flaw} Try fewer classes.")
