@@ -13,6 +13,8 @@ nav:
       - Choosing a model: choosing-a-model.md
       - Laws for your columns: laws.md
       - Latent class analysis: latent-class-analysis.md
+      - Predictors and outcomes: predictors-and-outcomes.md
+      - Groups and invariance: groups.md
       - Standard errors: standard-errors.md
       - Complex surveys: surveys.md
       - Conditional modes: comodes.md
@@ -36,6 +38,7 @@ nav:
       - The exact ICL paper: papers/exact-icl.md
       - The dynamic EM paper: papers/dem-md.md
       - Calibration: papers/calibration.md
+      - Predictors, outcomes and groups: papers/stepwise.md
   - Reference:
       - Estimators: api/estimators.md
       - Laws: api/laws.md

@@ -144,10 +144,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=500)
     parser.add_argument("--only", choices=["stepwise", "invariance"])
+    parser.add_argument("--entropy", choices=list(SURE))
     asked = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)  # samples with blank estimates are counted
     parts = [part for part in (stepwise, invariance) if asked.only in (None, part.__name__)]
-    passed = [part(level, asked.samples) for part in parts for level in SURE]
+    levels = [asked.entropy] if asked.entropy else list(reversed(SURE))
+    passed = [part(level, asked.samples) for part in parts for level in levels]
     if not all(passed):
         sys.exit("A bias, a coverage or a rate of rejection is outside its bounds.")
 

@@ -33,9 +33,7 @@ def test_the_fits(name):
     record, model = fitted(name)
     theirs = record["models"][name]
     assert model.n_parameters_ == theirs["n_parameters"]
-    assert model.loglik_ > theirs["loglik"] - 1e-5
-    if name == "degree_free":  # glca stops at a local maximum
-        return
+    assert model.loglik_ == pytest.approx(theirs["loglik"], abs=1e-5)
     assert model.criteria_["bic"] == pytest.approx(theirs["bic"], abs=1e-4)
     entropy = model.fit_statistics().loc["relative_entropy", "value"]
     assert entropy == pytest.approx(theirs["relative_entropy"], abs=1e-4)
@@ -75,9 +73,9 @@ def test_a_common_slope():
     ("name", "test", "row"),
     [
         ("sex_invariant_k2", "sex_invariance", "free"),
-        ("sex_free_k2", "sex_invariance", "free"),
         ("sex_free_k2", "sex_equal_proportions", "invariant"),
         ("degree_invariant", "degree_equal_proportions", "invariant"),
+        ("degree_invariant", "degree_invariance", "free"),
         ("by_level_invariant", "level_invariance", "free"),
     ],
 )

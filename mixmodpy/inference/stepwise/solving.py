@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from mixmodpy.tables.arrays import Floats, Integers
 
 BLOCK_ROWS = 4096  # whose arrays stay in the cache
 MOST_ITERATIONS = 200
+PILOT_ROWS = 4096  # on which a regression of many more rows finds its start
 SETTLED = 1e-7  # a step this short ends the search; regressors and outcomes are standardised
 FLAT = 1e-9  # the information per row below which a direction is on its way to infinity
 
@@ -48,6 +49,15 @@ class Evaluation(NamedTuple):
         if self.priors is not None:
             scores[:, : len(block.x)] -= self.priors[:, None] * block.x
         return scores.reshape(-1, len(block.rows))
+
+
+class Summit(NamedTuple):
+    """Where a search ended, with the inverse of the information there."""
+
+    parameters: Floats
+    inverse: Floats
+    runaway: Floats
+    converged: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,9 +110,21 @@ class ThirdStep:
         return blocks
 
     def solve(self, start: Floats) -> Solution:
-        """From these coefficients, by Newton steps that are halved until the objective rises."""
-        embedding, total = self.regression.embedding, self.assignment.weights[self.kept].sum()
-        parameters, converged = self.regression.nearest(start), False
+        """From these coefficients; on many rows, by way of a sample of them."""
+        embedding, parameters = self.regression.embedding, self.regression.nearest(start)
+        if (n_rows := np.count_nonzero(self.kept)) > 4 * PILOT_ROWS:
+            drawn = np.random.default_rng(0).random(len(self.kept)) < PILOT_ROWS / n_rows
+            pilot = replace(self, kept=self.kept & drawn)._climb(parameters)
+            if pilot.converged and not pilot.runaway.size:
+                parameters = pilot.parameters
+        parameters, inverse, runaway, converged = self._climb(parameters)
+        covariance = embedding @ self._covariance(parameters, inverse) @ embedding.T
+        coefficients = self.regression.coefficients(parameters)
+        return Solution(coefficients, covariance, embedding @ runaway, converged)
+
+    def _climb(self, parameters: Floats) -> Summit:
+        """Newton steps, each halved until the objective rises."""
+        total, converged = self.assignment.weights[self.kept].sum(), False
         objective, gradient, information = self._totals(parameters)
         for _ in range(MOST_ITERATIONS):
             sizes, axes = np.linalg.eigh(information)
@@ -119,9 +141,7 @@ class ThirdStep:
                 break
             parameters, (objective, gradient, information) = parameters + step, trial
         inverse = (axes[:, steep] / np.abs(sizes[steep])) @ axes[:, steep].T
-        covariance = embedding @ self._covariance(parameters, inverse) @ embedding.T
-        coefficients = self.regression.coefficients(parameters)
-        return Solution(coefficients, covariance, embedding @ axes[:, ~steep], bool(converged))
+        return Summit(parameters, inverse, axes[:, ~steep], bool(converged))
 
     def _evaluated(self, parameters: Floats) -> Iterator[tuple[Block, Evaluation]]:
         regression, errors = self.regression, self.assignment.errors
