@@ -26,6 +26,7 @@ nav:
       - Large tables and Dask: large-tables.md
   - Files:
       - The command line: command-line.md
+      - Reports for a paper: reports.md
       - Reading files: reading-files.md
       - Model files: model-files.md
   - R:

@@ -2,114 +2,30 @@
 
 The names exported here are the public interface, with those of ``mixmodpy.criteria`` and
 ``mixmodpy.laws``.
+The names are listed in ``_public``, and imported at the first use of any, so that the command's
+``--help`` need not wait for pandas and scikit-learn.
 """
 
-from mixmodpy import laws
-from mixmodpy.engine.fitting import FitError
-from mixmodpy.estimators.classifier import MixtureClassifier
-from mixmodpy.estimators.dynamic import DynamicMixture
-from mixmodpy.estimators.mixture import Mixture
-from mixmodpy.estimators.saving import load
-from mixmodpy.estimators.search import ModelSearch
-from mixmodpy.families._kernel import instruction_set
-from mixmodpy.families.structures import COVARIANCES
-from mixmodpy.families.subspace import SUBSPACES
-from mixmodpy.report.summary import Summary
-from mixmodpy.rmixmod.cluster import MixmodCluster, mixmodCluster
-from mixmodpy.rmixmod.generics import barplot, hist, plot, show, summary
-from mixmodpy.rmixmod.helpers import (
-    asQualitative,
-    is_dataType,
-    is_wholenumber,
-    isQualitative,
-    matrix2binary,
-    nbFactorFromData,
-    vector2binary,
-)
-from mixmodpy.rmixmod.learn import (
-    MixmodDAResults,
-    MixmodLearn,
-    MixmodPredict,
-    mixmodLearn,
-    mixmodPredict,
-)
-from mixmodpy.rmixmod.models import (
-    CompositeModel,
-    GaussianModel,
-    MultinomialModel,
-    composeModelName,
-    mixmodCompositeModel,
-    mixmodGaussianModel,
-    mixmodMultinomialModel,
-)
-from mixmodpy.rmixmod.parameters import (
-    CompositeParameter,
-    GaussianParameter,
-    MultinomialParameter,
-    Parameter,
-    SubspaceParameter,
-)
-from mixmodpy.rmixmod.plots import barplotCluster, ellipse, histCluster, plotCluster
-from mixmodpy.rmixmod.results import MixmodResults, sortByCriterion
-from mixmodpy.rmixmod.strategy import Strategy, mixmodStrategy
-from mixmodpy.tables.datasets import data
-from mixmodpy.tables.reading import read_table
-from mixmodpy.tables.survey import Survey
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "COVARIANCES",
-    "SUBSPACES",
-    "CompositeModel",
-    "CompositeParameter",
-    "DynamicMixture",
-    "FitError",
-    "GaussianModel",
-    "GaussianParameter",
-    "MixmodCluster",
-    "MixmodDAResults",
-    "MixmodLearn",
-    "MixmodPredict",
-    "MixmodResults",
-    "Mixture",
-    "MixtureClassifier",
-    "ModelSearch",
-    "MultinomialModel",
-    "MultinomialParameter",
-    "Parameter",
-    "Strategy",
-    "SubspaceParameter",
-    "Summary",
-    "Survey",
-    "asQualitative",
-    "barplot",
-    "barplotCluster",
-    "composeModelName",
-    "data",
-    "ellipse",
-    "hist",
-    "histCluster",
-    "instruction_set",
-    "isQualitative",
-    "is_dataType",
-    "is_wholenumber",
-    "laws",
-    "load",
-    "matrix2binary",
-    "mixmodCluster",
-    "mixmodCompositeModel",
-    "mixmodGaussianModel",
-    "mixmodLearn",
-    "mixmodMultinomialModel",
-    "mixmodPredict",
-    "mixmodStrategy",
-    "nbFactorFromData",
-    "plot",
-    "plotCluster",
-    "read_table",
-    "show",
-    "sortByCriterion",
-    "summary",
-    "vector2binary",
-]
+if TYPE_CHECKING:
+    from mixmodpy._public import *  # noqa: F403
+else:
+
+    def _load() -> None:
+        public = _import_module("mixmodpy._public")
+        globals().update({name: getattr(public, name) for name in (*public.__all__, "__all__")})
+
+    def __getattr__(name: str) -> Any:
+        if name == "__all__" or not name.startswith("_"):
+            _load()
+        if name not in globals():
+            raise AttributeError(f"module 'mixmodpy' has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        _load()
+        return sorted(globals())

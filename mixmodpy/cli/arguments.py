@@ -10,14 +10,36 @@ from functools import partial
 from importlib import metadata
 from typing import Any, NoReturn
 
-from mixmodpy.estimators import search
-from mixmodpy.estimators.laws import SELECTIONS
 from mixmodpy.families.structures import COVARIANCES, structure_code
-from mixmodpy.tables.reading.levels import SPELLINGS
-from mixmodpy.tables.schema import TYPES
 
 MODELS = ("mixture", "comodes", "clustericat", "dynamic")
-CRITERIA = tuple(name for name in search.CRITERIA if name != "cv")
+# The library's own lists are not imported, as that would make --help slow. A test compares them.
+CRITERIA = (
+    "bic",
+    "icl",
+    "nec",
+    "aic",
+    "aic3",
+    "caic",
+    "sabic",
+    "icl_bic",
+    "exact_icl",
+    "il_bayes",
+    "micl",
+)
+SELECTIONS = ("bic", "ebic", "micl")
+SPELLINGS = ("auto", "merge", "keep")
+TYPES = (
+    "continuous",
+    "categorical",
+    "count",
+    "ordinal",
+    "zero_inflated",
+    "negative_binomial",
+    "censored",
+)
+# What argparse took for these released options, until newer ones began with the same letters.
+ABBREVIATIONS = {"--o": "--out", "--ou": "--out", "--st": "--starts"}
 MOST_CLASSES = 200
 MOST_STARTS = 10_000
 MOST_THREADS = 1024
@@ -51,7 +73,24 @@ def parse(arguments: list[str]) -> argparse.Namespace:
         add_options(commands.add_parser(name, help=purpose, description=sentence))
     options = parser.parse_args(_with_codes_attached(arguments))
     options.arguments = arguments
+    if options.command == "fit" and (conflict := _conflict(options)):
+        commands.choices["fit"].error(conflict)
     return options
+
+
+def _conflict(options: argparse.Namespace) -> str:
+    surveyed = options.sampling_weight or options.strata or options.clusters
+    if surveyed and options.weight:
+        return "--weight counts rows, and cannot go with a survey design. Use --sampling-weight"
+    if surveyed and options.bootstrap:
+        return "--bootstrap is not valid under a survey design. The table of fit has the VLMR test"
+    if options.controls and not options.outcomes:
+        return "--controls are held equal in comparing outcomes, so give --outcomes too"
+    if options.groups and options.model != ["mixture"]:
+        return "--groups is for --model mixture alone"
+    if options.vary and not options.groups:
+        return "--vary names columns that differ between groups, so give --groups too"
+    return ""
 
 
 def _with_codes_attached(arguments: list[str]) -> list[str]:
@@ -61,7 +100,9 @@ def _with_codes_attached(arguments: list[str]) -> list[str]:
         if attached[-1:] == ["--missing"] and re.match(r"-[\d.]", argument):
             attached[-1] += f"={argument}"
         else:
-            attached.append(argument)
+            name, equals, value = argument.partition("=")
+            known = "--" not in attached and name in ABBREVIATIONS
+            attached.append(ABBREVIATIONS[name] + equals + value if known else argument)
     return attached
 
 
@@ -89,6 +130,9 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--criterion", type=str.lower, choices=CRITERIA, default="bic", help="default: bic")
     add("--starts", type=_whole(1, MOST_STARTS), metavar="N", help="for each candidate")
     add("--seed", type=_whole(0, 2**64), metavar="N", help="of the random starts (default: 0)")
+    meaning = "add the bootstrap test of each number of classes, on N simulated tables (100)"
+    add("--bootstrap", type=_whole(1, 10**5), nargs="?", const=100, metavar="N", help=meaning)
+    add("--vlmr", action="store_true", help="add the VLMR test even where it is slow")
     _add_threads(add)
 
     naming = (
@@ -116,12 +160,37 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--split", action="append", default=[], metavar="NAMES", help=meaning)
     meaning = "of levels that are no common scale: S,M,L wherever they occur, or size=S,M,L"
     add("--order", action="append", type=items, default=[], metavar="LEVELS", help=meaning)
+    _add_study(parser)
     _add_dialect(parser)
 
     add = parser.add_argument_group("output").add_argument
-    add("--out", metavar="DIR", help="write report.html, classes.csv and model.json there")
+    add(
+        "--out", metavar="DIR", help="write the report, its figures and tables, and the model there"
+    )
+    meaning = "a name for each class, largest first, with commas"
+    add("--class-names", type=items, metavar="NAMES", help=meaning)
+    add("--verbose", action="store_true", help="print every table, and how the file was read")
     add("--force", action="store_true", help="replace those files if they exist")
     add("--json", action="store_true", help="print the ranking and the best model as JSON")
+
+
+def _add_study(parser: argparse.ArgumentParser) -> None:
+    about = "These columns are not modelled as answers."
+    add = parser.add_argument_group("other variables, and a survey's design", about).add_argument
+    for name, meaning in (
+        ("--predictors", "regress the class on these"),
+        ("--outcomes", "compare the classes in these"),
+        ("--controls", "hold these equal in comparing outcomes"),
+    ):
+        add(name, action="append", default=[], metavar="NAMES", help=meaning)
+    meaning = "for errors of classification (default: ml for predictors, bch for outcomes)"
+    add("--correction", type=str.lower, choices=("bch", "ml"), help=meaning)
+    add("--groups", metavar="NAME", help="known groups, each with its own class sizes")
+    meaning = "modelled columns that may differ between the groups within a class"
+    add("--vary", action="append", default=[], metavar="NAMES", help=meaning)
+    add("--sampling-weight", metavar="NAME", help="the survey's weights, on any scale")
+    add("--strata", metavar="NAME", help="the stratum of each row")
+    add("--clusters", metavar="NAME", help="the primary sampling unit of each row")
 
 
 def _add_predict(parser: argparse.ArgumentParser) -> None:

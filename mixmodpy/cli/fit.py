@@ -6,17 +6,17 @@ import io
 import itertools
 import os
 import sys
-import warnings
 from argparse import Namespace
 from pathlib import Path
 
 from mixmodpy.cli import files, printing
 from mixmodpy.cli.analysis import Analysis, analyse
-from mixmodpy.cli.report import can_map, report_page
+from mixmodpy.cli.report import report_page
+from mixmodpy.report.paper.files import CERTAIN, report_files, write_folder
+from mixmodpy.report.pictures import drawing
 from mixmodpy.saving.documents import ModelFile, as_bytes
-from mixmodpy.tables.writing import as_path, write_whole
+from mixmodpy.tables.writing import as_path, check_free, write_whole
 
-OUTPUTS = ("report.html", "classes.csv", "model.json")
 # In a picture's metadata, by which a later run knows that it may replace the picture.
 SIGNATURE = "mixmodpy fit"
 
@@ -25,34 +25,32 @@ def run(options: Namespace) -> None:
     import matplotlib
 
     matplotlib.use("Agg")
-    names = () if options.out is None else OUTPUTS
-    paths = [as_path(options.out) / name for name in names]
-    files.check_free(paths, options.force, [options.file])
+    folder, paths = None if options.out is None else as_path(options.out), []
+    if folder is not None:
+        check_free([folder / name for name in CERTAIN], options.force, [options.file])
     analysis = analyse(options)
-    if paths:
-        contents = dict(zip(paths, _outputs(analysis), strict=True))
-        files.check_free(paths, options.force, [options.file])  # again, as a fit can take long
-        write_whole(contents, make_folders=True)
+    if folder is not None:
+        paths = write_folder(folder, _outputs(analysis), options.force, [options.file])
     elif not options.json:
         paths = _save_plot(analysis)
     print((printing.as_json if options.json else printing.as_text)(analysis, paths))
 
 
-def _outputs(analysis: Analysis) -> list[bytes]:
-    return [
-        report_page(analysis).as_html().encode("utf-8", "replace"),
-        files.classified_rows(analysis.reading, analysis.best, analysis.frame),
-        as_bytes(ModelFile(analysis.best, analysis.choices.missing.codes)),
-    ]
+def _outputs(analysis: Analysis) -> dict[str, bytes]:
+    report = report_files(report_page(analysis))
+    return {
+        "report.html": report["report.html"],
+        "classes.csv": files.classified_rows(analysis.reading, analysis.best, analysis.frame),
+        "model.json": as_bytes(ModelFile(analysis.best, analysis.choices.missing.codes)),
+    } | report
 
 
 def _save_plot(analysis: Analysis) -> list[Path]:
     from matplotlib import pyplot
 
-    figure = analysis.best.plot() if can_map(analysis.best) else analysis.best.barplot()
     picture = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # one for each glyph that the font lacks
+    with drawing():
+        figure = analysis.best.plot_profiles()
         figure.savefig(picture, format="png", dpi=120, metadata={"Software": SIGNATURE})
     pyplot.close(figure)
     try:

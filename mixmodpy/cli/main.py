@@ -9,9 +9,9 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 from typing import NoReturn
 
-from mixmodpy.cli import fit, predict
 from mixmodpy.cli.arguments import UsageError, parse
 from mixmodpy.cli.wording import for_command_line
 
@@ -24,7 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         options = parse(sys.argv[1:] if arguments is None else list(arguments))
         with _termination_as_interrupt():
-            {"fit": fit.run, "predict": predict.run}[options.command](options)
+            # Only now, so that --help and a wrong option need not wait for NumPy and pandas.
+            import_module(f"mixmodpy.cli.{options.command}").run(options)
             sys.stdout.flush()
     except UsageError as error:
         return _fail(str(error), 2)
@@ -39,7 +40,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _fail("Out of memory. Try fewer classes, columns or levels.")
     except (ValueError, ImportError) as error:
-        return _fail(str(error))
+        if (replaceable := getattr(error, "replaceable", None)) is None:
+            return _fail(str(error))
+        return _fail(f"{error} Choose another --out{', or replace it with --force' * replaceable}.")
     return 0
 
 

@@ -9,7 +9,7 @@ from dataclasses import asdict
 from typing import Any
 
 from mixmodpy.cli import files
-from mixmodpy.cli.analysis import Analysis
+from mixmodpy.cli.analysis import Analysis, outcome_types
 from mixmodpy.tables.reading import read_table
 
 
@@ -23,21 +23,59 @@ def script(analysis: Analysis) -> str:
     search = analysis.search
     estimators = search._templates()
     packages = {type(one).__module__.partition(".")[0] for one in estimators} | {"mixmodpy"}
-    weights = f"\nweights = table.pop({analysis.weight!r})" if analysis.weight else ""
-    return "\n".join(
-        [
-            *(f"import {package}" for package in sorted(packages)),
-            "",
-            f"table = {_reading_call(analysis)}{weights}",
-            "search = mixmodpy.ModelSearch(",
-            f"    [{', '.join(map(_construction, estimators))}],",
-            f"    {search.grid!r},",
-            f"    criterion={search.criterion!r},",
-            f"    random_state={search.random_state},",
-            f").fit(table{', sample_weight=weights' if weights else ''})",
-            "print(search.summary())",
-        ]
-    )
+    roles, groups = analysis.roles, analysis.roles.one("groups")
+    lines = [*(f"import {package}" for package in sorted(packages)), ""]
+    lines.append(f"table = {_reading_call(analysis)}")
+    aside = [name for name in roles.beside if name != groups]
+    given = [f"table.drop(columns={aside!r})" if aside else "table"]
+    given += [f"sample_weight=table[{name!r}]" for name in roles.columns["weight"]]
+    given += [f"groups={groups!r}"] * bool(groups)
+    if roles.design:
+        lines.append(f"design = {_design_call(analysis)}")
+        parts = ", ".join(f"{part}=design[{name!r}]" for part, name in roles.design.items())
+        lines.append(f"survey = mixmodpy.Survey({parts})")
+        given.append("survey=survey")
+    lines += [
+        "search = mixmodpy.ModelSearch(",
+        f"    [{', '.join(map(_construction, estimators))}],",
+        f"    {search.grid!r},",
+        f"    criterion={search.criterion!r},",
+        f"    random_state={search.random_state},",
+        f").fit({', '.join(given)})",
+    ]
+    return "\n".join(lines + _study_lines(analysis))
+
+
+def _study_lines(analysis: Analysis) -> list[str]:
+    columns, account, options = analysis.roles.columns, analysis.account, analysis.options
+    lines = [f"search.name_classes({names!r})"] if (names := analysis.best.class_names_) else []
+    method = f", method={options.correction!r}" if options.correction else ""
+    given = ["search", '"report"']
+    if account.predictors is not None:
+        lines.append(f"predictors = search.predictors(table[{columns['predictors']!r}]{method})")
+        given.append("predictors=predictors")
+    if account.outcomes is not None:
+        own = [f"table[{columns['outcomes']!r}]"]
+        own += [f"controls=table[{columns['controls']!r}]"] * bool(columns["controls"])
+        if types := outcome_types(analysis.roles, analysis.choices):
+            own.append(f"column_types={types!r}")
+        lines.append(f"outcomes = search.outcomes({', '.join(own)}{method})")
+        given.append("outcomes=outcomes")
+    given += [f"bootstrap={options.bootstrap}"] * bool(options.bootstrap)
+    given += ["vlmr=True"] * options.vlmr
+    return [*lines, "print(search.summary())", f"# mixmodpy.write_report({', '.join(given)})"]
+
+
+def _design_call(analysis: Analysis) -> str:
+    options, types = analysis.options, analysis.design_types
+    if files.is_example(options.file):
+        return f"mixmodpy.data({options.file!r})"
+    arguments = {"columns": list(types), "column_types": types, **asdict(files.dialect_of(options))}
+    return _read_table(options.file, arguments)
+
+
+def _read_table(file: str, arguments: dict[str, Any]) -> str:
+    return f"mixmodpy.read_table({', '.join([repr(file), *_changed(read_table, arguments)])})"
 
 
 def _construction(estimator: Any) -> str:
@@ -73,9 +111,7 @@ def _reading_call(analysis: Analysis) -> str:
         "order": _orders(analysis) or (),
         **asdict(files.dialect_of(options)),
     }
-    return (
-        f"mixmodpy.read_table({', '.join([repr(options.file), *_changed(read_table, arguments)])})"
-    )
+    return _read_table(options.file, arguments)
 
 
 def _orders(analysis: Analysis) -> dict[str | None, list[list[str]]]:

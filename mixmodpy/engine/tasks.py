@@ -107,6 +107,13 @@ def run_task(function: Callable[[], R], n_jobs: int | None = None, progress: Pro
     return run_tasks(lambda _: function(), [None], n_jobs, progress)[0]
 
 
+def in_steps(items: Iterable[T], progress: Progress, unit: str) -> Iterable[T]:
+    """The items, for a loop on this thread, with a bar once it has run for a while."""
+    if not _wants_bar(progress):
+        return items
+    return _bar_class()(items, unit=unit, leave=False, delay=PATIENCE)
+
+
 def cluster_is_active() -> bool:
     backend, _ = joblib.parallel.get_active_backend()
     return type(backend).__name__ == "DaskDistributedBackend"

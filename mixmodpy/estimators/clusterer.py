@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from mixmodpy.criteria.information import normalised_entropy, one_class_loglik, 
 from mixmodpy.criteria.selection import rank_columns
 from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.soundness import described, spikes_of
-from mixmodpy.estimators import validation
+from mixmodpy.estimators import profiling, validation
 from mixmodpy.estimators.base import MixtureEstimator
 from mixmodpy.estimators.stepwise import Steps
 from mixmodpy.families.model import Model
@@ -34,15 +34,20 @@ from mixmodpy.report.diagnostics import ClassificationDiagnostics, average_table
 from mixmodpy.report.findings import LocalDependence
 from mixmodpy.report.outcomes import Outcomes
 from mixmodpy.report.predictors import Predictors
+from mixmodpy.report.profile_plot import profile_plot
 from mixmodpy.report.ratio_tests import LikelihoodRatioTest, VLMRTest
 from mixmodpy.report.summary import Summary
 from mixmodpy.report.survey import add_design
+from mixmodpy.report.traits import class_sentences
 from mixmodpy.saving.records import Record
 from mixmodpy.tables.arrays import Integers
 from mixmodpy.tables.groups import group_columns
 from mixmodpy.tables.schema import ColumnTypes
 from mixmodpy.tables.survey import Survey, surveyed
 from mixmodpy.tables.table import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 NO_ROWS = (
     "This model does not hold its training rows. Pass them as X, in a pandas DataFrame or an array."
@@ -113,6 +118,60 @@ class Clusterer(DensityMixin, MixtureEstimator):
             raise AttributeError("This model does not hold its training rows. Use predict(X).")
         assert self._table is not None
         return self._table.per_row(self._posterior(self._table).classes)
+
+    def name_classes(self, names: Sequence[str] | Mapping[int, str] | None) -> Self:
+        """Name the classes, for every table, figure and model file. ``predict`` keeps numbers.
+
+        Parameters
+        ----------
+        names : list of str, dict of str by class number, or None
+            None takes the names away, and so does a new fit.
+
+        Examples
+        --------
+        >>> model.name_classes(["Liberals", "Conservatives"]).plot_profiles()  # doctest: +SKIP
+        """
+        details = {key: x for key, x in self._record.details.items() if key != "class_names"}
+        if names is not None:
+            details["class_names"] = profiling.checked_names(names, list(self._class_labels))
+        self._record_ = replace(self._record, details=details)
+        return self
+
+    @property
+    def class_names_(self) -> list[str] | None:
+        """The names that ``name_classes`` gave, if any."""
+        names = self._record.details.get("class_names")
+        return (
+            names if names is None else profiling.checked_names(names, [*range(len(self.weights_))])
+        )
+
+    @property
+    def _class_labels(self) -> Sequence[Any]:
+        return self.class_names_ or super()._class_labels
+
+    def describe_classes(self) -> pd.Series:
+        """Each class in a sentence, from the columns that most set it apart from the others."""
+        sentences = class_sentences(self._model, self._class_labels)
+        return pd.Series(sentences, class_index(self._class_labels), name="description")
+
+    def plot_profiles(
+        self, *, columns: Iterable[Hashable] | None = None, intervals: bool = True
+    ) -> Figure:
+        """The profile plot of a paper: the columns down the side, and every class with its size.
+
+        Items of two answers have a line for each class, and so do the standardised means of
+        numeric columns. Items of more levels have stacked bars, in the order of their scale.
+
+        Parameters
+        ----------
+        columns : list of column names, optional
+            By default the first 100.
+        intervals : bool
+            They are those of the last call of ``standard_errors``, or else 95% intervals from the
+            information matrix, where the model has one and it is not slow.
+        """
+        errors = profiling.affordable_errors(self) if intervals else None
+        return profile_plot(self._view(), columns, errors)
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None, **options: Any) -> Any:
         """Fit the model, and return ``labels_``."""

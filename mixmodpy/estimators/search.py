@@ -20,7 +20,7 @@ from mixmodpy.criteria.folds import split
 from mixmodpy.criteria.information import INFORMATION_CRITERIA, rank_of
 from mixmodpy.engine.fitting import FitError
 from mixmodpy.engine.tasks import Progress
-from mixmodpy.estimators import validation
+from mixmodpy.estimators import comparison, validation
 from mixmodpy.estimators.base import MixtureEstimator
 from mixmodpy.estimators.candidates import Candidate, fit_candidates
 from mixmodpy.estimators.error_rates import (
@@ -272,6 +272,41 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         return ranking.assign(
             **{c: ranking[c].map("{:.0f}".format).replace("nan", "") for c in counts}
         )
+
+    def fit_table(self, *, vlmr: bool | str = "auto", bootstrap: int = 0) -> pd.DataFrame:
+        """The table of fit of a paper: a row for each candidate, in order of K.
+
+        Parameters
+        ----------
+        vlmr : "auto" or bool
+            Whether to make the Vuong-Lo-Mendell-Rubin test. "auto" leaves it out where it is slow.
+        bootstrap : int
+            The number of simulated tables for the bootstrap test; 0 leaves it out.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by "n_components", with "loglik", "n_parameters", "aic", "bic", "sabic", "caic",
+            "icl", "entropy", "smallest_class", "starts_at_best" and "starts". "vlmr_p_value" and
+            "bootstrap_p_value" test a row against the same model with one class fewer. "remark"
+            says why a fit failed or is spurious. "best" names the columns that favour the row,
+            among the sound fits. ``attrs["notes"]`` says why any test is missing.
+
+            With several kinds of model, "model" names each, and the winner's kind comes first.
+        """
+        if is_classifier(self._best()):
+            raise TypeError(
+                "A table of fit compares numbers of classes, which classifiers are given."
+            )
+        entries = comparison.entries_of(self)
+        return comparison.fit_table(
+            entries, self.criterion, vlmr, bootstrap, self.n_jobs, self.progress
+        )
+
+    def name_classes(self, names: Sequence[str] | Mapping[int, str] | None) -> Self:
+        """Name the classes of the best estimator."""
+        self._best().name_classes(names)
+        return self
 
     def plot_criterion(self, ax: Axes | None = None) -> Axes:
         """The criterion against the number of classes, with a curve for each model.

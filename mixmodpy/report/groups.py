@@ -10,6 +10,7 @@ import pandas as pd
 
 from mixmodpy.families.model import Model
 from mixmodpy.report import stepwise_plots, style
+from mixmodpy.report.labels import class_title
 from mixmodpy.report.stepwise import labelled
 from mixmodpy.tables.schema import KINDS, Column, listing
 
@@ -70,7 +71,7 @@ def group_figure(model: Model, weights: pd.DataFrame, columns: Iterable[Hashable
             ax.set(ylabel="Mean")
     remark = f": the first {len(shown)} of {len(entries)} profiles" * (len(shown) < len(entries))
     figure.suptitle(f"The classes by {style.literal(grouping.name, 60)}{remark}", fontsize=11)
-    labels = [f"Class {style.literal(k)}" for k in weights.columns]
+    labels = [style.literal(class_title(k)) for k in weights.columns]
     style.legend_below(figure, style.class_handles(labels, bars=not shown))
     return figure
 

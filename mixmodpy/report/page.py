@@ -3,94 +3,136 @@
 from __future__ import annotations
 
 import base64
-import io
-import warnings
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib.resources import files
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from mixmodpy.report.summary import figure as formatted
+from mixmodpy.report.headings import cell_text, headed
+from mixmodpy.report.pictures import Picture
 
 MOST_ROWS = 2000  # of a table
-MOST_OPEN = 60  # rows, beyond which a table is folded until it is clicked
-MOST_VECTOR_POINTS = 200  # of a scatter plot; more are drawn as pixels, to keep the page small
+MOST_OPEN = 40  # rows, beyond which a table is folded until it is clicked
 
 
 class Cell(NamedTuple):
     text: str
     numeric: bool = False
     shade: float = 0.0
+    best: bool = False
 
 
 @dataclass
 class Section:
-    """A heading and its blocks, each of which is a kind and what the template needs for it."""
+    """A heading and its blocks, each of which is a kind and what the template needs for it.
+
+    ``pictures`` and ``frames`` hold the figures and the tables, by the names of their files.
+    """
 
     title: str
     blocks: list[tuple[str, Any]] = field(default_factory=list)
+    pictures: dict[str, Picture] = field(default_factory=dict)
+    frames: dict[str, tuple[str, pd.DataFrame]] = field(default_factory=dict)
 
     def text(self, text: str) -> None:
-        self.blocks.append(("text", text))
+        if text:
+            self.blocks.append(("text", text))
+
+    def note(self, text: str) -> None:
+        """Small print, under a table or a figure."""
+        if text:
+            self.blocks.append(("note", text))
 
     def code(self, text: str) -> None:
         self.blocks.append(("code", text))
 
-    def items(self, texts: list[str], warning: bool = False) -> None:
+    def items(self, texts: list[str]) -> None:
         if texts:
-            self.blocks.append(("warnings" if warning else "items", texts))
+            self.blocks.append(("items", texts))
 
-    def figure(self, figure: Any, description: str) -> None:
+    def figure(self, name: str, figure: Any, caption: str, shown: bool = True) -> None:
         """Takes the figure over, and closes it."""
-        self.blocks.append(("figure", {"svg": _encoded_svg(figure), "description": description}))
+        picture = self.pictures[name] = Picture(figure)
+        if shown:
+            svg = base64.b64encode(picture.svg).decode("ascii")
+            self.blocks.append(("figure", {"svg": svg, "caption": caption}))
 
-    def table(self, title: str, table: pd.DataFrame, most_open: int = MOST_OPEN) -> None:
+    def table(
+        self,
+        name: str,
+        title: str,
+        table: pd.DataFrame,
+        most_open: int = MOST_OPEN,
+        shown: pd.DataFrame | None = None,
+    ) -> None:
+        """The files get ``table`` whole. The page gets ``shown``, if that differs."""
+        self.frames[name] = title, table
+        table = table if shown is None else shown
         shown, shares = table.head(MOST_ROWS), table.attrs.get("probabilities", False)
         shaded = shares and table.columns.name == "class"
-        rows = [[_cell(x, shares, shaded) for x in row] for row in shown.to_numpy(object)]
-        prefix = "class " if table.columns.name == "class" else ""
+        keys = [None if table.columns.name else key for key in table.columns]
+        marks = table.attrs.get("marks", ())
+        rows = [
+            [
+                _cell(x, key, shares, shaded, (i, key) in marks)
+                for x, key in zip(row, keys, strict=True)
+            ]
+            for i, row in enumerate(shown.to_numpy(object))
+        ]
         numeric = [any(cell.numeric for cell in column) for column in zip(*rows, strict=True)]
-        headings = [Cell(f"{prefix}{name}", n) for name, n in zip(table, numeric, strict=False)]
+        stubs, headings = headed(table)
         block = {
             "title": title,
-            "headings": [Cell(str(name or "")) for name in table.index.names] + headings,
+            "headings": [*map(Cell, stubs), *map(Cell, headings, numeric)],
             "rows": list(zip(_stubs(shown.index), rows, strict=True)),
             "n_rows": len(table),
             "open": len(table) <= most_open,
+            "wide": len(stubs) + len(headings) > 8,
         }
         self.blocks.append(("table", block))
 
-    def tables(self, tables: Mapping[str, pd.DataFrame]) -> None:
+    def tables(self, tables: Mapping[str, pd.DataFrame], most_open: int = MOST_OPEN) -> None:
+        """Tables whose files are named after their titles."""
         for title, table in tables.items():
-            self.table(title, table)
+            words = "".join(c if c.isascii() and c.isalnum() else " " for c in title.lower())
+            self.table("-".join(words.split())[:60], title, table, most_open)
 
 
 @dataclass
 class Page:
+    """``warnings`` stand above the finding, which is ``lead`` and ``points``."""
+
     title: str
     lead: str
     sections: list[Section]
     footer: str
+    warnings: list[str] = field(default_factory=list)
+    points: list[str] = field(default_factory=list)
 
-    def as_html(self) -> str:
+    def pictures(self) -> Iterator[tuple[str, Picture]]:
+        return (item for section in self.sections for item in section.pictures.items())
+
+    def frames(self) -> Iterator[tuple[str, tuple[str, pd.DataFrame]]]:
+        return (item for section in self.sections for item in section.frames.items())
+
+    def as_html(self, manifest: str = "") -> str:
         import jinja2
 
         source = (files("mixmodpy.report") / "page.html").read_text("utf-8")
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-        return environment.from_string(source).render(page=self)
+        return environment.from_string(source).render(page=self, manifest=manifest)
 
 
-def _cell(value: Any, is_share: bool, shaded: bool) -> Cell:
-    if pd.isna(value) is True:
-        return Cell("")
-    if isinstance(value, bool):
-        return Cell("yes" if value else "no")
-    if is_share and isinstance(value, float):
-        return Cell(f"{value:.3f}", True, round(0.4 * value, 2) if shaded else 0.0)
-    text = formatted(value)
-    return Cell(text, isinstance(value, int | float) or text.isdigit())
+def _cell(value: Any, key: Any, is_share: bool, shaded: bool, best: bool) -> Cell:
+    text = cell_text(value, key, is_share)
+    numeric = (isinstance(value, int | float) and not isinstance(value, bool)) or text.replace(
+        "/", ""
+    ).isdigit()
+    shade = round(0.4 * value, 2) if shaded and numeric and math.isfinite(value) else 0.0
+    return Cell(text, numeric and bool(text), shade, best)
 
 
 def _stubs(index: pd.Index) -> list[list[str | None]]:
@@ -105,20 +147,3 @@ def _stubs(index: pd.Index) -> list[list[str | None]]:
         stubs.append([None if s else str(x) for x, s in zip(labels, [*same, False], strict=True)])
         above = labels
     return stubs
-
-
-def _encoded_svg(figure: Any) -> str:
-    """Text stays text, so the browser's fonts draw labels in any script."""
-    from matplotlib import pyplot
-    from matplotlib.collections import PathCollection
-
-    for points in figure.findobj(PathCollection):
-        points.set_rasterized(len(points.get_offsets()) > MOST_VECTOR_POINTS)
-    picture = io.BytesIO()
-    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "mixmodpy"}
-    with pyplot.rc_context(settings), warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # about glyphs that only the browser needs
-        unsigned = dict.fromkeys(["Date", "Creator", "Format", "Type"])
-        figure.savefig(picture, format="svg", dpi=150, metadata=unsigned)
-    pyplot.close(figure)
-    return base64.b64encode(picture.getvalue()).decode("ascii")

@@ -155,6 +155,9 @@ class Predictors(Result):
         return np.linspace(*ends, CURVE_POINTS).tolist()
 
     def _position(self, reference: Any) -> int:
+        """A class that has a name still answers to its number."""
+        if type(reference) is int and 0 <= reference < len(self._classes):
+            return reference
         if isinstance(reference, bool) or reference not in list(self._classes):
             raise ValueError(
                 f"reference must be one of the classes {listing(self._classes)}, not {reference!r}."

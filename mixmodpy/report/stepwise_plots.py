@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.report import style
+from mixmodpy.report.labels import class_title
 from mixmodpy.tables.external import Outcome
 from mixmodpy.tables.schema import Column
 
@@ -98,6 +99,8 @@ def _figures(table: pd.DataFrame) -> np.ndarray:
 
 
 def _finished(figure: Figure, classes: pd.Index, level: float) -> Figure:
-    style.legend_below(figure, style.class_handles([f"Class {style.literal(k)}" for k in classes]))
+    style.legend_below(
+        figure, style.class_handles([style.literal(class_title(k)) for k in classes])
+    )
     figure.suptitle(f"With {100 * level:g}% intervals", fontsize=9, color=style.GREY)
     return figure

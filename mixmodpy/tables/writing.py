@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import re
 import secrets
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +21,35 @@ def as_path(name: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(name))
 
 
+class Occupied(ValueError):
+    """An output cannot go where it was asked to. ``replaceable`` if only an older file is there."""
+
+    def __init__(self, message: str, replaceable: bool = False) -> None:
+        super().__init__(message)
+        self.replaceable = replaceable
+
+
+def check_free(paths: Iterable[Path], replace: bool, inputs: Iterable[str] = ()) -> None:
+    """Refuse, before the work starts, outputs that could not be written or would destroy a file."""
+    read = [path for name in inputs if (path := as_path(name)).exists()]
+    for path in paths:
+        folder = next(parent for parent in path.absolute().parents if os.path.lexists(parent))
+        if not folder.is_dir():
+            raise Occupied(f"{folder} is not a folder.")
+        if path.exists() and not path.is_file():
+            raise Occupied(f"{path} exists and is not an ordinary file.")
+        if not os.access(folder, os.W_OK | os.X_OK):
+            raise Occupied(f"{folder} cannot be written to.")
+        if path.exists() and any(path.samefile(other) for other in read):
+            raise Occupied(f"{path} is an input of this command.")
+        if os.path.lexists(path) and not replace:
+            raise Occupied(f"{path} exists.", replaceable=True)
+
+
 def write_whole(contents: Mapping[Path, bytes], make_folders: bool = False) -> None:
     """Write each file beside its place, and move them there only once all are complete."""
     drafts = {path: path.with_name(f".{secrets.token_hex(8)}.part") for path in contents}
+    new_folders = {folder for path in contents for folder in path.parents if not folder.exists()}
     try:
         for path, draft in drafts.items():
             if make_folders:
@@ -33,14 +60,23 @@ def write_whole(contents: Mapping[Path, bytes], make_folders: bool = False) -> N
                 os.fsync(file.fileno())
             if path.is_file():
                 draft.chmod(path.stat().st_mode)
-        for path, draft in drafts.items():
-            draft.replace(path)
+        try:
+            for path, draft in drafts.items():
+                draft.replace(path)
+        except KeyboardInterrupt:  # too late to stop, or old files would stand among new ones
+            for path, draft in drafts.items():
+                if draft.exists():
+                    draft.replace(path)
+            raise
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None  # not the draft's name
     finally:
         for draft in drafts.values():
             if draft.exists():
                 draft.unlink()
+        for folder in sorted(new_folders if make_folders else (), reverse=True):
+            with suppress(OSError):  # it is empty only if the writing failed
+                folder.rmdir()
 
 
 def spreadsheet_csv(frame: pd.DataFrame) -> bytes:

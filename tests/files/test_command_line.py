@@ -7,6 +7,7 @@ import json
 import os
 import runpy
 import signal
+import subprocess
 import sys
 
 import numpy as np
@@ -15,9 +16,12 @@ import pytest
 from helpers import shared_data
 from saved_models import FOLDER, KINDS
 
-from mixmodpy import Mixture, data, instruction_set, load
-from mixmodpy.cli import fit, main
+from mixmodpy import Mixture, Survey, data, instruction_set, load
+from mixmodpy.cli import arguments, fit, main
+from mixmodpy.estimators import laws, search
 from mixmodpy.report.page import Page
+from mixmodpy.tables import schema
+from mixmodpy.tables.reading import levels
 
 
 @pytest.fixture(autouse=True)
@@ -54,8 +58,12 @@ def predicted(*arguments):
 
 def test_the_first_command_ranks_summarises_and_plots(tmp_path):
     printed = run("fit", "votes", "-k", "1:2")
-    for expected in ("Ranking by BIC", "Probabilities", instruction_set(), "as votes.png"):
+    for expected in ("has 2 classes", "stands out by", "VLMR", instruction_set(), "as votes.png"):
         assert expected in printed
+    assert printed.count("\n") <= 30
+    assert max(map(len, printed.splitlines())) <= 100
+    in_full = run("fit", "survey.csv", "-k", "1:2", "--verbose")
+    assert all(title in in_full for title in ("Ranking by BIC", "Probabilities", "How the file"))
     assert (tmp_path / "votes.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -144,7 +152,7 @@ def test_the_three_files_agree(tmp_path):
     table.insert(0, "id", [f"{i:04}" for i in range(len(table))])
     table.to_csv("t.csv", index=False, sep=";", encoding="utf-16")
     run("fit", "t.csv", "-k", "2", "--out", "a/b")
-    assert sorted(os.listdir("a/b")) == ["classes.csv", "model.json", "report.html"]
+    assert sorted(os.listdir("a/b")) == ["classes.csv", "model.json", "report.html", "tables.xlsx"]
     rows, model = pd.read_csv("a/b/classes.csv", dtype={"id": str}), load("a/b/model.json")
     assert rows.iloc[:, :6].astype(object).equals(table.astype(object))
     assert rows["fitted_class"].tolist() == model.predict(table).tolist()
@@ -225,13 +233,14 @@ def test_nothing_is_overwritten_without_force(tmp_path):
 @pytest.mark.parametrize("mishap", ["full disk", "SIGINT", "SIGTERM"])
 def test_a_run_that_ends_while_writing_leaves_what_was_there(tmp_path, monkeypatch, mishap):
     def fail_on_the_last(_):
-        if len(os.listdir("out")) == 4:
+        if os.path.exists("out/tables"):
             if mishap == "full disk":
                 raise OSError(28, "No space left on device")
             signal.raise_signal(getattr(signal, mishap))
 
     (tmp_path / "out").mkdir()
     (tmp_path / "out" / "report.html").write_text("old")
+    monkeypatch.setattr(fit, "report_files", lambda _: {"report.html": b"", "tables/fit.csv": b""})
     monkeypatch.setattr(os, "fsync", fail_on_the_last)
     status = 1 if mishap == "full disk" else 130
     run("fit", "survey.csv", "-k", "1", "--out", "out", "--force", status=status)
@@ -250,9 +259,18 @@ def test_a_run_that_ends_while_writing_leaves_what_was_there(tmp_path, monkeypat
         ("fit survey.csv --model lca", 2, "'lca' is none of mixture"),
         ("fit survey.csv --criterion best", 2, "invalid choice"),
         ("fit survey.csv --covariance X", 2, "unknown"),
-        ("fit survey.csv --types a=ordinal", 2, "'ordinal'"),
+        ("fit survey.csv --types a=nominal", 2, "'nominal'"),
         ("fit survey.csv --exclude a b", 2, "Separate a list by commas"),
         ("fit survey.csv --columns 2:9", 1, "no column '2:9'"),
+        ("fit survey.csv --weight a --strata b", 2, "Use --sampling-weight"),
+        ("fit survey.csv --bootstrap --clusters b", 2, "not valid under a survey"),
+        ("fit survey.csv --controls a", 2, "give --outcomes"),
+        ("fit survey.csv --vary a", 2, "give --groups"),
+        ("fit survey.csv --groups Class --outcomes Class", 1, "Choose one"),
+        ("fit survey.csv --predictors 1:5", 1, "No column is left"),
+        ("fit weights.csv --strata v", 1, "'v' is empty in line 2"),
+        ("fit weights.csv --sampling-weight w", 1, "is negative in line 3"),
+        ("fit survey.csv --ou empty.csv", 1, "not a folder"),
         ("fit survey.csv --threads 0", 2, "--threads"),
         ("fit survey.csv --seed -1", 2, "--seed"),
         ("fit absent.csv --out o", 1, "absent.csv: No such file"),
@@ -291,10 +309,71 @@ def test_a_mistake_gives_one_line_and_no_file(tmp_path, command, status, message
     assert set(os.listdir(tmp_path)) == {"survey.csv", *contents}
 
 
+@pytest.mark.usefixtures("blank_report")
+def test_an_interruption_while_the_files_move_leaves_a_whole_report(monkeypatch):
+    def interrupted(draft, path):
+        move(draft, path)
+        if str(path).endswith("report.html"):
+            raise KeyboardInterrupt
+
+    move = os.replace
+    monkeypatch.setattr(os, "replace", interrupted)
+    run("fit", "survey.csv", "-k", "1", "--out", "out", status=130)
+    assert sorted(os.listdir("out")) == ["classes.csv", "model.json", "report.html", "tables.xlsx"]
+
+
+def test_the_whole_study_is_that_of_the_estimator():
+    votes, rng = data("votes").iloc[:, [0, 3, 4, 5, 8]], np.random.default_rng(0)
+    others = {"age": rng.normal(50, 9, 435), "w": rng.uniform(1, 99, 435)}
+    table = votes.assign(**others, s=np.arange(435) % 3 + 8, psu=np.arange(435) // 12)
+    table.to_csv("t.csv", index=False)
+    design = ["--sampling-weight", "w", "--strata", "s", "--clusters", "psu", "--missing", "9"]
+    study = ["--predictors", "age", "--outcomes", "Class", "--class-names", "Left,Right"]
+    found = as_json("t.csv", "-k", "2", *design, *study)
+    survey = Survey(table["w"], table["s"], table["psu"])
+    model = Mixture(random_state=0).fit(votes.iloc[:, 1:], survey=survey)
+    assert found["best"]["loglik"] == pytest.approx(model.loglik_)
+    odds = found["predictors"]["Odds ratios against class 0"]
+    assert odds["rows"] == [["Right", "age"]]
+    np.testing.assert_allclose(odds["values"], model.predictors(table["age"]).odds_ratios(), 1e-5)
+    means = found["outcomes"]["Means and shares by class"]["values"]
+    np.testing.assert_allclose(means, model.outcomes(table["Class"]).table, 1e-5)
+
+
+def test_a_fit_survives_names_or_outcomes_that_do_not_suit_it():
+    found = as_json("survey.csv", "-k", "1", "--class-names", "a,b", "--outcomes", "Class")
+    assert (
+        sum("--class-names gives 2" in w or "A single class" in w for w in found["warnings"]) == 2
+    )
+
+
+@pytest.mark.usefixtures("blank_report")
+def test_groups_and_names_reach_predict(tmp_path):
+    options = ["-k", "2", "--groups", "Class", "--vary", "2", "--class-names", "A,B", "--out", "o"]
+    found = as_json("survey.csv", *options)
+    assert found["groups"]["Class sizes"]["columns"] == ["A", "B"]
+    assert load("o/model.json").invariant == data("votes").columns[2:5].tolist()
+    assert run("predict", "o/model.json", "survey.csv") == (tmp_path / "o/classes.csv").read_text()
+    rows = pd.read_csv("o/classes.csv")
+    assert rows["class_name"].tolist() == ["AB"[k] for k in rows["class"]]
+
+
+def test_help_loads_no_library_and_offers_what_the_library_has():
+    code = (
+        "import sys, mixmodpy.cli as cli; cli.main([]); print({'numpy', 'pandas'} & {*sys.modules})"
+    )
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, env=environment)
+    assert done.stdout.strip() == b"set()"
+    assert set(arguments.CRITERIA) == set(search.CRITERIA) - {"cv"}
+    assert (arguments.TYPES, arguments.SELECTIONS) == (schema.TYPES, laws.SELECTIONS)
+    assert set(arguments.SPELLINGS) == set(levels.SPELLINGS)
+
+
 def test_any_label_prints_in_any_locale(tmp_path, monkeypatch):
     (tmp_path / "t.csv").write_text("a,b\n" + "да,1\nнет,2\n" * 5, "utf-8")
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
-    monkeypatch.setattr(sys, "argv", ["mixmodpy", "fit", "t.csv", "-k", "1"])
+    monkeypatch.setattr(sys, "argv", ["mixmodpy", "fit", "t.csv", "-k", "1", "--verbose"])
     with pytest.raises(SystemExit, match=r"^0$"):
         runpy.run_module("mixmodpy", run_name="__main__")
     assert rb"\u0434\u0430" in sys.stdout.buffer.getvalue()

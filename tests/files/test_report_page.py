@@ -13,10 +13,11 @@ from xml.etree import ElementTree
 
 import pytest
 from helpers import mixed_table
-from matplotlib.figure import Figure
+from matplotlib import pyplot
 
 from mixmodpy import data
 from mixmodpy.cli import main
+from mixmodpy.report.page import Section
 
 LABELS = ["<script>document.title='run'</script>", "=1+1", "$x$ & 同意"]
 COLUMN = "<img src=x onerror=alert(1)>"
@@ -56,9 +57,11 @@ def report(tmp_path_factory):
 def test_the_page_has_each_part(report):
     page = report[0].read_text("utf-8")
     assert texts(page, "h1") == ["Classes in <b> & c.csv"]
-    assert len(texts(page, "h2")) == 8
-    assert len(pictures(page)) == 5
-    assert f"{report[1]['best']['bic']:.4f}" in texts(page, "td")
+    assert (texts(page, "h2")[0], texts(page, "h2")[-1]) == ("The classes", "How the file was read")
+    assert page.count("Raise -k") == 1
+    assert page.index("Raise -k") < page.index("but that is the most that were tried")
+    assert len(pictures(page)) == 3
+    assert f"{report[1]['best']['bic']:.2f}" in texts(page, "td")
     for remark in ("separated by semicolons", "Set aside as an identifier: 'id'", "Raise -k"):
         assert any(remark in item for item in texts(page, "li"))
 
@@ -90,10 +93,10 @@ def test_the_calls_in_the_page_reproduce_it(report):
     [("mixture", 3, "Standard errors"), ("clustericat", 3, "Blocks"), ("comodes", 4, "Blocks")],
 )
 def test_categorical_models_show_their_own_tables(tmp_path, monkeypatch, model, n_columns, table):
-    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)  # which takes most of the time
+    monkeypatch.setattr(Section, "figure", lambda *_, **__: pyplot.close("all"))  # for speed
     data("votes").iloc[:, :n_columns].to_csv(tmp_path / "t.csv", index=False)
     fit(tmp_path / "t.csv", "-k", "1", "--model", model, "--starts", "1", "--out", tmp_path)
-    titles = [title.strip() for title in texts((tmp_path / "report.html").read_text(), "summary")]
+    titles = [x.split("\n")[0] for x in texts((tmp_path / "report.html").read_text(), "summary")]
     assert {table, "Goodness of fit", "Largest bivariate residuals"} <= set(titles)
 
 
@@ -102,7 +105,7 @@ def test_categorical_models_show_their_own_tables(tmp_path, monkeypatch, model, 
 def test_chromium_shows_the_page(report, tmp_path):
     # The page runs no script, so a page around it asks what the browser made of it.
     (tmp_path / "probe.html").write_text(
-        f"""<meta charset="utf-8"><pre></pre><iframe width="1100" src="{report[0].as_uri()}"
+        f"""<meta charset="utf-8"><pre></pre><iframe width="375" src="{report[0].as_uri()}"
         onload="const page = this.contentDocument;
         document.querySelector('pre').textContent = JSON.stringify({{
           title: page.title, scripts: page.scripts.length, text: page.body.innerText,
@@ -119,5 +122,5 @@ def test_chromium_shows_the_page(report, tmp_path):
     seen = json.loads(texts(done.stdout.decode(), "pre")[0])
     assert seen["title"] == "Classes in <b> & c.csv"
     assert (seen["scripts"], seen["overflow"]) == (0, 0)
-    assert [width > 300 for width in seen["widths"]] == [True] * 5
+    assert [width > 300 for width in seen["widths"]] == [True] * 3
     assert all(label in seen["text"] for label in [*LABELS, COLUMN])

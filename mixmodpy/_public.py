@@ -1,0 +1,111 @@
+"""The public names, which ``mixmodpy`` hands out."""
+
+import mixmodpy.laws as laws
+from mixmodpy.engine.fitting import FitError
+from mixmodpy.estimators.classifier import MixtureClassifier
+from mixmodpy.estimators.dynamic import DynamicMixture
+from mixmodpy.estimators.mixture import Mixture
+from mixmodpy.estimators.reporting import write_report
+from mixmodpy.estimators.saving import load
+from mixmodpy.estimators.search import ModelSearch
+from mixmodpy.families._kernel import instruction_set
+from mixmodpy.families.structures import COVARIANCES
+from mixmodpy.families.subspace import SUBSPACES
+from mixmodpy.report.summary import Summary
+from mixmodpy.rmixmod.cluster import MixmodCluster, mixmodCluster
+from mixmodpy.rmixmod.generics import barplot, hist, plot, show, summary
+from mixmodpy.rmixmod.helpers import (
+    asQualitative,
+    is_dataType,
+    is_wholenumber,
+    isQualitative,
+    matrix2binary,
+    nbFactorFromData,
+    vector2binary,
+)
+from mixmodpy.rmixmod.learn import (
+    MixmodDAResults,
+    MixmodLearn,
+    MixmodPredict,
+    mixmodLearn,
+    mixmodPredict,
+)
+from mixmodpy.rmixmod.models import (
+    CompositeModel,
+    GaussianModel,
+    MultinomialModel,
+    composeModelName,
+    mixmodCompositeModel,
+    mixmodGaussianModel,
+    mixmodMultinomialModel,
+)
+from mixmodpy.rmixmod.parameters import (
+    CompositeParameter,
+    GaussianParameter,
+    MultinomialParameter,
+    Parameter,
+    SubspaceParameter,
+)
+from mixmodpy.rmixmod.plots import barplotCluster, ellipse, histCluster, plotCluster
+from mixmodpy.rmixmod.results import MixmodResults, sortByCriterion
+from mixmodpy.rmixmod.strategy import Strategy, mixmodStrategy
+from mixmodpy.tables.datasets import data
+from mixmodpy.tables.reading import read_table
+from mixmodpy.tables.survey import Survey
+
+__all__ = [
+    "COVARIANCES",
+    "SUBSPACES",
+    "CompositeModel",
+    "CompositeParameter",
+    "DynamicMixture",
+    "FitError",
+    "GaussianModel",
+    "GaussianParameter",
+    "MixmodCluster",
+    "MixmodDAResults",
+    "MixmodLearn",
+    "MixmodPredict",
+    "MixmodResults",
+    "Mixture",
+    "MixtureClassifier",
+    "ModelSearch",
+    "MultinomialModel",
+    "MultinomialParameter",
+    "Parameter",
+    "Strategy",
+    "SubspaceParameter",
+    "Summary",
+    "Survey",
+    "asQualitative",
+    "barplot",
+    "barplotCluster",
+    "composeModelName",
+    "data",
+    "ellipse",
+    "hist",
+    "histCluster",
+    "instruction_set",
+    "isQualitative",
+    "is_dataType",
+    "is_wholenumber",
+    "laws",
+    "load",
+    "matrix2binary",
+    "mixmodCluster",
+    "mixmodCompositeModel",
+    "mixmodGaussianModel",
+    "mixmodLearn",
+    "mixmodMultinomialModel",
+    "mixmodPredict",
+    "mixmodStrategy",
+    "nbFactorFromData",
+    "plot",
+    "plotCluster",
+    "read_table",
+    "show",
+    "sortByCriterion",
+    "summary",
+    "vector2binary",
+    "write_report",
+]

@@ -1,0 +1,143 @@
+"""``write_report``, and the figures that a report needs of an estimator."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from mixmodpy.estimators.clusterer import Clusterer
+from mixmodpy.estimators.comparison import entries_of, fit_table
+from mixmodpy.estimators.profiling import affordable_errors
+from mixmodpy.estimators.search import ModelSearch
+from mixmodpy.report.outcomes import Outcomes
+from mixmodpy.report.paper.account import Account
+from mixmodpy.report.paper.files import CERTAIN, report_files, write_folder
+from mixmodpy.report.paper.sections import report_page
+from mixmodpy.report.predictors import Predictors
+from mixmodpy.saving.documents import ModelFile, as_bytes
+from mixmodpy.tables.table import Table
+from mixmodpy.tables.writing import Occupied, as_path, check_free, spreadsheet_csv
+
+# Advice that is worded for the command, as Python would take it.
+IN_PYTHON = {"with `exclude`": "from the data", "more starts": "more starts (n_init)"}
+
+
+def write_report(
+    model: Any,
+    folder: str | os.PathLike[str],
+    *,
+    predictors: Any = None,
+    outcomes: Any = None,
+    bootstrap: int = 0,
+    vlmr: bool | str = "auto",
+    title: str = "Latent classes",
+    overwrite: bool = False,
+) -> Path:
+    """Write the report of ``mixmodpy fit``: a page, its figures and tables, and the model.
+
+    Parameters
+    ----------
+    model : fitted clustering estimator, or ModelSearch
+        A loaded model has no rows, so its report lacks the map, the missing data and classes.csv.
+    folder : str or path
+        It gets report.html, figures/, tables/, tables.xlsx, classes.csv and model.json.
+    predictors, outcomes : DataFrame or Series, optional
+        Other variables of the training rows. For other than the default methods, pass the result
+        of ``model.predictors`` or ``model.outcomes``.
+    bootstrap, vlmr
+        As in ``ModelSearch.fit_table``.
+    title : str
+    overwrite : bool
+        Whether those files may be replaced. Either all are written, or none.
+
+    Returns
+    -------
+    Path
+        Of the page.
+
+    Examples
+    --------
+    >>> write_report(search, "results", predictors=people[["age"]])  # doctest: +SKIP
+    """
+    if isinstance(model, ModelSearch | Clusterer):
+        check_is_fitted(model, "results_" if isinstance(model, ModelSearch) else None)
+    if not isinstance(best := getattr(model, "best_estimator_", model), Clusterer):
+        raise TypeError(
+            "write_report takes a clustering estimator such as Mixture, or a ModelSearch among "
+            f"them, not {type(best).__name__}."
+        )
+    folder = as_path(folder)
+    try:
+        check_free([folder / name for name in CERTAIN], overwrite)
+        account = account_of(model, predictors, outcomes, bootstrap, vlmr)
+        account.reword = _in_python
+        contents = report_files(report_page(account, str(title), progress=model.progress))
+        if isinstance(best._table, Table):
+            contents["classes.csv"] = _classified(best)
+        contents["model.json"] = as_bytes(ModelFile(best))
+        return write_folder(folder, contents, overwrite)[0]
+    except Occupied as error:
+        remedy = ", or pass overwrite=True" * error.replaceable
+        raise Occupied(f"{error} Choose another folder{remedy}.", error.replaceable) from None
+
+
+def account_of(
+    model: Any,
+    predictors: Any = None,
+    outcomes: Any = None,
+    bootstrap: int = 0,
+    vlmr: bool | str = "auto",
+) -> Account:
+    """Work out all that a report on a clusterer, or on a search among them, tells."""
+    search = model if isinstance(model, ModelSearch) else None
+    best = model if search is None else search.best_estimator_
+    entries = [entry for entry in entries_of(model) if entry.line == 0]
+    criterion = "bic" if search is None else search.criterion
+    table = fit_table(entries, criterion, vlmr, bootstrap, model.n_jobs, model.progress)
+    if predictors is not None and not isinstance(predictors, Predictors):
+        predictors = best.predictors(predictors)
+    if outcomes is not None and not isinstance(outcomes, Outcomes):
+        outcomes = best.outcomes(outcomes)
+    for result in (predictors, outcomes):
+        if result is not None and result._classes.tolist() != list(best._class_labels):
+            raise ValueError(
+                f"The {type(result).__name__.lower()} have other classes than this model. Work "
+                "them out from it, after any call of name_classes."
+            )
+    account = Account(best, search, table, affordable_errors(best), predictors, outcomes)
+    if account.model.schema.groups is not None and best._table is not None:
+        try:
+            account.invariance = best.invariance_test()
+        except ValueError as error:  # the rest of the report still holds
+            account.untested = str(error)
+    return account
+
+
+def class_columns(estimator: Any, classes: Any, shares: Any) -> pd.DataFrame:
+    """Each row's class, that class's name if it has one, and the probability of every class."""
+    added = {"class": np.asarray(classes)}
+    if names := getattr(estimator, "class_names_", None):
+        added["class_name"] = np.array(names, dtype=object)[added["class"]]
+    for label, column in zip(estimator._class_labels, np.asarray(shares).T, strict=True):
+        added[f"probability_{label}"] = column
+    return pd.DataFrame(added)
+
+
+def _classified(best: Any) -> bytes:
+    table = best._table
+    shares = table.per_row(best._posterior(table, probabilities=True).probabilities)
+    rows = class_columns(best, best.labels_, shares)
+    index = rows.index if table.index is None else table.index
+    labels = index.to_frame(index=False).set_axis([name or "row" for name in index.names], axis=1)
+    return spreadsheet_csv(pd.concat([labels, rows], axis=1))
+
+
+def _in_python(text: str) -> str:
+    for phrase, replacement in IN_PYTHON.items():
+        text = text.replace(phrase, replacement)
+    return text

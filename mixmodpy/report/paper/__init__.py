@@ -1,0 +1,1 @@
+"""The report of an analysis: what it says, section by section, and its files."""

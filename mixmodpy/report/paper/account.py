@@ -1,0 +1,158 @@
+"""What a report is made from, and its finding in words."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from mixmodpy.families.model import Model
+from mixmodpy.report.describe import class_index
+from mixmodpy.report.doubts import Doubt
+from mixmodpy.report.fit_table import classes
+from mixmodpy.report.headings import heading, p_text
+from mixmodpy.report.labels import column_labels, joined, percent
+from mixmodpy.report.outcomes import Outcomes
+from mixmodpy.report.predictors import Predictors
+from mixmodpy.report.summary import Summary
+from mixmodpy.report.traits import class_sentences
+from mixmodpy.tables.schema import listing
+
+MOST_SIZES, MOST_MEANS = 12, 2  # classes, and outcomes, whose figures the finding lists
+
+
+@dataclass(eq=False)
+class Account:
+    """An analysis, with all its figures worked out.
+
+    Attributes
+    ----------
+    best : estimator
+    search : ModelSearch or None
+    fit : DataFrame
+        The table of fit of the best model, and of those that differ from it only in K.
+    errors : DataFrame or None
+        The best model's standard errors.
+    untested : str
+        Why a model with groups has no test of ``invariance``.
+    raised : list of str
+        Warnings from reading and fitting.
+    reword : callable
+        Puts advice in the words of the interface that the user called.
+    """
+
+    best: Any
+    search: Any
+    fit: pd.DataFrame
+    errors: pd.DataFrame | None = None
+    predictors: Predictors | None = None
+    outcomes: Outcomes | None = None
+    invariance: Any = None
+    untested: str = ""
+    raised: list[str] = field(default_factory=list)
+    reword: Callable[[str], str] = str
+
+    @property
+    def model(self) -> Model:
+        return self.best._model
+
+    @property
+    def classes(self) -> pd.Index:
+        return class_index(self.best._class_labels)
+
+    @property
+    def criterion(self) -> str:
+        return "bic" if self.search is None else self.search.criterion
+
+    @property
+    def design(self) -> dict[str, int] | None:
+        """The counts of a survey's strata and clusters."""
+        return self.best._record.details.get("survey")
+
+    @property
+    def n_fitted(self) -> int:
+        return 1 if self.search is None else int((self.search.results_["error"] == "").sum())
+
+    @cached_property
+    def summary(self) -> Summary:
+        return self.best.summary()
+
+    @cached_property
+    def doubts(self) -> list[Doubt]:
+        return [] if self.search is None else self.search._doubts()
+
+    @cached_property
+    def short_names(self) -> dict[Hashable, str]:
+        columns = self.model.schema.columns
+        return dict(zip((c.name for c in columns), column_labels(columns, 60).texts, strict=True))
+
+    @property
+    def headline(self) -> str:
+        k, noise = self.best.n_components_, self.model.noise
+        shares = [percent(share) for share in self.best.weights_[~noise]]
+        found = classes(k) if k > 1 else "a single class"
+        if 1 < k <= MOST_SIZES:
+            whole = "population" if self.design else f"{self.best._record.n:,.0f} rows"
+            found += f", of {joined(shares)} of the {whole}"
+        if noise.any():
+            found += f", and {percent(self.best.weights_[noise].sum())} of noise"
+        clauses = [doubt.clause for doubt in self.doubts if doubt.clause]
+        clauses += ["that fit is spurious"] * bool(self.best._record.fit.flaw)
+        subject = f"The best of {self.n_fitted} models by {heading(self.criterion)}"
+        subject = subject if self.n_fitted > 1 else "The model"
+        return f"{subject} has {found}{', but ' + joined(clauses) if clauses else ''}."
+
+    @cached_property
+    def sentences(self) -> list[str]:
+        """One for each class, if there are several."""
+        return class_sentences(self.model, self.classes.tolist()) if len(self.classes) > 1 else []
+
+    @property
+    def relations(self) -> list[str]:
+        """What the classes have to do with other variables."""
+        found = []
+        if self.predictors is not None:
+            p_values = self.predictors.tests["p_value"]
+            found.append(_tested(p_values, "The class depends on {}", "it depends on {}"))
+        if self.outcomes is not None:
+            p_values = self.outcomes.tests["adjusted_p_value"]
+            found.append(_tested(p_values, "The classes differ in {}", "the classes differ in {}"))
+            if (means := self.outcomes.means).shape[1] <= MOST_MEANS and len(means) <= MOST_SIZES:
+                found[-1] += "".join(
+                    f" By class, {name} averages {joined(f'{x:z.2f}' for x in own)}."
+                    for name, own in means.items()
+                )
+        if self.invariance is not None and "same proportions" in self.invariance.models.index:
+            p_values = self.invariance.models["p_value"].iloc[[1]].set_axis(["their class sizes"])
+            found.append(_tested(p_values, "The groups differ in {}", "the groups differ in {}"))
+        if self.invariance is not None and (p_value := self.invariance.p_value) >= 0:
+            found.append(
+                f"The groups differ in what the classes look like ({p_text(p_value)})."
+                if p_value < 0.05
+                else f"There is no clear sign that a class differs by group ({p_text(p_value)})."
+            )
+        if (dropped := self.irrelevant) is not None:
+            named = listing(dropped, 12) if dropped else "none"
+            found.append(f"Columns that were found not to separate the classes: {named}.")
+        return [text for text in found if text]
+
+    @property
+    def irrelevant(self) -> list[Hashable] | None:
+        """The columns that a selection left out, if there was one."""
+        if not getattr(self.best, "select_columns", None) or len(self.classes) < 2:
+            return None
+        return [name for name in self.model.places if name not in self.best.relevant_columns_]
+
+
+def _tested(p_values: pd.Series, found: str, doubted: str) -> str:
+    clear, unclear = (
+        [f"{name} ({p_text(p_value)})" for name, p_value in p_values[chosen].items()]
+        for chosen in (p_values < 0.05, p_values >= 0.05)
+    )
+    sentences = [f"{found.format(joined(clear))}."] if clear else []
+    if unclear:
+        sentences.append(f"There is no clear sign that {doubted.format(joined(unclear, 'or'))}.")
+    return " ".join(sentences)

@@ -1,0 +1,75 @@
+"""Sorts what there is to say of an analysis: warnings that could change the finding, and notes."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from mixmodpy.report.paper.account import Account
+
+# Notes of a summary that a report says in its own words, or in a section of their own.
+SAID_ELSEWHERE = re.compile(
+    r"Local dependence:|Missing values were integrated|Constant columns|Standard errors and \d"
+    r"|\d+ estimate\(s\) lie on the boundary|The information matrix|On a table this large"
+    r"|The (VLMR )?test of \d+ against|The weights were rescaled|\d+ degenerate start"
+)
+GRAVE = re.compile(
+    r"spurious|iteration cap|Only one start|more parameters than|have no standard error"
+    r"|no more than that of rounding|column_types|Some groups have few rows"
+)
+# Rows that one regression leaves out are part of the account of missing data.
+LEFT_OUT = re.compile(r"row\(s\).*left out")
+# These tell how to read one estimate of an outcome, and stand beside it.
+AT_A_BOUND = re.compile(r"The (BCH )?(share|rate|variance) of ")
+RESIDUALS = "Largest bivariate residuals"
+
+
+class Cautions(NamedTuple):
+    warnings: list[str]
+    notes: list[str]
+    left_out: list[str]
+    of_outcomes: list[str]
+
+
+def cautions(account: Account) -> Cautions:
+    """Each is said once, in the words of the user's interface."""
+    notes = [note for note in account.summary.notes if not SAID_ELSEWHERE.match(note)]
+    steps = [one for one in (account.predictors, account.outcomes) if one is not None]
+    stepwise = list(dict.fromkeys(note for one in steps for note in one.notes))
+    left_out = [note for note in stepwise if LEFT_OUT.search(note)]
+    bounded = [note for note in stepwise if AT_A_BOUND.match(note)]
+    grave = [doubt.text for doubt in account.doubts]
+    grave += [note for note in notes if GRAVE.search(note)]
+    grave += [text for text in account.raised if not SAID_ELSEWHERE.match(text)]
+    grave = [
+        text
+        for text in (*grave, *stepwise, *_dependence(account))
+        if text not in left_out + bounded
+    ]
+    if passed_over := account.best._record.fit.passed_over:
+        repeated = f"A likelier maximum was passed over as spurious. {passed_over[1]}"
+        if any(passed_over[1] in text for text in grave if text != repeated):
+            grave, notes = ([x for x in texts if x != repeated] for texts in (grave, notes))
+    grave = list(dict.fromkeys(grave))
+    calm = [note for note in notes if note not in grave]
+    left_out = [f"In relating the classes to other variables: {note}" for note in left_out]
+    return Cautions(*([*map(account.reword, texts)] for texts in (grave, calm, left_out, bounded)))
+
+
+def _dependence(account: Account) -> list[str]:
+    pairs = account.summary.tables.get(RESIDUALS)
+    if pairs is None or not (n := int(account.best._findings.dependence.flagged.sum())):
+        return []
+    first, second = (account.short_names[name] for name in pairs.index[pairs["flagged"]][0])
+    which = f"“{first}” and “{second}”"
+    which = f"{which} go" if n == 1 else f"{n} pairs of columns, most of all {which}, go"
+    advice = "Leave out one of a pair with `exclude`"
+    schema, searched = account.model.schema, getattr(account.search, "results_", None)
+    tried = {type(account.best).__name__} if searched is None else set(searched["estimator"])
+    plain = not (schema.continuous or schema.counts or schema.groups is not None)
+    if plain and tried <= {"Mixture", "DynamicMixture"}:
+        advice += ", or allow for it with comodes.ConditionalModes"
+    return [
+        f"Within the classes, {which} together more than the model allows, which can add classes "
+        f"that mean nothing. {advice}."
+    ]
