@@ -100,7 +100,8 @@ def against_scikit_learn(table: pd.DataFrame, z: np.ndarray, n_init: int) -> np.
 
 
 def gaussian() -> None:
-    ours, theirs, *gaps = against_scikit_learn(*workloads().gaussian(), n_init=1)
+    table, z = workloads().gaussian()
+    ours, theirs, *gaps = against_scikit_learn(table, z, n_init=1)
     answers = "L is {:.1f} from the optimum, against {:.1f}".format(*gaps)
     print_row("`gaussian()`, K = 8", "scikit-learn", ours, theirs, answers)
 
