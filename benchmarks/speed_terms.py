@@ -17,7 +17,7 @@ from mixmodpy import Mixture, laws
 from mixmodpy.engine.fitting import fit_model
 from mixmodpy.engine.strategy import Stage, Strategy
 
-N_ITERATIONS, N_ROUNDS = 100, 5
+N_ITERATIONS, N_ROUNDS = 100, 3
 
 
 def in_turns(*works: Callable[[], object], rounds: int = N_ROUNDS) -> list[float]:
@@ -46,7 +46,7 @@ def report(work: str, ours: float, plain: str, theirs: float) -> None:
 
 
 def ordinal() -> None:
-    for n in (200_000, 20_000, 2000):
+    for n in (200_000, 20_000, 5000, 2000):
         rows, _ = workloads().survey(n)
         links = ("adjacent", "cumulative")
         works = [iterations(rows, 6, terms=[laws.ordinal(rows.columns, link)]) for link in links]

@@ -16,8 +16,6 @@ DESIGNS = {
     "binary, 2 classes, faint": (2, 2, 0.4),
     "3 levels, 3 classes, clear": (3, 3, 0.6),
     "3 levels, 3 classes, faint": (3, 3, 0.4),
-    "5 levels, 4 classes": (4, 5, 0.5),
-    "Gaussian, 3 classes": (3, 0, 1.5),
 }
 
 

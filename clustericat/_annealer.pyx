@@ -16,7 +16,7 @@ from clustericat._surjections cimport uses
 from mixmodpy.engine._annealing cimport share_rows
 from mixmodpy.engine._threads cimport Stop
 from mixmodpy.families._kernel cimport floored_log
-from mixmodpy.families.random cimport Stream, below, open_stream, uniform
+from mixmodpy.numerics.random cimport Stream, below, open_stream, uniform
 
 cdef double FAINT = 0.02  # of a row in a class, below which moves leave it out
 cdef double TINY = 1e-9

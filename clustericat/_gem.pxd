@@ -7,7 +7,7 @@ from clustericat._maps cimport BlockFitter, Effort
 from mixmodpy.engine._loop cimport Loop
 from mixmodpy.engine._sweep cimport TableSweeper
 from mixmodpy.families._kernel cimport Status
-from mixmodpy.families.random cimport Stream
+from mixmodpy.numerics.random cimport Stream
 
 
 cdef struct State:

@@ -13,7 +13,7 @@ from clustericat._maps cimport BlockFitter, Effort
 from mixmodpy.engine._loop cimport PROJECTED, Loop, Outcome, Plan
 from mixmodpy.engine._sweep cimport EM, TableSweeper
 from mixmodpy.families._kernel cimport OK
-from mixmodpy.families.random cimport open_stream, uniform
+from mixmodpy.numerics.random cimport open_stream, uniform
 
 QUICK = Effort(most_maps=40, n_walks=1, polish=False, patience=12, n_iter=12)
 THOROUGH = Effort(most_maps=600, n_walks=8, polish=True, patience=80, n_iter=40)

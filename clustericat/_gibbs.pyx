@@ -14,7 +14,7 @@ from clustericat._block cimport Block
 from clustericat._gem cimport QUICK, THOROUGH, Gem, State
 from clustericat._kernel cimport Layout
 from mixmodpy.families._kernel cimport OK
-from mixmodpy.families.random cimport below, mix, uniform
+from mixmodpy.numerics.random cimport below, mix, uniform
 
 # The first five are in units of log-likelihood.
 cdef double HOPELESS = 8  # a candidate this far behind is drawn once in 3,000 times

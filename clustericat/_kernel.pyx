@@ -9,7 +9,7 @@ from clustericat._block cimport (
     Block, Linked, clear, expect, level_of, log_lift, map_of, maximise, n_levels, read_crossing,
 )
 from mixmodpy.families._kernel cimport NOT_FINITE, Kernel, Status, floored_log
-from mixmodpy.families.simd cimport CHUNK, round_up
+from mixmodpy.numerics.simd cimport CHUNK, round_up
 
 
 cdef extern from "clustericat/crossings.h" nogil:

@@ -3,7 +3,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from clustericat._block cimport Block, Linked
 from mixmodpy.engine._threads cimport Stop
-from mixmodpy.families.random cimport Stream
+from mixmodpy.numerics.random cimport Stream
 
 
 cdef struct Effort:

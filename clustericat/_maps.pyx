@@ -16,7 +16,7 @@ from clustericat._surjections cimport (
 )
 from mixmodpy.engine._threads cimport Stop
 from mixmodpy.families._kernel cimport floored_log
-from mixmodpy.families.random cimport Stream, below, mix, open_stream, uniform
+from mixmodpy.numerics.random cimport Stream, below, mix, open_stream, uniform
 
 cdef double COOL = 0.2  # the temperature of a walk that polishes
 cdef double FLAT = 0.1  # the power for every second start, since (17) alone keeps to one peak

@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, exp
 from libc.stdint cimport int32_t
 
-from mixmodpy.families.random cimport Stream, below, uniform
+from mixmodpy.numerics.random cimport Stream, below, uniform
 
 
 cdef inline double count_surjections(int n, int m) noexcept nogil:

@@ -3,7 +3,7 @@
  * With few crossings, comparing a vector of rows with each in turn beats a look-up for each row.
  */
 #ifndef KERNELS
-#include "mixmodpy/families/simd.h"
+#include "mixmodpy/numerics/simd.h"
 
 /* What a row is to a block unless it is one of the crossings, which count from 0. */
 #define OTHER (-1)
@@ -21,7 +21,7 @@ static inline int list_incomplete(int32_t *rows, const int32_t *crossings, int s
 }
 
 #define KERNELS "clustericat/crossings.h"
-#include "mixmodpy/families/targets.h"
+#include "mixmodpy/numerics/targets.h"
 #else
 
 /* crossings = the leader's answers, and OTHER from `size` up to a whole strip. */

@@ -11,8 +11,8 @@ from comodes._units cimport add_to_units, fill_units
 from mixmodpy.engine._annealing cimport share_rows
 from mixmodpy.engine._threads cimport Stop
 from mixmodpy.families._kernel cimport floored_log
-from mixmodpy.families.random cimport Stream, open_stream, uniform
-from mixmodpy.families.simd cimport round_up
+from mixmodpy.numerics.random cimport Stream, open_stream, uniform
+from mixmodpy.numerics.simd cimport round_up
 
 cdef double COLD = 1e-6  # a temperature at which only gains are taken
 cdef double NOISE = 1.5  # mode numbers are drawn at this multiple of the blocks' temperature

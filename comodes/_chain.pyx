@@ -14,10 +14,10 @@ from comodes._partition cimport Block, Partition
 from comodes._units cimport add_to_units, draw_groups, exponentiate_groups, fill_units
 from mixmodpy.engine._threads cimport Stop
 from mixmodpy.families._kernel cimport floored_log
-from mixmodpy.families.random cimport (
+from mixmodpy.numerics.random cimport (
     Stream, below, draw_index, draw_shares, open_stream, uniform,
 )
-from mixmodpy.families.simd cimport round_up
+from mixmodpy.numerics.simd cimport round_up
 
 cdef double NEVER = -1e100  # the log-odds of a class that only pads a vector
 

@@ -2,7 +2,7 @@ from libc.stdint cimport int32_t, uint64_t
 
 from comodes._counts cimport Ranked, Size
 from comodes._evidence cimport Evidence
-from mixmodpy.families.random cimport Stream
+from mixmodpy.numerics.random cimport Stream
 
 
 cdef struct Block:

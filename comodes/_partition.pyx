@@ -13,7 +13,7 @@ from libc.string cimport memset
 from comodes._counts cimport sort_falling
 from comodes._evidence cimport UNSEEN_MODES, to_odds
 from comodes._units cimport append_digits, count_cells
-from mixmodpy.families.random cimport below, substream, uniform
+from mixmodpy.numerics.random cimport below, substream, uniform
 
 
 cdef class Partition:

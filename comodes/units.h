@@ -1,12 +1,12 @@
 /* A chain's passes over its units. A unit, like a cell, has `width` numbers: one for each class,
    padded to a multiple of four. */
 #ifndef KERNELS
-#include "mixmodpy/families/simd.h"
+#include "mixmodpy/numerics/simd.h"
 
 typedef int32_t digits __attribute__((vector_size(32), aligned(4), may_alias));
 
 #define KERNELS "comodes/units.h"
-#include "mixmodpy/families/targets.h"
+#include "mixmodpy/numerics/targets.h"
 #else
 
 /* cells = cells * n_levels + codes. */

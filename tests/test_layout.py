@@ -15,6 +15,7 @@ from comodes import ConditionalModes
 from mixmodpy.estimators.core import HOOKS
 
 LAYERS = [
+    "numerics",
     "tables",
     "families",
     "engine",

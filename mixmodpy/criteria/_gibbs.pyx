@@ -7,8 +7,8 @@ from libc.string cimport memcpy, memset
 from numpy.random.c_distributions cimport random_standard_gamma
 
 from mixmodpy.engine._sweep cimport EM, LOGLIK, N_TOTALS, SEM, TableSweeper, Weighting
-from mixmodpy.families.random cimport Stream, open_stream, substream
-from mixmodpy.families.simd cimport CHUNK, add_cells, round_up
+from mixmodpy.numerics.random cimport Stream, open_stream, substream
+from mixmodpy.numerics.simd cimport CHUNK, add_cells, round_up
 
 
 cdef extern from "mixmodpy/criteria/labels.h" nogil:

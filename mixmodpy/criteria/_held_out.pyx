@@ -6,7 +6,7 @@ from libc.string cimport memcpy, memset
 
 from mixmodpy.engine._threads cimport Stop
 from mixmodpy.families._kernel cimport OK, Kernel, Status, allocate, release
-from mixmodpy.families.simd cimport CHUNK, round_up
+from mixmodpy.numerics.simd cimport CHUNK, round_up
 
 # A difference this small beside its terms is the rounding error of a sum that is really 0.
 cdef double CANCELLED = 1e-14

@@ -1,10 +1,10 @@
 /* Draws the classes of categorical rows, vectorised across classes.
  *
- * As in families/lookup.h, a row names `n_groups` cells, each with one number per class. Here
+ * As in numerics/lookup.h, a row names `n_groups` cells, each with one number per class. Here
  * they are probabilities and not logarithms, so a row needs no exponential and no division.
  */
 #ifndef KERNELS
-#include "mixmodpy/families/simd.h"
+#include "mixmodpy/numerics/simd.h"
 
 #define WIDEST 16       /* the classes that a row keeps in registers */
 #define UNLIKELY 1e-280 /* the odds of a row less likely than this may have lost digits */
@@ -18,7 +18,7 @@ static inline double next_uniform(uint64_t *state) {
 }
 
 #define KERNELS "mixmodpy/criteria/labels.h"
-#include "mixmodpy/families/targets.h"
+#include "mixmodpy/numerics/targets.h"
 #else
 
 /* Each row's odds, four rows at a time so that their products overlap. */

@@ -10,7 +10,7 @@ from mixmodpy.engine._sweep cimport (
     CEM, COMPLETE_LOGLIK, EM, ENTROPY, LOGLIK, N_TOTALS, SEM, TableSweeper,
 )
 from mixmodpy.families._kernel cimport INTERRUPTED, NOT_FINITE, OK, allocate, release
-from mixmodpy.families.random cimport Stream, below, open_stream, substream, uniform
+from mixmodpy.numerics.random cimport Stream, below, open_stream, substream, uniform
 
 # Changes below this share of the objective are rounding.
 cdef double ROUNDING = 4e-15

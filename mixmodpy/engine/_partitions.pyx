@@ -8,9 +8,9 @@ from libc.stdint cimport int32_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from mixmodpy.engine._threads cimport Stop
-from mixmodpy.families._linalg cimport eigen
-from mixmodpy.families.random cimport Stream, open_stream, uniform
-from mixmodpy.families.simd cimport CHUNK, STRIP, add_squares
+from mixmodpy.numerics._linalg cimport eigen
+from mixmodpy.numerics.random cimport Stream, open_stream, uniform
+from mixmodpy.numerics.simd cimport CHUNK, STRIP, add_squares
 
 cdef enum:
     BINS = 48  # of the histogram on which a cut is sought

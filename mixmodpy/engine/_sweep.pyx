@@ -5,8 +5,8 @@ import numpy as np
 from libc.string cimport memcpy, memset
 
 from mixmodpy.families._kernel cimport OK, allocate, release
-from mixmodpy.families.random cimport Stream, draw_shares, open_stream, substream
-from mixmodpy.families.simd cimport CHUNK, round_up
+from mixmodpy.numerics.random cimport Stream, draw_shares, open_stream, substream
+from mixmodpy.numerics.simd cimport CHUNK, round_up
 
 
 cdef extern from "mixmodpy/engine/posterior.h" nogil:

@@ -1,6 +1,6 @@
 /* From log(p_k h_k(x)) to class probabilities, for one chunk. Buffers are class by row. */
 #ifndef KERNELS
-#include "mixmodpy/families/simd.h"
+#include "mixmodpy/numerics/simd.h"
 
 #define IMPOSSIBLE (-1e300)
 
@@ -9,7 +9,7 @@ static inline ptrdiff_t take_next(ptrdiff_t *counter) {
 }
 
 #define KERNELS "mixmodpy/engine/posterior.h"
-#include "mixmodpy/families/targets.h"
+#include "mixmodpy/numerics/targets.h"
 #else
 
 /* Replaces `values` by exp(values - top), where `top` is each row's largest. `sums` gets their

@@ -30,7 +30,7 @@ from mixmodpy.report.numeric_plots import histograms
 from mixmodpy.report.overview import overview
 from mixmodpy.report.profiles import profiles
 from mixmodpy.report.summary import Summary
-from mixmodpy.report.view import View
+from mixmodpy.report.view import MOST_POINTS, View
 from mixmodpy.saving.documents import save
 from mixmodpy.saving.records import Record
 from mixmodpy.tables.arrays import Floats
@@ -39,6 +39,7 @@ from mixmodpy.tables.design import Design
 from mixmodpy.tables.encoding import new_table, training_table
 from mixmodpy.tables.filling import filled
 from mixmodpy.tables.groups import with_groups
+from mixmodpy.tables.partitioned import PartitionedTable, is_partitioned
 from mixmodpy.tables.schema import ColumnTypes, listing, names
 from mixmodpy.tables.table import Table
 
@@ -62,6 +63,7 @@ class MixtureEstimator(BaseEstimator, ABC):
 
     _title: ClassVar[str]
     _table: Table | None = None
+    _source: Any = None  # the Dask DataFrame that stands in its place
 
     @property
     def core(self) -> Core:
@@ -108,7 +110,9 @@ class MixtureEstimator(BaseEstimator, ABC):
         all_notes = (*describe.table_notes(table), *notes, *describe.law_notes(fit.model, table))
         self.__dict__.pop("labels_", None)
         self._record_ = Record(fit, n, common | (criteria or {}), all_notes, details)
-        self._table, self._findings = table, Findings()
+        self._table, self._source, self._findings = table, None, Findings()
+        if isinstance(table, PartitionedTable):
+            self._table, self._source = None, table.source
         return self
 
     def _criterion(self, name: str) -> float:
@@ -141,6 +145,12 @@ class MixtureEstimator(BaseEstimator, ABC):
             f"The fit stopped at the iteration cap ({self.n_iter_} iterations), before it met the "
             "tolerance. Raise the cap."
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        if state.pop("_source", None) is not None:
+            state.pop("labels_", None)
+        return state
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_record_" in self.__dict__
@@ -234,32 +244,16 @@ class MixtureEstimator(BaseEstimator, ABC):
         """The class proportions, of shape (K,)."""
         return self._model.proportions.weights
 
-    def _terms_with(self, attribute: str, problem: str) -> list[Any]:
-        """The terms that have a parameter of this name."""
-        if not (terms := [term for term in self._model.families if hasattr(term, attribute)]):
-            raise AttributeError(problem)
-        return terms
-
-    def _by_column(self, attribute: str, problem: str) -> Floats:
-        """A parameter (K, d) over the columns of one type, missing where a law lacks it."""
-        model, terms = self._model, self._terms_with(attribute, problem)
-        if terms[0].columns is None:
-            return getattr(terms[0], attribute)  # itself, so that it can be edited in place
-        result = np.full((model.n_classes, len(model.schema.of_kind(terms[0].kind))), np.nan)
-        for term in terms:
-            result[:, model.positions(term)] = getattr(term, attribute)
-        return result
-
     @property
     def means_(self) -> Floats:
         """The centres of the continuous columns, of shape (K, d)."""
-        return self._by_column("means", "This model has no continuous columns.")
+        return _by_column(self._model, "means", "This model has no continuous columns.")
 
     @property
     def covariances_(self) -> Floats:
         """The covariance matrices, (K, d, d); for Student and SAL classes, the scale matrices."""
         model, d = self._model, len(self._model.schema.continuous)
-        terms = self._terms_with("matrices", "This model has no continuous columns.")
+        terms = _terms_with(self._model, "matrices", "This model has no continuous columns.")
         if terms[0].columns is None:
             return terms[0].matrices()
         result = np.where(np.eye(d), np.nan, np.zeros((model.n_classes, d, d)))
@@ -272,28 +266,33 @@ class MixtureEstimator(BaseEstimator, ABC):
     def degrees_of_freedom_(self) -> Floats:
         """The degrees of freedom of Student classes, (K,); with several such terms, (K, terms)."""
         problem = "Only Student classes have degrees of freedom."
-        found = [one.degrees_of_freedom for one in self._terms_with("degrees_of_freedom", problem)]
+        found = [
+            one.degrees_of_freedom
+            for one in _terms_with(self._model, "degrees_of_freedom", problem)
+        ]
         return found[0] if len(found) == 1 else np.column_stack(found)
 
     @property
     def skewness_(self) -> Floats:
         """The skewness of SAL classes, (K, d). A class's mean is its centre plus its skewness."""
-        return self._by_column("skewness", "Only SAL classes have a skewness.")
+        return _by_column(self._model, "skewness", "Only SAL classes have a skewness.")
 
     @property
     def rates_(self) -> Floats:
         """The rates of the count columns, of shape (K, number of count columns)."""
-        return self._by_column("rates", "This model has no count columns.")
+        return _by_column(self._model, "rates", "This model has no count columns.")
 
     @property
     def inflations_(self) -> Floats:
         """The shares of extra zeros, like ``rates_``; missing for a column that has none."""
-        return self._by_column("inflations", "This model has no zero-inflated columns.")
+        return _by_column(self._model, "inflations", "This model has no zero-inflated columns.")
 
     @property
     def dispersions_(self) -> Floats:
         """The α of negative binomial counts, whose variance is rate + α rate²; like ``rates_``."""
-        return self._by_column("dispersions", "This model has no negative binomial columns.")
+        return _by_column(
+            self._model, "dispersions", "This model has no negative binomial columns."
+        )
 
     @property
     def probabilities_(self) -> dict[Hashable, pd.DataFrame]:
@@ -397,6 +396,9 @@ class MixtureEstimator(BaseEstimator, ABC):
 
     def _view(self, X: Any = None, class_labels: Sequence[Any] | None = None) -> View:
         labels = self._class_labels if class_labels is None else class_labels
+        X = self._source if X is None else X
+        if is_partitioned(X):
+            X = X.sample(frac=min(1, MOST_POINTS / self._record.n), random_state=0).compute()
         if X is None:
             return View(self._model, self._table, labels)
         if self._design is not None and found_in(X, self._design) is None:
@@ -423,3 +425,21 @@ class MixtureEstimator(BaseEstimator, ABC):
     def barplot(self, *, columns: Iterable[Hashable] | None = None) -> Figure:
         """Each class's profile in the chosen columns; by default the first 24."""
         return profiles(self._view(), columns)
+
+
+def _terms_with(model: Model, attribute: str, problem: str) -> list[Any]:
+    """The terms that have a parameter of this name."""
+    if not (terms := [term for term in model.families if hasattr(term, attribute)]):
+        raise AttributeError(problem)
+    return terms
+
+
+def _by_column(model: Model, attribute: str, problem: str) -> Floats:
+    """A parameter (K, d) over the columns of one type, missing where a law lacks it."""
+    terms = _terms_with(model, attribute, problem)
+    if terms[0].columns is None:
+        return getattr(terms[0], attribute)  # itself, so that it can be edited in place
+    result = np.full((model.n_classes, len(model.schema.of_kind(terms[0].kind))), np.nan)
+    for term in terms:
+        result[:, model.positions(term)] = getattr(term, attribute)
+    return result

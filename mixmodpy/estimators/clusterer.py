@@ -113,7 +113,10 @@ class Clusterer(DensityMixin, MixtureEstimator):
 
     @cached_property
     def labels_(self) -> Any:
-        """The likeliest class of each training row, from 0."""
+        """The likeliest class of each training row, from 0; lazy after a Dask DataFrame."""
+        if self._source is not None:
+            # A row of weight 0 may hold a level that the fit set aside.
+            return copy.copy(self).set_params(handle_unknown="ignore").predict(self._source)
         if self._model and self._table is None:
             raise AttributeError("This model does not hold its training rows. Use predict(X).")
         assert self._table is not None

@@ -11,29 +11,21 @@ import pandas as pd
 
 from mixmodpy.criteria import selection
 from mixmodpy.criteria.information import one_class_loglik
-from mixmodpy.engine._loop import Rule
 from mixmodpy.engine._sweep import Algorithm
-from mixmodpy.engine.automatic import Problem, allowing_for_rounding, fit_automatically, judged
-from mixmodpy.engine.fitting import Fit, check_enough_rows, fit_model
-from mixmodpy.engine.groups import aligned
-from mixmodpy.engine.strategy import KMeansStart, Stage, Start, Strategy, random_starts
-from mixmodpy.engine.tasks import Progress, run_task
-from mixmodpy.estimators import validation
+from mixmodpy.engine.automatic import Problem
+from mixmodpy.engine.fitting import Fit
+from mixmodpy.engine.tasks import Progress
+from mixmodpy.estimators import fitting, validation
 from mixmodpy.estimators.base import MixtureEstimator
 from mixmodpy.estimators.clusterer import Clusterer
 from mixmodpy.estimators.grouping import (
-    GroupFits,
-    free_columns,
     freed,
     group_weights,
     require_testable,
     tiny_group_notes,
-    with_group_proportions,
 )
-from mixmodpy.estimators.laws import Laws, checked_terms, implied_types, with_terms
-from mixmodpy.estimators.partitions import PartitionedClusterer
-from mixmodpy.estimators.warm_start import start_from_labels, start_from_model
-from mixmodpy.families.group_proportions import GroupProportions
+from mixmodpy.estimators.laws import Laws, checked_terms, implied_types
+from mixmodpy.estimators.partitions import by_row, in_total
 from mixmodpy.families.logit import Logit
 from mixmodpy.families.model import Model
 from mixmodpy.families.terms import Term
@@ -44,22 +36,18 @@ from mixmodpy.report.groups import group_figure, profile_table
 from mixmodpy.report.invariance import InvarianceTest
 from mixmodpy.tables.cautions import warn, warn_of_order
 from mixmodpy.tables.covariates import split_off, with_training_covariates
-from mixmodpy.tables.encoding import as_frame, training_table
+from mixmodpy.tables.encoding import training_table
 from mixmodpy.tables.groups import split_off_groups, with_training_groups
 from mixmodpy.tables.partitioned import is_partitioned, partitioned_table
-from mixmodpy.tables.schema import ColumnTypes, listing
+from mixmodpy.tables.schema import ColumnTypes
 from mixmodpy.tables.survey import Survey
 from mixmodpy.tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-INITS = ("auto", "small_em", "random", "kmeans", "cem", "sem_max", "sem_mean")
-SEM_ITERATIONS = 200
-MOST_ITERATIONS = 5000
 
-
-class Mixture(PartitionedClusterer):
+class Mixture(Clusterer):
     """A finite mixture for continuous, categorical and count columns, in any combination.
 
     The three types are independent of each other within a class. With categorical columns
@@ -133,6 +121,14 @@ class Mixture(PartitionedClusterer):
     """
 
     _title = "Mixture model"
+
+    # These take a Dask DataFrame too.
+    predict = by_row(Clusterer.predict)
+    predict_proba = by_row(Clusterer.predict_proba)
+    score_samples = by_row(Clusterer.score_samples)
+    score = in_total(Clusterer.score, weights_at=1)
+    bic = in_total(Clusterer.bic, weights_at=0)
+    aic = in_total(Clusterer.aic, weights_at=0)
 
     def __init__(
         self,
@@ -271,7 +267,7 @@ class Mixture(PartitionedClusterer):
         """
         table, plan = self._study(X, **training).table, self._plan(n_replicates, random_state, 0)
         require_testable(table, self._at_maximum(), plan.n_replicates)
-        fits = self._group_fits(table, plan.seed)
+        fits = fitting.group_fits(self, table, plan.seed)
         return InvarianceTest(examine(self._model, table, fits, plan))
 
     def __sklearn_clone__(self) -> Self:
@@ -295,78 +291,33 @@ class Mixture(PartitionedClusterer):
                 raise ValueError("Groups need the rows in memory. Pass X.compute().")
             if known_labels is not None or covariates is not None:
                 raise ValueError("A Dask DataFrame takes neither known_labels nor covariates.")
-            return partitioned_table(X, self._types(X), sample_weight)
+            return partitioned_table(X, fitting.column_types(self, X), sample_weight)
         X, covariates = split_off(X, covariates)
         X, groups = split_off_groups(X, groups)
         warn_of_order(X, known_labels=known_labels, init=self.init)
         labels = None
         if known_labels is not None:
             labels = validation.class_numbers("known_labels", known_labels)
-        table = training_table(X, self._types(X), sample_weight, labels)
+        table = training_table(X, fitting.column_types(self, X), sample_weight, labels)
         table = table if groups is None else with_training_groups(table, groups)
         return table if covariates is None else with_training_covariates(table, covariates)
-
-    def _types(self, X: Any) -> ColumnTypes:
-        if not (terms := checked_terms(self.terms)):
-            return self.column_types
-        return with_terms(
-            self.column_types, terms, (X if is_partitioned(X) else as_frame(X)).columns
-        )
 
     def _encoding(self) -> Hashable:
         return (super()._encoding(), repr(implied_types(checked_terms(self.terms))))
 
     def _fit_table(self, table: Table) -> Self:
-        return self._keep_found(self._search(table, self.progress), table)
+        return self._keep_found(fitting.search(self, table, self.progress), table)
 
     def _estimate(self, table: Table) -> Fit:
-        return self._selected(self._search(table), table)[0]
-
-    def _selected(self, fit: Fit, table: Table) -> tuple[Fit, dict[str, float]]:
-        """The fit once its columns are chosen, and any criterion that only the choice gives."""
-        if self.select_columns != "micl":
-            return selection.settled(fit), {}
-        seed, stages = validation.draw_seed(self.random_state), self._stages()[-1:]
-        select = partial(selection.select_by_micl, fit, table, stages, self.n_init, seed)
-        fit, micl = run_task(select, self.n_jobs)
-        return judged(fit, table), {"micl": -2 * micl}
-
-    def _search(self, table: Table, progress: Progress = False) -> Fit:
-        if (problem := self._problem(table)) is not None:
-            return run_task(lambda: fit_automatically(problem, table), self.n_jobs, progress)
-        pooled = self._pooled(table)
-        if not isinstance(self.init, str):
-            pooled = allowing_for_rounding(pooled, table)
-        if not (pooled.free_columns and isinstance(self.init, str)):
-            return self._by_strategy(pooled, table, self._strategy(pooled, table), progress)
-        fits = self._group_fits(table, validation.draw_seed(self.random_state))
-        if self.init == "auto":
-            return fits.best(table, pooled.free_columns)
-        fit = self._by_strategy(pooled, table, self._strategy(pooled, table), progress)
-        return replace(fit, model=aligned(fit.model, table, fits.best(table, ()).model))
-
-    def _group_fits(self, table: Table, seed: int) -> GroupFits:
-        if self.noise or self.select_columns:
-            raise ValueError("With noise or select_columns, every column must be invariant.")
-        pooled, n_init = self._invariant(table), validation.whole("n_init", self.n_init)
-        terms_for = partial(Laws.of(self).pooled, n_classes=pooled.n_classes)
-        return GroupFits(Problem(pooled, self._stages(), n_init, seed), terms_for, self.n_jobs)
+        return fitting.selected(self, fitting.search(self, table), table)[0]
 
     def _problem(self, table: Table) -> Problem | None:
-        automatic = isinstance(self.init, str) and self.init == "auto"
-        if not automatic or free_columns(self.invariant, table.schema):
-            return None
-        pooled = allowing_for_rounding(self._pooled(table), table)
-        n_init, seed = (
-            validation.whole("n_init", self.n_init),
-            validation.draw_seed(self.random_state),
-        )
-        return Problem(pooled, self._stages(), n_init, seed)
+        return fitting.problem_of(self, table)
 
     def _keep_found(self, fit: Fit, table: Table) -> Self:
         numbered = table.labels is not None or not isinstance(self.init, str)
-        fit, criteria = self._selected(fit, table)
-        notes = _selection_notes(fit.model, self.select_columns)
+        fit, criteria = fitting.selected(self, fit, table)
+        notes = fitting.selection_notes(fit.model, self.select_columns)
         fit = fit if numbered else replace(fit, model=fit.model.by_falling_proportion())
         details = {}
         if table.groups is not None:
@@ -380,46 +331,15 @@ class Mixture(PartitionedClusterer):
                 warn(note)
         return super()._warn_if_capped()
 
-    def _pooled(self, table: Table) -> Model:
-        if not (free := free_columns(self.invariant, table.schema)):
-            return self._invariant(table)
-        return self._group_fits(table, 0).pooled(table, free)
-
-    def _invariant(self, table: Table) -> Model:
-        self._check_common()
-        n_classes = validation.whole("n_components", self.n_components)
-        check_enough_rows(n_classes, table)
-        equal = validation.flag("equal_proportions", self.equal_proportions)
-        pooled = Laws.of(self).pooled(table, n_classes, equal)
-        validation.check_classes_exist("The known labels", table.labels, pooled.n_classes)
-        if self.select_columns == "micl":
-            selection.require_conjugate(pooled, table)
-        if table.design is None:
-            return with_group_proportions(pooled)
-        if equal:
-            raise ValueError("Covariates move the proportions, so equal_proportions must be False.")
-        return replace(pooled, proportions=Logit.matching(pooled.proportions, table.design))
-
-    def _fit_with(self, pooled: Model, table: Table, strategy: Strategy) -> Self:
-        fit = self._by_strategy(pooled, table, strategy, self.progress)
-        numbered = table.labels is not None or isinstance(strategy.start, Model)
-        return self._keep_clusters(fit, table, reorder=not numbered)
-
-    def _by_strategy(
-        self, pooled: Model, table: Table, strategy: Strategy, progress: Progress
-    ) -> Fit:
-        seed = validation.draw_seed(self.random_state)
-        return judged(fit_model(pooled, table, strategy, seed, self.n_jobs, progress), table)
-
     def _with_components(self, n_components: int) -> Clusterer:
         twin = super()._with_components(n_components)
         return twin if isinstance(self.init, str) else twin.set_params(init="auto")
 
     def _restart(self) -> Restart:
-        return Restart(self._model, self._stages()[-1:])
+        return Restart(self._model, fitting.stages_of(self)[-1:])
 
     def _at_maximum(self) -> bool:
-        return self._stages()[-1].algorithm == Algorithm.EM
+        return fitting.stages_of(self)[-1].algorithm == Algorithm.EM
 
     def _one_class(self, model: Model, table: Table) -> float:
         laws = Laws.of(self).of_one_class()
@@ -427,54 +347,3 @@ class Mixture(PartitionedClusterer):
             single = freed(laws.pooled(table, 1), table, key[1], partial(laws.pooled, n_classes=1))
             table.memo[key] = one_class_loglik(single, table)
         return table.memo[key]
-
-    def _strategy(self, pooled: Model, table: Table) -> Strategy:
-        stages = self._stages()
-        return Strategy(self._start(pooled, table), stages, validation.whole("n_init", self.n_init))
-
-    def _stages(self) -> tuple[Stage, ...]:
-        chain = self.algorithm if isinstance(self.algorithm, list | tuple) else [self.algorithm]
-        return tuple(self._stage(name) for name in chain or [None])
-
-    def _stage(self, name: Any) -> Stage:
-        algorithm = Algorithm[validation.one_of("algorithm", name, ("em", "cem", "sem")).upper()]
-        rule = validation.one_of("stopping", self.stopping, ("projected", "relative", "absolute"))
-        max_iter = SEM_ITERATIONS if algorithm == Algorithm.SEM else MOST_ITERATIONS
-        if self.max_iter is not None:
-            max_iter = validation.whole("max_iter", self.max_iter, least=0)
-        tol = validation.non_negative("tol", self.tol)
-        accelerate = validation.flag("accelerate", self.accelerate) and tol > 0
-        return Stage(algorithm, max_iter, tol, Rule[rule.upper()], accelerate=accelerate)
-
-    def _start(self, pooled: Model, table: Table) -> Start:
-        if isinstance(self.init, MixtureEstimator):
-            start = start_from_model(pooled, self.init._model)
-            if start.proportions.varies:
-                theirs = self.init._model
-                by_group = GroupProportions.matching(
-                    theirs.proportions, theirs.schema, table.schema
-                )
-                return replace(start, proportions=by_group)
-            if table.design is None:
-                return start
-            return replace(
-                start, proportions=Logit.matching(self.init._model.proportions, table.design)
-            )
-        if self.init is not None and not isinstance(self.init, str):
-            return start_from_labels(pooled, table, validation.class_numbers("init", self.init))
-        if validation.one_of("init", self.init, INITS) == "kmeans":
-            return KMeansStart()
-        return random_starts(str(self.init), n_candidates=1 if self.init == "random" else 10)
-
-
-def _selection_notes(model: Model, criterion: str | None) -> list[str]:
-    if criterion is None or model.n_classes == 1:
-        return []
-    kept, by = selection.relevant_columns(model), criterion.upper()
-    if not kept:
-        return [f"By {by}, no column tells classes apart, so the classes are all alike."]
-    return [
-        f"By {by}, {len(kept)} of {len(model.places)} columns are relevant: {listing(kept, 20)}. "
-        "Any other has one law for all classes. Columns are independent within a class, but for "
-        "those of one joint or correlated term. Standard errors take this choice as given."
-    ]

@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, exp, fabs, isfinite, isnan, log
 from libc.string cimport memcpy, memset
 
 from mixmodpy.families._kernel cimport NOT_FINITE, OK, Status
-from mixmodpy.families._linalg cimport cholesky
+from mixmodpy.numerics._linalg cimport cholesky
 
 cdef int MOST_STEPS = 100, MOST_HALVINGS = 40
 # After a Newton step that gains less than this share of the objective, what is left is rounding.

@@ -14,7 +14,7 @@ from scipy.special.cython_special cimport psi
 
 from mixmodpy.families._columnwise cimport ColumnwiseKernel, Problem
 from mixmodpy.families._kernel cimport NOT_FINITE, OK, Kernel, Status, floored_log
-from mixmodpy.families.simd cimport gather_cells, round_up, scatter_cells
+from mixmodpy.numerics.simd cimport gather_cells, round_up, scatter_cells
 
 # A column's statistics in one class start with these sums, and go on with the weight of each node.
 cdef enum:

@@ -7,7 +7,7 @@ import numpy as np
 from libc.math cimport NAN
 
 from mixmodpy.families._kernel cimport OK, SINGULAR, Kernel, Status
-from mixmodpy.families.simd cimport CHUNK
+from mixmodpy.numerics.simd cimport CHUNK
 
 
 cdef class CustomKernel(Kernel):

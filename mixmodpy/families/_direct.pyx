@@ -5,7 +5,7 @@ import numpy as np
 from libc.string cimport memcpy
 
 from mixmodpy.families._kernel cimport OK, Kernel
-from mixmodpy.families.simd cimport CHUNK, round_up
+from mixmodpy.numerics.simd cimport CHUNK, round_up
 
 
 def prepared(Kernel kernel, const double[::1] parameters):

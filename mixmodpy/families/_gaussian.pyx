@@ -8,11 +8,11 @@ from libc.math cimport M_PI, log
 from libc.string cimport memcmp, memset
 
 from mixmodpy.families._kernel cimport OK, SINGULAR, Status
-from mixmodpy.families._linalg cimport cholesky, gram, invert_lower, log_diagonal
+from mixmodpy.numerics._linalg cimport cholesky, gram, invert_lower, log_diagonal
 from mixmodpy.families._structures cimport (
     estimate_covariances, estimate_variances, structure_of, work_needed,
 )
-from mixmodpy.families.simd cimport (
+from mixmodpy.numerics.simd cimport (
     CHUNK, add_column_moments, add_constant, add_distances, add_moments, add_scaled, add_squares,
     add_sum, fetch_next, round_up, subtract_mean,
 )

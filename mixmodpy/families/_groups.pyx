@@ -5,7 +5,7 @@ from libc.string cimport memcpy, memset
 
 from mixmodpy.families._kernel cimport OK, Factor, Kernel, Product, Status, floored_log
 from mixmodpy.families._proportions cimport ProportionsKernel
-from mixmodpy.families.simd cimport CHUNK, STRIP, round_up
+from mixmodpy.numerics.simd cimport CHUNK, STRIP, round_up
 
 
 cdef class GroupProportionsKernel(ProportionsKernel):

@@ -6,7 +6,7 @@ from libc.string cimport memcpy, memset
 
 from mixmodpy.families._gaussian cimport ContinuousKernel
 from mixmodpy.families._kernel cimport OK, SINGULAR, Kernel, Status
-from mixmodpy.families._linalg cimport cholesky
+from mixmodpy.numerics._linalg cimport cholesky
 from mixmodpy.families._wrapper cimport Wrapper
 
 

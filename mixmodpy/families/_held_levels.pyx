@@ -4,7 +4,7 @@ from libc.math cimport isnan
 
 from mixmodpy.families._columnwise cimport ColumnwiseKernel, Problem
 from mixmodpy.families._kernel cimport Kernel, floored_log
-from mixmodpy.families.simd cimport round_up
+from mixmodpy.numerics.simd cimport round_up
 
 
 cdef class HeldLevelsKernel(ColumnwiseKernel):

@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t
 from libc.string cimport memset
 
 from mixmodpy.families._kernel cimport OK, Kernel, Status, floored_log
-from mixmodpy.families.simd cimport gather_cells, round_up, scatter_cells
+from mixmodpy.numerics.simd cimport gather_cells, round_up, scatter_cells
 
 
 cdef class JointKernel(Kernel):

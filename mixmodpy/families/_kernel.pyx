@@ -2,7 +2,7 @@
 
 from libc.stdlib cimport calloc, free
 
-from mixmodpy.families.simd cimport instructions, round_up
+from mixmodpy.numerics.simd cimport instructions, round_up
 
 
 def instruction_set():

@@ -12,7 +12,7 @@ from libc.string cimport memcpy, memset
 
 from mixmodpy.families._gaussian cimport ContinuousKernel
 from mixmodpy.families._kernel cimport OK
-from mixmodpy.families.simd cimport CHUNK, add_constant, add_dot, add_scaled, add_sum
+from mixmodpy.numerics.simd cimport CHUNK, add_constant, add_dot, add_scaled, add_sum
 
 
 cdef extern from "mixmodpy/families/scale_mixture.h" nogil:

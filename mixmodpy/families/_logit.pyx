@@ -6,9 +6,9 @@ from libc.math cimport log1p
 from libc.string cimport memset
 
 from mixmodpy.families._kernel cimport NOT_FINITE, OK, Status
-from mixmodpy.families._linalg cimport cholesky
+from mixmodpy.numerics._linalg cimport cholesky
 from mixmodpy.families._proportions cimport ProportionsKernel
-from mixmodpy.families.simd cimport CHUNK, add_dot, add_scaled, whole_strips
+from mixmodpy.numerics.simd cimport CHUNK, add_dot, add_scaled, whole_strips
 
 
 cdef extern from "mixmodpy/families/logit.h" nogil:

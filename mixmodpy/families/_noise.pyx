@@ -5,7 +5,7 @@ from libc.string cimport memcpy, memset
 
 from mixmodpy.families._kernel cimport Kernel, Status
 from mixmodpy.families._wrapper cimport Wrapper
-from mixmodpy.families.simd cimport CHUNK, add_scaled, round_up
+from mixmodpy.numerics.simd cimport CHUNK, add_scaled, round_up
 
 
 cdef class NoiseKernel(Wrapper):

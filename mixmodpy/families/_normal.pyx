@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, M_PI, M_SQRT1_2, erfc, exp, log, log1p, sqrt
 
 from mixmodpy.families._columnwise cimport ColumnwiseKernel, Problem
 from mixmodpy.families._kernel cimport OK, SINGULAR, Kernel, Status
-from mixmodpy.families.simd cimport CHUNK
+from mixmodpy.numerics.simd cimport CHUNK
 
 
 cdef extern from "mixmodpy/families/normal.h" nogil:

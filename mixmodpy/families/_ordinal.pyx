@@ -6,7 +6,7 @@ from libc.string cimport memset
 
 from mixmodpy.families._columnwise cimport ColumnwiseKernel, Problem
 from mixmodpy.families._kernel cimport NOT_FINITE, Kernel, Status, floored_log
-from mixmodpy.families.simd cimport round_up
+from mixmodpy.numerics.simd cimport round_up
 
 cpdef enum:
     MOST_LEVELS = 128

@@ -1,7 +1,7 @@
 """Counts that are independent Poisson variables within a class."""
 
 from mixmodpy.families._kernel cimport OK, Kernel, Status, floored_log
-from mixmodpy.families.simd cimport CHUNK, add_dot, add_scaled
+from mixmodpy.numerics.simd cimport CHUNK, add_dot, add_scaled
 
 
 cdef class PoissonKernel(Kernel):

@@ -1,7 +1,7 @@
 """The class proportions, as a factor of the density like any other."""
 
 from mixmodpy.families._kernel cimport EMPTY_CLASS, OK, Kernel, Status, floored_log
-from mixmodpy.families.simd cimport CHUNK, add_constant, add_sum
+from mixmodpy.numerics.simd cimport CHUNK, add_constant, add_sum
 
 # A class that holds less than this share of the weight has no rows left to estimate it from.
 cdef double EMPTY = 1e-12

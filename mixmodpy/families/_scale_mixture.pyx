@@ -2,7 +2,7 @@
 
 from libc.string cimport memset
 
-from mixmodpy.families.simd cimport CHUNK, round_up
+from mixmodpy.numerics.simd cimport CHUNK, round_up
 
 
 cdef class ScaleMixtureKernel(Kernel):

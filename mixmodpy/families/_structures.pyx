@@ -8,7 +8,7 @@ from libc.math cimport copysign, exp, fabs, sqrt
 from libc.string cimport memcmp, memcpy, memset
 
 from mixmodpy.families._kernel cimport OK, SINGULAR
-from mixmodpy.families._linalg cimport (
+from mixmodpy.numerics._linalg cimport (
     cholesky, eigen, from_axes, gram, invert_lower, log_diagonal, rotate_both, rotate_rows, to_axes,
 )
 

@@ -12,7 +12,7 @@ from scipy.special.cython_special cimport psi
 from mixmodpy.families._gaussian cimport ContinuousKernel
 from mixmodpy.families._kernel cimport NOT_FINITE, Status
 from mixmodpy.families._scale_mixture cimport ScaleMixtureKernel
-from mixmodpy.families.simd cimport CHUNK, add_constant, add_dot, add_sum
+from mixmodpy.numerics.simd cimport CHUNK, add_constant, add_dot, add_sum
 
 
 cdef extern from "mixmodpy/families/scale_mixture.h" nogil:

@@ -13,8 +13,8 @@ from scipy.linalg.cython_lapack cimport dgesv
 
 from mixmodpy.families._gaussian cimport ContinuousKernel
 from mixmodpy.families._kernel cimport OK, SINGULAR, Status
-from mixmodpy.families._linalg cimport cholesky, eigen, invert_lower, log_diagonal
-from mixmodpy.families.simd cimport CHUNK, add_constant, add_dot, add_scaled, add_squares, add_sum
+from mixmodpy.numerics._linalg cimport cholesky, eigen, invert_lower, log_diagonal
+from mixmodpy.numerics.simd cimport CHUNK, add_constant, add_dot, add_scaled, add_squares, add_sum
 
 
 cdef struct Law:

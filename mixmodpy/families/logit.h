@@ -1,8 +1,8 @@
 /* The softmax of one chunk. Buffers are class by row. */
 #ifndef KERNELS
-#include "simd.h"
+#include "mixmodpy/numerics/simd.h"
 #define KERNELS "mixmodpy/families/logit.h"
-#include "targets.h"
+#include "mixmodpy/numerics/targets.h"
 #else
 
 /* Replaces linear predictors by their probabilities, and adds the logarithms of those to `out`. */

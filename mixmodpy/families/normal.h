@@ -4,12 +4,12 @@
  * three numbers follow that order.
  */
 #ifndef KERNELS
-#include "simd.h"
+#include "mixmodpy/numerics/simd.h"
 #define BELOW 1.
 #define INSIDE 2.
 #define ABOVE 3.
 #define KERNELS "mixmodpy/families/normal.h"
-#include "targets.h"
+#include "mixmodpy/numerics/targets.h"
 #else
 
 /* out += the constant of each row's side, and inside the bounds factor (x - mean)². */

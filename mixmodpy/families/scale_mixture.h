@@ -1,6 +1,6 @@
 /* The vectorised arithmetic of Student and SAL classes, on the rows of one chunk. */
 #ifndef KERNELS
-#include "simd.h"
+#include "mixmodpy/numerics/simd.h"
 
 #define FAR_TERMS 20
 #define NEAR_TERMS 13
@@ -12,7 +12,7 @@ typedef struct {
 } Bessel;
 
 #define KERNELS "mixmodpy/families/scale_mixture.h"
-#include "targets.h"
+#include "mixmodpy/numerics/targets.h"
 #else
 
 INLINE vec OWN(root)(vec x) {

@@ -7,6 +7,7 @@ from typing import Any
 
 from mixmodpy.engine.tasks import run_tasks
 from mixmodpy.estimators import validation
+from mixmodpy.estimators.fitting import fit_with, pooled_model
 from mixmodpy.estimators.mixture import Mixture
 from mixmodpy.rmixmod.arguments import (
     as_data,
@@ -103,8 +104,8 @@ def mixmodCluster(
         n_classes, name = candidate
         estimator = Mixture(n_classes, **SETTINGS[models.dataType][name], **shared)
         try:
-            pooled = estimator._pooled(table)
-            estimator._fit_with(pooled, table, engine_strategy(plan, pooled, table))
+            pooled = pooled_model(estimator, table)
+            fit_with(estimator, pooled, table, engine_strategy(plan, pooled, table))
         except ValueError as error:
             return MixmodResults(n_classes, name, criteria, None, str(error))
         return MixmodResults(n_classes, name, criteria, estimator)

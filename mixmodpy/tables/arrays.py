@@ -9,7 +9,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Codes = NDArray[np.int32]
 
-STRIP = 32  # as in families/simd.h: a kernel may read this far past the last row
+STRIP = 32  # as in numerics/simd.h: a kernel may read this far past the last row
 
 
 def padded(columns: Floats) -> Floats:

@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t
 
 
-cdef extern from "mixmodpy/families/simd.h" nogil:
+cdef extern from "mixmodpy/numerics/simd.h" nogil:
     enum: CHUNK
     enum: STRIP
     int instructions()
@@ -11,7 +11,7 @@ cdef extern from "mixmodpy/families/simd.h" nogil:
     void add_dot(double* total, const double* x, const double* y, int size)
     void add_sum(double* total, const double* x, int size)
 
-cdef extern from "mixmodpy/families/gaussian.h" nogil:
+cdef extern from "mixmodpy/numerics/gaussian.h" nogil:
     void subtract_mean(double* tile, const double* x, Py_ssize_t stride, const double* mean,
                        int d, int size)
     void add_distances(double* out, double factor, const double* tile, const double* root,
@@ -24,7 +24,7 @@ cdef extern from "mixmodpy/families/gaussian.h" nogil:
     void add_column_moments(double* first, double* second, const double* x, Py_ssize_t stride,
                             const double* mean, const double* w, int d, int size)
 
-cdef extern from "mixmodpy/families/lookup.h" nogil:
+cdef extern from "mixmodpy/numerics/lookup.h" nogil:
     void gather_cells(double* out, const double* table, const int32_t* cells, int n_groups,
                       int width, int size)
     void scatter_cells(double* table, const double* weights, const int32_t* cells, int n_groups,

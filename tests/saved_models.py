@@ -14,7 +14,7 @@ from clustericat import ConditionalCorrelation
 from comodes import ConditionalModes
 from mixmodpy import DynamicMixture, Mixture, MixtureClassifier, ModelSearch, data, laws
 
-FOLDER = Path(__file__).parent / "models"
+FOLDER = Path(__file__).parent / "files" / "models"
 SEED = {"random_state": 0}
 
 

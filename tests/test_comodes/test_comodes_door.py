@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from cmm_data import acute, paired, seabirds
+from comodes_data import acute, paired, seabirds
 from helpers import shared_data
 from input_checks import drawn_texts
 from numpy.testing import assert_allclose, assert_array_equal

@@ -5,11 +5,11 @@ import threading
 from collections import Counter
 from functools import cache
 
-import cmm_twins
+import comodes_twins
 import numpy as np
 import pandas as pd
 import pytest
-from cmm_data import PAIRS, paired, quick
+from comodes_data import PAIRS, paired, quick
 from numpy.testing import assert_allclose
 from scipy.special import gammaln, softmax
 
@@ -44,8 +44,8 @@ def test_with_the_classes_held_partitions_are_visited_as_the_posterior_says(
     min_blocks, n_partitions
 ):
     chain, codes, shares = held_chain([[j] for j in range(5)], min_blocks)
-    score = cache(lambda b: cmm_twins.block_evidence(codes[[*b]], LEVELS[[*b]], shares))
-    every = [p for p in cmm_twins.partitions(tuple(range(5))) if len(p) >= min_blocks]
+    score = cache(lambda b: comodes_twins.block_evidence(codes[[*b]], LEVELS[[*b]], shares))
+    every = [p for p in comodes_twins.partitions(tuple(range(5))) if len(p) >= min_blocks]
     exact = softmax([sum(map(score, partition)) for partition in every])
     visits = Counter(map(tuple, chain.run(30_000, 8, 1, hold_classes=True)[0].tolist()))
     firsts = [tuple(min(b) for j in range(5) for b in p if j in b) for p in every]
@@ -64,10 +64,10 @@ def test_mode_numbers_are_drawn_from_their_posterior():
     for block in blocks:
         for k in range(2):
             exact = softmax(
-                cmm_twins.mode_number_evidence(codes[block], LEVELS[block], shares[:, k])
+                comodes_twins.mode_number_evidence(codes[block], LEVELS[block], shares[:, k])
             )
             assert distance(np.bincount(modes[:, k, block[0]], None, len(exact)), exact) < 0.015
-    expected = sum(cmm_twins.block_evidence(codes[b], LEVELS[b], shares) for b in blocks)
+    expected = sum(comodes_twins.block_evidence(codes[b], LEVELS[b], shares) for b in blocks)
     assert chain.log_evidence() == pytest.approx(expected + gammaln(shares.sum(axis=0) + 0.5).sum())
 
 

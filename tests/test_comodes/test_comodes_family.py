@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-import cmm_twins
+import comodes_twins
 import numpy as np
 import pandas as pd
 import pytest
-from cmm_data import acute, seabirds
+from comodes_data import acute, seabirds
 from family_checks import FamilyChecks, iterate
 from helpers import reference
 from input_checks import answers
@@ -58,19 +58,21 @@ class TestGapsInABlockTooLargeToList(FamilyChecks):
 @pytest.mark.parametrize(("missing", "smoothing"), [(0, 0), (0, 1), (0.25, 0), (0.25, 0.5)])
 def test_an_iteration_agrees_with_the_twin(n_classes, missing, smoothing):
     model, table = case(1, n_classes, missing, smoothing, n=150)
-    joint = cmm_twins.joint_densities(model, table)
+    joint = comodes_twins.joint_densities(model, table)
     assert_allclose(posterior(model, table).log_densities, np.log(joint.sum(axis=1)), atol=1e-11)
-    proportions, tables = cmm_twins.em_step(model, table)
+    proportions, tables = comodes_twins.em_step(model, table)
     after = iterate(model, table, 1).model
     assert_allclose(after.proportions.weights, proportions, rtol=1e-10)
     for k, own in enumerate(tables):
         for block, expected in zip(after.families[0].blocks(k), own, strict=True):
-            assert_allclose(cmm_twins.full_table(block, table.schema.n_levels), expected, rtol=1e-9)
+            assert_allclose(
+                comodes_twins.full_table(block, table.schema.n_levels), expected, rtol=1e-9
+            )
 
 
 def test_the_density_with_gaps_in_a_block_too_large_to_list():
     model, table = case(missing=0.3, levels=(6, 3, 7, 6, 2, 5, 2))
-    expected = np.log(cmm_twins.joint_densities(model, table).sum(axis=1))
+    expected = np.log(comodes_twins.joint_densities(model, table).sum(axis=1))
     assert_allclose(posterior(model, table).log_densities, expected, atol=1e-11)
 
 
@@ -79,7 +81,7 @@ def test_margins_are_sums_of_the_full_tables():
     (law,) = model.families
     margins = law.margins(table.schema)
     for block in law.blocks(1):
-        alpha = cmm_twins.full_table(block, table.schema.n_levels)
+        alpha = comodes_twins.full_table(block, table.schema.n_levels)
         for axis, j in enumerate(block.columns):
             assert_allclose(
                 margins[j][1], np.moveaxis(alpha, axis, 0).reshape(len(margins[j][1]), -1).sum(1)

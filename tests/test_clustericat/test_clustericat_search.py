@@ -4,7 +4,7 @@ import _thread
 import importlib.util
 import threading
 
-import ccm_twins as twins
+import clustericat_twins as twins
 import numpy as np
 import pytest
 from helpers import ABSENT, SHARED, shared_data

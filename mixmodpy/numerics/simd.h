@@ -62,7 +62,7 @@ static inline int instructions(void) { return BASELINE; }
 
 static inline int whole_strips(int size) { return (size + STRIP - 1) / STRIP * STRIP; }
 
-#define KERNELS "mixmodpy/families/vectors.h"
-#include "targets.h"
+#define KERNELS "mixmodpy/numerics/vectors.h"
+#include "mixmodpy/numerics/targets.h"
 
 #endif

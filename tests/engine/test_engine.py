@@ -24,7 +24,7 @@ from mixmodpy.engine._sweep import Algorithm, count_segments
 from mixmodpy.engine.fitting import fit_model
 from mixmodpy.engine.posterior import open_sweeper, posterior
 from mixmodpy.engine.strategy import Stage, Strategy
-from mixmodpy.estimators.mixture import INITS
+from mixmodpy.estimators.fitting import INITS, pooled_model, strategy_of
 
 FRAME, CLASSES, TYPES = mixed_table(300, k=3, missing=0.05)
 
@@ -226,8 +226,8 @@ def test_hopeless_starts_are_abandoned_and_the_winner_is_the_same():
     frame, _, types = mixed_table(3000, k=6, gap=4)
     estimator = Mixture(6, column_types=types, init="random")
     table = estimator._encode(frame)
-    pooled = estimator._pooled(table)
-    strategy = estimator._strategy(pooled, table)
+    pooled = pooled_model(estimator, table)
+    strategy = strategy_of(estimator, pooled, table)
     raced, finished = (
         fit_model(pooled, table, replace(strategy, abandon=a)) for a in (True, False)
     )

@@ -18,7 +18,7 @@ from test_reading_text import joined
 from mixmodpy import Mixture, load, read_table
 from r_compat import read_rds
 
-EXPORTS = Path(__file__).parent / "exports"
+EXPORTS = Path(__file__).parents[1] / "files" / "exports"
 AGREEMENT = ["Strongly disagree", "Disagree", "Neither agree nor disagree", "Agree"]
 AGREEMENT += ["Strongly agree"]
 TRAVEL = "How do you travel? (tick all)"

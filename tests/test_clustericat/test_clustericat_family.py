@@ -2,7 +2,7 @@
 
 from itertools import product
 
-import ccm_twins as twins
+import clustericat_twins as twins
 import numpy as np
 import pytest
 from family_checks import FamilyChecks, iterate

@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from cmm_data import PAIRS, acute, paired, quick, seabirds, wide
+from comodes_data import PAIRS, acute, paired, quick, seabirds, wide
 from input_checks import CategoricalChecks, CommonChecks, answers, drawn_texts
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning

@@ -5,9 +5,9 @@
  * commonest widths are compiled as constants, which saves a multiplication for each look-up.
  */
 #ifndef KERNELS
-#include "simd.h"
-#define KERNELS "mixmodpy/families/lookup.h"
-#include "targets.h"
+#include "mixmodpy/numerics/simd.h"
+#define KERNELS "mixmodpy/numerics/lookup.h"
+#include "mixmodpy/numerics/targets.h"
 #else
 
 INLINE void OWN(gather_eight)(double *out, const double *table, const int32_t *cells,

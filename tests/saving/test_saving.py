@@ -71,7 +71,7 @@ def test_every_estimator_and_law_has_a_fixture():
     text = "".join(file.read_text() for file in FOLDER.glob("*.json"))
     names = entry_points(group="mixmodpy.estimators").names
     assert [name for name in names if f'"estimator": "{name}"' not in text] == []
-    tags = [tag for tag, _ in set(records.tagged(Family)) if not tag.startswith("test_")]
+    tags = [tag for tag, _ in set(records.tagged(Family)) if not tag.startswith(("test_", "docs_"))]
     assert len(set(tags)) == len(tags)
     assert [tag for tag in tags if f'"law": "{tag}"' not in text] == []
 

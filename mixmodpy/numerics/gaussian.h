@@ -1,8 +1,8 @@
 /* The vectorised arithmetic of elliptical classes. A tile holds d columns of CHUNK rows. */
 #ifndef KERNELS
-#include "simd.h"
-#define KERNELS "mixmodpy/families/gaussian.h"
-#include "targets.h"
+#include "mixmodpy/numerics/simd.h"
+#define KERNELS "mixmodpy/numerics/gaussian.h"
+#include "mixmodpy/numerics/targets.h"
 #else
 
 /* tile = x - mean, for columns of x that lie `stride` apart. */

@@ -4,7 +4,7 @@ import math
 from fractions import Fraction
 from itertools import product
 
-import cmm_twins
+import comodes_twins
 import numpy as np
 import pytest
 from helpers import reference
@@ -39,7 +39,7 @@ def test_counts_and_blocks_of_any_size(scale, m):
     for counts in ([30, 28, 25, 4, 3], [5, 5, 5, 5, 5, 5], [9]):
         for n_modes in range(6):
             scaled = scale * np.array(counts)
-            expected = cmm_twins.log_evidence(scaled, m, n_modes)
+            expected = comodes_twins.log_evidence(scaled, m, n_modes)
             # Where a class has a single crossing, terms the size of the counts cancel.
             rounding = 1e-14 * scaled.sum() * (math.log(m) + 25)
             assert integrated_loglik(scaled, m, n_modes) == pytest.approx(

@@ -1,0 +1,1 @@
+"""What kernels share: vector code for each instruction set, linear algebra, random streams."""
