@@ -9,6 +9,9 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
+import matplotlib
+from matplotlib import pyplot
+
 from mixmodpy.cli import files, printing
 from mixmodpy.cli.analysis import Analysis, analyse
 from mixmodpy.cli.report import report_page
@@ -22,8 +25,6 @@ SIGNATURE = "mixmodpy fit"
 
 
 def run(options: Namespace) -> None:
-    import matplotlib
-
     matplotlib.use("Agg")
     folder, paths = None if options.out is None else as_path(options.out), []
     if folder is not None:
@@ -46,8 +47,6 @@ def _outputs(analysis: Analysis) -> dict[str, bytes]:
 
 
 def _save_plot(analysis: Analysis) -> list[Path]:
-    from matplotlib import pyplot
-
     picture = io.BytesIO()
     with drawing():
         figure = analysis.best.plot_profiles()

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from typing import NoReturn
 
@@ -25,7 +26,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options = parse(sys.argv[1:] if arguments is None else list(arguments))
         with _termination_as_interrupt():
             # Only now, so that --help and a wrong option need not wait for NumPy and pandas.
-            import_module(f"mixmodpy.cli.{options.command}").run(options)
+            with _sparing_collection() if arguments is None else nullcontext():
+                command = import_module(f"mixmodpy.cli.{options.command}")
+            command.run(options)
             sys.stdout.flush()
     except UsageError as error:
         return _fail(str(error), 2)
@@ -49,6 +52,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _fail(message: str, status: int = 1) -> int:
     print("mixmodpy:", " ".join(for_command_line(message).split()), file=sys.stderr)
     return status
+
+
+@contextmanager
+def _sparing_collection() -> Iterator[None]:
+    """What imports create lives as long as the process, so the collector need never walk it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager

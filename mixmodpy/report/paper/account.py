@@ -120,11 +120,7 @@ class Account:
         if self.outcomes is not None:
             p_values = self.outcomes.tests["adjusted_p_value"]
             found.append(_tested(p_values, "The classes differ in {}", "the classes differ in {}"))
-            if (means := self.outcomes.means).shape[1] <= MOST_MEANS and len(means) <= MOST_SIZES:
-                found[-1] += "".join(
-                    f" By class, {name} averages {joined(f'{x:z.2f}' for x in own)}."
-                    for name, own in means.items()
-                )
+            found[-1] = " ".join(filter(None, [found[-1], *_by_class(self.outcomes)]))
         if self.invariance is not None and "same proportions" in self.invariance.models.index:
             p_values = self.invariance.models["p_value"].iloc[[1]].set_axis(["their class sizes"])
             found.append(_tested(p_values, "The groups differ in {}", "the groups differ in {}"))
@@ -145,6 +141,21 @@ class Account:
         if not getattr(self.best, "select_columns", None) or len(self.classes) < 2:
             return None
         return [name for name in self.model.places if name not in self.best.relevant_columns_]
+
+
+def _by_class(outcomes: Outcomes) -> list[str]:
+    """The means or shares themselves, if they are few."""
+    means, sentences = outcomes.means, []
+    if means.shape[1] > MOST_MEANS or len(means) > MOST_SIZES:
+        return []
+    for (name, own), kind in zip(means.items(), outcomes.tests["type"], strict=False):
+        small = own.abs().max() < 1
+        measure, form = (
+            ("share", "z.0%") if kind == "binary" else ("mean", ".3g" if small else "z,.2f")
+        )
+        figures = joined(format(value, form) for value in own)
+        sentences.append(f"Class by class, the {measure} of {name} is {figures}.")
+    return sentences
 
 
 def _tested(p_values: pd.Series, found: str, doubted: str) -> str:

@@ -19,6 +19,7 @@ class Gaps(NamedTuple):
     n: float
     n_incomplete: float
     n_empty: float
+    rows: str = "rows"
 
     @classmethod
     def of(cls, table: Table) -> Gaps:
@@ -36,7 +37,9 @@ class Gaps(NamedTuple):
         index = pd.Index(order, name="column", tupleize_cols=False)
         found = pd.DataFrame({"missing": [missing[name] for name in order]}, index)
         n, incomplete, empty = (counts[x].sum() for x in (counts > 0, absent.any(0), absent.all(0)))
-        return cls(found.assign(share_missing=found["missing"] / n), n, incomplete, empty)
+        weightless = table.given_weights is not None and not table.given_weights.all()
+        rows = "rows with a weight above 0" if weightless and table.sampling else "rows"
+        return cls(found.assign(share_missing=found["missing"] / n), n, incomplete, empty, rows)
 
     @property
     def sentence(self) -> str:
@@ -44,8 +47,8 @@ class Gaps(NamedTuple):
             return "No value was missing in the modelled columns."
         share, cells = self.n_incomplete / self.n, self.by_column["share_missing"].mean()
         text = (
-            f"Of {self.n:,.0f} rows, {self.n_incomplete:,.0f} ({percent(share)}) lacked at least "
-            f"one value, and {cells:.1%} of all values were missing. Each row entered the "
+            f"Of {self.n:,.0f} {self.rows}, {self.n_incomplete:,.0f} ({percent(share)}) lacked at "
+            f"least one value, and {cells:.1%} of all values were missing. Each row entered the "
             "likelihood with the values that it had (full-information maximum likelihood), which "
             "assumes that values are missing at random."
         )

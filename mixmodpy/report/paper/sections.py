@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from importlib import metadata
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -87,15 +88,12 @@ def _profiles(account: Account, tables: Tables) -> Section:
         section.text("Columns that differ by group are shown here as averages over the groups.")
     draw = partial(profile_plot, best._view(), errors=account.errors)
     whole, caption = draw(), "What each class looks like, with its share in brackets."
-    n_parts = int(np.ceil(whole.get_figheight() / TALLEST))
-    section.figure("profiles", whole, caption, shown=n_parts == 1)
     columns = [name for name in names(account.model.schema.columns) if name in account.model.places]
-    columns = columns[:MOST_COLUMNS]
-    size = -(-len(columns) // n_parts)
-    for part, start in enumerate(range(0, len(columns), size) if n_parts > 1 else (), start=1):
-        own = columns[start : start + size]
-        where = f"Columns {start + 1} to {start + len(own)} of {len(account.model.places)}."
-        section.figure(f"profiles-{part}", draw(own), f"{caption} {where}")
+    is_short = whole.get_figheight() <= TALLEST
+    parts = [] if is_short else _in_parts(draw, columns[:MOST_COLUMNS], whole)
+    section.figure("profiles", whole, caption, shown=is_short)
+    for number, part in enumerate(parts, start=1):
+        section.figure(f"profiles-{number}", part, f"{caption} Part {number} of {len(parts)}.")
     sizes = account.summary.tables.get("Classification")
     sizes = pd.DataFrame({"proportion": best.weights_}, account.classes) if sizes is None else sizes
     described = sizes.assign(description=account.sentences) if account.sentences else sizes
@@ -117,6 +115,18 @@ def _profiles(account: Account, tables: Tables) -> Section:
             "Python, a call of standard_errors() before write_report adds them."
         )
     return section
+
+
+def _in_parts(draw: Callable[..., Any], columns: list[Any], too_tall: Any) -> list[Any]:
+    """Plots of runs of these columns, each of which fits on a printed page."""
+    from matplotlib import pyplot
+
+    size, parts = -(-len(columns) // int(np.ceil(too_tall.get_figheight() / TALLEST))), []
+    for own in (columns[start : start + size] for start in range(0, len(columns), size)):
+        pyplot.close(figure := draw(own))
+        fits = figure.get_figheight() <= TALLEST or len(own) == 1
+        parts += [figure] if fits else _in_parts(draw, own, figure)
+    return parts
 
 
 def _choice(account: Account) -> Section:
