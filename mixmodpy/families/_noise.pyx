@@ -7,6 +7,9 @@ from mixmodpy.families._kernel cimport Kernel, Status
 from mixmodpy.families._wrapper cimport Wrapper
 from mixmodpy.numerics.simd cimport CHUNK, add_scaled, round_up
 
+# The least share of the weight that a noise class is taken to hold: above that of an empty class.
+cdef double LEAST = 1e-11
+
 
 cdef class NoiseKernel(Wrapper):
     """`places` gives each class's number in the inner kernel, or -1 for noise."""
@@ -49,3 +52,29 @@ cdef class NoiseKernel(Wrapper):
     cdef void centre(self, double* theta, int k, Py_ssize_t row, double pull) noexcept nogil:
         if self.places[k] >= 0:
             self.inner.centre(theta, self.places[k], row, pull)
+
+
+cdef class SparingKernel(Wrapper):
+    """The law of the class, for which a noise class without rows is a finding and no failure.
+
+    The inner kernel's statistics start with the sizes of the classes.
+    """
+
+    cdef const int64_t[::1] noise
+
+    def __init__(self, Kernel inner, noise):
+        self.wrap(inner, 0)
+        self.noise = noise
+        self.n_scratch += self.n_statistics
+
+    cdef Status update(self, const double* statistics, double* theta,
+                       double* scratch) noexcept nogil:
+        cdef double* spared = scratch + self.at_work
+        cdef double total = 0
+        cdef Py_ssize_t k
+        memcpy(spared, statistics, self.n_statistics * sizeof(double))
+        for k in range(self.n_classes):
+            total += statistics[k]
+        for k in range(self.noise.shape[0]):
+            spared[self.noise[k]] = max(statistics[self.noise[k]], LEAST * total)
+        return self.inner.update(spared, theta, scratch)

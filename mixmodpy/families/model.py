@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from mixmodpy.families._kernel import Product
+from mixmodpy.families._noise import SparingKernel
 from mixmodpy.families.base import Family
 from mixmodpy.families.estimates import Flags, Profile
 from mixmodpy.families.proportions import Proportions
@@ -143,7 +144,10 @@ class Model:
         ]
 
     def kernel(self, table: Table) -> Product:
-        return Product(factor.kernel(rows) for factor, rows in self.on(table))
+        first, *terms = (factor.kernel(rows) for factor, rows in self.on(table))
+        if self.noise.any():
+            first = SparingKernel(first, np.flatnonzero(self.noise))
+        return Product([first, *terms])
 
     def pack(self, kernel: Product) -> Floats:
         """The parameters as a theta for this model's kernel."""

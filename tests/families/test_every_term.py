@@ -164,11 +164,6 @@ class TestTerm(FamilyChecks):
         errors = model.standard_errors(method="observed")
         assert set(errors.index.get_level_values("column")) >= set(model.feature_names_in_)
         assert (errors["std_error"].notna() | errors["boundary"]).all()
-        drawn = model.standard_errors(method="bootstrap", n_replicates=30)["std_error"]
-        regular = errors["std_error"] > 1e-9
-        # The rows' weights are 1 on average, so the two estimate the same thing.
-        assert 0.75 < np.median(drawn[regular] / errors["std_error"][regular]) < 1.33
-        assert (drawn[errors["std_error"] <= 1e-9] < 1e-9).all() or self.name == "noise"
 
     def test_a_saved_model_is_the_same(self, tmp_path):
         model, frame = fitted(self.name), rows_of(self.name)[0]
@@ -197,26 +192,38 @@ class TestTerm(FamilyChecks):
         warm = estimator(self.name, init=source, max_iter=0).fit(frame, sample_weight=weights)
         assert warm.loglik_ == pytest.approx(source.loglik_, abs=1e-8)
 
-    def test_every_column_has_its_profile_drawn(self):
-        model = fitted(self.name)
-        titles = [ax.get_title() for ax in model.barplot().axes if ax.has_data()]
-        assert titles == list(model.feature_names_in_)
 
-    def test_dask_gives_the_same_steps(self):
-        dd = pytest.importorskip("dask.dataframe")
-        frame, classes, _ = rows_of(self.name)
-        start = estimator(self.name, init=classes, max_iter=0).fit(frame)
-        steps = estimator(self.name, init=start, max_iter=2, tol=0)
-        with pytest.importorskip("dask").config.set(scheduler="synchronous"):
-            spread = steps.fit(dd.from_pandas(frame, 2)).loglik_
-        assert spread == pytest.approx(steps.fit(frame).loglik_, rel=1e-9)
+@pytest.mark.parametrize("name", ["negative binomial", "censored", "joint", "noise", "custom"])
+def test_dask_gives_the_same_steps(name):
+    dd = pytest.importorskip("dask.dataframe")
+    frame, classes, _ = rows_of(name)
+    start = estimator(name, init=classes, max_iter=0).fit(frame)
+    steps = estimator(name, init=start, max_iter=2, tol=0)
+    with pytest.importorskip("dask").config.set(scheduler="synchronous"):
+        spread = steps.fit(dd.from_pandas(frame, 2)).loglik_
+    assert spread == pytest.approx(steps.fit(frame).loglik_, rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["noise", "custom"])
+def test_every_column_has_its_profile_drawn(name):
+    model = fitted(name)
+    titles = [ax.get_title() for ax in model.barplot().axes if ax.has_data()]
+    assert titles == list(model.feature_names_in_)
+
+
+@pytest.mark.parametrize("name", ["held ordinal", "zero inflated", "held censored", "held levels"])
+def test_the_bootstrap_agrees_with_the_information(name):
+    errors = fitted(name).standard_errors(method="observed")["std_error"]
+    drawn = fitted(name).standard_errors(method="bootstrap", n_replicates=30)["std_error"]
+    assert 0.75 < np.median(drawn[errors > 1e-9] / errors[errors > 1e-9]) < 1.33
+    assert (drawn[errors <= 1e-9] < 1e-9).all()
 
 
 def test_a_law_from_outside_is_plotted_and_starts_from_another():
     frame, model = rows_of("custom")[0], fitted("custom")
     curves = [line.get_data() for line in model.hist().axes[0].lines]
     assert curves[-1][1].sum() == pytest.approx(1, abs=0.01)
-    model.plot().canvas.draw()
+    assert len(model.plot().axes) == 6
     plain = Mixture(2, column_types="count", random_state=0).fit(frame)
     warm, cold = (estimator("custom", init=init, n_init=1).fit(frame) for init in (plain, "random"))
     assert warm.loglik_ == pytest.approx(cold.loglik_)

@@ -28,7 +28,7 @@ def test_shorthands_are_the_terms_with_their_defaults():
     assert short.summary().facts["Zero inflated"] == "'z0'"
     assert np.isnan(short.inflations_).tolist() == [[False, True]] * 2
     assert short.means_.shape == (2, 2)
-    short.plot().canvas.draw()
+    assert len(short.plot(columns=["s1", "x0"]).axes) == 3
 
 
 def test_an_ordered_column_stays_multinomial():
@@ -166,6 +166,16 @@ def test_noise_takes_up_outliers_in_a_search():
     assert search.predict(pd.DataFrame([[99, 0]], columns=rows.columns)).item() == 2
     assert search.plot().legends[0].get_texts()[-1].get_text().startswith("Noise")
     assert search.likelihood_ratio_test(n_replicates=2).table.index.tolist() == [2, 3]
+
+
+@pytest.mark.parametrize("law", ["gaussian", "student"])
+def test_without_outliers_the_noise_class_is_empty(law):
+    rows = pd.DataFrame(
+        np.random.default_rng(0).random((400, 3)) + 8 * CLASSES[:, None] * [1, 0, 0]
+    )
+    model, plain = (fit(rows, continuous=law, noise=noise, tol=1e-14) for noise in (True, False))
+    assert model.weights_[-1] < 1e-6
+    assert model.loglik_ == pytest.approx(plain.loglik_, abs=1e-4)
 
 
 def among_noise(seed, n=2000, n_noise=100):
