@@ -121,11 +121,18 @@ def as_json(analysis: Analysis, written: list[Path]) -> str:
         "fit_table": analysis.account.fit.reset_index().astype(object).to_dict("records"),
         **_study(analysis),
         "set_aside": analysis.reading.set_aside,
-        "warnings": cautions(analysis.account).warnings,
+        "warnings": _raised(analysis),
         "notes": analysis.remarks + analysis.summary.notes,
         "written": list(map(str, written)),
     }
     return json.dumps(_strict(document), indent=2, allow_nan=False)
+
+
+def _raised(analysis: Analysis) -> list[str]:
+    """The warnings of reading and fitting. What the summary says is among the notes."""
+    texts = map(for_command_line, dict.fromkeys(analysis.account.raised))
+    said = (*analysis.summary.notes, "Constant columns")
+    return [text for text in texts if not text.startswith(said)]
 
 
 def _study(analysis: Analysis) -> dict[str, Any]:

@@ -252,7 +252,8 @@ def test_a_battery_of_two_types():
 
 def test_variable_labels_reach_the_report():
     pytest.importorskip("pyreadstat")
-    printed = run("fit", EXPORTS / "labels.sav", "-k", "1", "--columns", "v101,v102", "--out", "o")
+    options = ["-k", "1", "--columns", "v101,v102", "--out", "o", "--verbose"]
+    printed = run("fit", EXPORTS / "labels.sav", *options)
     for text in (printed, Path("o/report.html").read_text()):
         assert "Voted in the last election" in text
     assert load("o/model.json").column_labels_["v102"] == "Signed a petition"
