@@ -69,6 +69,10 @@ KINDS = {
     "sal": (measurements, plain(Mixture(2, continuous="sal", n_init=1, **SEED))),
     "latent_class": (answers, plain(Mixture(2, **SEED))),
     "covariates": (answers, plain(Mixture(2, n_init=2, **SEED), covariates=["Class"])),
+    "groups": (
+        answers,
+        plain(Mixture(2, n_init=2, invariant=["handicapped-infants"], **SEED), groups="Class"),
+    ),
     "mixed": (mixed, plain(Mixture(2, covariance="VVI", column_types={"tenths": "count"}, **SEED))),
     "terms": (survey, plain(Mixture(2, terms=TERMS, n_init=2, **SEED))),
     "noise": (measurements, plain(Mixture(2, noise=True, n_init=2, **SEED))),

@@ -342,7 +342,7 @@ def _row(candidate: Candidate, criterion: str) -> dict[str, Any]:
         "n_components": estimator.n_components_,
         "loglik": estimator.loglik_,
         "n_parameters": estimator.n_parameters_,
-        **estimator.criteria_,
+        **estimator._criteria,
         criterion: candidate.value,
         "converged": estimator.converged_,
     }

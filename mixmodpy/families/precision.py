@@ -76,7 +76,7 @@ def piles(means: Floats, variances: Floats, table: Table) -> list[Spike]:
     finest, rows = resolution(table), rows_at_hand(table)
     low, high = inner_range(finest, rows)
     narrow = (variances < TWO_VALUES * finest**2) | (means < low) | (means > high)
-    too_narrow = (variances < ROUNDING / 2 * finest**2).any(axis=1).tolist()
+    too_narrow = np.flatnonzero((variances < ROUNDING / 2 * finest**2).any(axis=1))
     spikes = []
     for k in np.flatnonzero(narrow.any(axis=1)).tolist():
         own = np.flatnonzero(narrow[k])
@@ -84,7 +84,7 @@ def piles(means: Floats, variances: Floats, table: Table) -> list[Spike]:
         values, isolated = zip(*found, strict=True)
         fellows = (narrow & (np.abs(means - means[k]) < steps))[:, own].all(axis=1)
         rivals = ~fellows & (not any(isolated))
-        spikes.append(Spike(k, tuple(columns[j] for j in own), values, rivals, too_narrow[k]))
+        spikes.append(Spike(k, tuple(columns[j] for j in own), values, rivals, k in too_narrow))
     return spikes
 
 

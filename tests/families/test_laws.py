@@ -165,7 +165,7 @@ class TestLaplace(TestStudent):
 
 
 class TestRegularizedGaussian(TestStudent):
-    law, regularize, has_scores = "gaussian", True, False
+    law, regularize = "gaussian", True
 
 
 @pytest.mark.parametrize("structure", COVARIANCES)

@@ -151,7 +151,7 @@ def test_column_types_are_decided_by_content():
         ({"n": -1.0 * np.arange(200)}, {"n": "count"}, "'n' is a count but holds -1"),
         ({"t": ["1", "x"] * 100}, {"t": "continuous"}, "'t' is continuous but holds 'x'"),
         ({}, {"absent": "count"}, "column_types names 'absent'"),
-        ({}, "ordinal", "column_types has 'ordinal'"),
+        ({}, "ranked", "column_types has 'ranked'"),
     ],
 )
 def test_bad_columns_are_named(change, types, message):

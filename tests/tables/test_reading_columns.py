@@ -173,7 +173,7 @@ def test_choosing_columns(read):
         ({"exclude": ["z"]}, "no column 'z'"),
         ({"missing": {"z": 9}}, "no column 'z'"),
         ({"exclude": ["x", "other"]}, "No column is left"),
-        ({"column_types": {"x": "ordinal"}}, "'ordinal'"),
+        ({"column_types": {"x": "ranked"}}, "'ranked'"),
         ({"column_types": "continuous"}, r"'other' is numeric but holds 'yes' \(line 2\)"),
         ({"spellings": "all"}, "spellings"),
     ],
