@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
+OLD_CHECKS = sklearn.__version__.startswith("1.6.")  # whose checks of estimators have fewer rows
 ABSENT = "needs the R packages' data and reference results in ../shared"
 
 

@@ -21,6 +21,7 @@ MOST_WAVES = 6
 SMALL, WORK = 1e6, 1e8
 OVERFITTED = 0.1  # parameters for each row, above which a class holds on to the rows that it has
 RANDOM_TRIES = 2  # short runs for each start from random rows
+LAST_TRIES = 10  # for each of n_init, once every other start has degenerated
 MOVES_AT_ONCE = 2
 MOST_ROUNDS = 200  # of moves; each has found a better maximum
 
@@ -59,6 +60,10 @@ def explore(climber: Climber, n_init: int, seed: np.random.SeedSequence) -> Foun
             break
         if wave > 1 and climber.cost * sum(run.n_iter for run in starts) > WORK * n_init:
             break
+    if best is None and climber.cost < SMALL:  # on a few rows, a rare start may yet survive
+        seeds = seed.generate_state(LAST_TRIES * n_init, np.uint64).tolist()
+        starts += [climber.from_random_rows(one, 1) for one in seeds]
+        best = origin = climber.race(starts)
     return Found(best, starts, origin)
 
 

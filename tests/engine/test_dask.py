@@ -119,7 +119,7 @@ def test_a_client_that_is_current_but_not_the_default(client, case):
     assert_same_fit(ours, Mixture(**settings).fit(frame))
 
 
-def test_rows_never_reach_the_client(client):
+def test_partitions_never_reach_the_client(client):
     here = os.getpid()
 
     class Guarded(pd.DataFrame):

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import mixed_table
+from helpers import OLD_CHECKS, mixed_table
 from input_checks import CategoricalChecks, ContinuousChecks, drawn_texts
 from numpy.testing import assert_allclose, assert_array_equal
 from plain_rules import arrays, log_joint
@@ -44,6 +44,9 @@ INAPPLICABLE = {
     "check_sample_weight_equivalence_on_dense_data": "fewer distinct rows than columns",
     "check_classifier_data_not_an_array": "a few whole numbers in a DataFrame are categorical",
 }
+if OLD_CHECKS:
+    INAPPLICABLE["check_n_features_in_after_fitting"] = "a class of 4 rows in 4 columns"
+    INAPPLICABLE["check_dtype_object"] = "a class of 7 rows in 10 columns"
 
 
 @parametrize_with_checks(

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import OLD_CHECKS
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
@@ -19,6 +20,8 @@ FAITHFUL = data("faithful")
 UNBOUNDED = {
     "check_sample_weight_equivalence_on_dense_data": "9 distinct rows in 30 columns",
 }
+if OLD_CHECKS:
+    UNBOUNDED["check_n_features_in_after_fitting"] = "10 rows for two 4 x 4 matrices"
 
 
 @parametrize_with_checks(
