@@ -11,6 +11,7 @@ from mixmodpy.engine._sweep import Algorithm
 from mixmodpy.engine.climbing import Climber, Run, best_of
 from mixmodpy.engine.exploring import Found, explore, improved
 from mixmodpy.engine.fitting import Fit, FitError, explain_failure, fit_model
+from mixmodpy.engine.posterior import posterior
 from mixmodpy.engine.sampling import enriched_rows, sample_size, search_rows
 from mixmodpy.engine.soundness import flaw_of
 from mixmodpy.engine.strategy import Stage, Strategy
@@ -19,6 +20,7 @@ from mixmodpy.families.degeneracy import rows_at_hand
 from mixmodpy.families.model import Model
 from mixmodpy.tables.table import Table
 
+REAL_GAIN = 1.0  # in log-likelihood
 RARE_MOVES = 2  # tried in vain before a large table is taken to hold no further, rare class
 
 
@@ -54,13 +56,21 @@ def finish(problem: Problem, found: Found, table: Table) -> Fit:
     failures = [run.status for run in found.starts if run.status != Status.OK]
     best, others = found.best, [run for run in found.starts if run is not found.best]
     while best is not None:
+        rare = _with_rare_class(problem, best, table)
+        whole = best.climber.rows.n_rows >= table.n_distinct
         try:
-            fit = _likeliest_end(problem, best, table)
+            fit = _through_stages(problem, rare or best, table, continuing=whole)
         except FitError:
             failures.append(Status.SINGULAR)
             best = best_of(others)
             others = [run for run in others if run is not best]
             continue
+        if rare:  # which no start had found
+            lower = posterior(best.model, rows_at_hand(table), probabilities=False).loglik
+            lower *= table.total_weight / rows_at_hand(table).total_weight
+            counted = _with_starts(replace(fit, loglik=lower), found._replace(best=best), table)
+            ends = (fit.loglik, *sorted(counted.start_logliks)[:-1])
+            return replace(counted, loglik=fit.loglik, start_logliks=ends)
         return _with_starts(fit, found._replace(best=best), table)
     raise FitError(explain_failure(failures, problem.pooled, table))
 
@@ -82,20 +92,19 @@ def blunted(model: Model, blunt: bool = True) -> Model:
     return model if terms == model.families else replace(model, families=terms)
 
 
-def _likeliest_end(problem: Problem, run: Run, table: Table) -> Fit:
-    rows, at_hand = run.climber.rows, rows_at_hand(table)
-    sampled = rows.n_rows < table.n_distinct
-    fit = _through_stages(problem, run, table, continuing=not sampled)
-    if rows.n_rows < at_hand.n_distinct and fit.model.n_classes > 1:
-        climber = problem.climber(enriched_rows(at_hand, fit.model, rows.n_rows))
-        before = climber.race([climber.from_model(blunted(fit.model))])
-        if before is not None and (after := improved(before, RARE_MOVES)) is not before:
-            try:
-                other = _through_stages(problem, after, table, continuing=False)
-            except FitError:
-                return fit
-            return max(fit, other, key=lambda one: (not one.flaw, one.loglik))
-    return fit
+def _with_rare_class(problem: Problem, run: Run, table: Table) -> Run | None:
+    """A better run than one on a sample, if the rows that it fits worst hold a class."""
+    at_hand, size = rows_at_hand(table), run.climber.rows.n_rows
+    if size >= at_hand.n_distinct or run.climber.n_classes == 1:
+        return None
+    climber = problem.climber(enriched_rows(at_hand, run.model, size))
+    before = climber.race([climber.from_model(run.model)])
+    if before is None or (after := improved(before, RARE_MOVES)) is before:
+        return None
+    old, new = (
+        posterior(one.model, at_hand, probabilities=False).loglik for one in (before, after)
+    )
+    return after if new > old + REAL_GAIN and after.flaw is None else None
 
 
 def _through_stages(problem: Problem, run: Run, table: Table, continuing: bool) -> Fit:
