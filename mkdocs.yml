@@ -50,6 +50,8 @@ nav:
       - Limits: limits.md
       - Architecture: architecture.md
 
+exclude_docs: "*.py"
+
 markdown_extensions:
   - tables
   - fenced_code
@@ -63,6 +65,7 @@ plugins:
       handlers:
         python:
           options:
+            extensions: [docs/bound_methods.py]
             docstring_style: numpy
             docstring_section_style: list
             inherited_members: true

@@ -1,9 +1,10 @@
-"""The names of a clusterer's classes, and the intervals of their profiles."""
+"""A clusterer's methods that name, describe and draw its classes."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
@@ -13,11 +14,65 @@ from mixmodpy.inference.resampling import Plan
 from mixmodpy.report.describe import class_index
 from mixmodpy.report.findings import error_table
 from mixmodpy.report.labels import class_title
+from mixmodpy.report.profile_plot import profile_plot
+from mixmodpy.report.traits import class_sentences
 from mixmodpy.tables.schema import listing
 from mixmodpy.tables.table import Table
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from mixmodpy.estimators.clusterer import Clusterer
+
+Fitted = TypeVar("Fitted", bound="Clusterer")
+
 # Intervals are worked out unasked up to this many parameters, and this many products over the rows.
 MOST_SIDE, MOST_PRODUCTS = 2500, 3e10
+
+
+def name_classes(self: Fitted, names: Sequence[str] | Mapping[int, str] | None) -> Fitted:
+    """Name the classes, for every table, figure and model file. ``predict`` keeps numbers.
+
+    Parameters
+    ----------
+    names : list of str, dict of str by class number, or None
+        None takes the names away, and so does a new fit.
+
+    Examples
+    --------
+    >>> model.name_classes(["Liberals", "Conservatives"]).plot_profiles()  # doctest: +SKIP
+    """
+    details = {key: x for key, x in self._record.details.items() if key != "class_names"}
+    if names is not None:
+        details["class_names"] = checked_names(names, list(self._class_labels))
+    self._record_ = replace(self._record, details=details)
+    return self
+
+
+def describe_classes(self: Clusterer) -> pd.Series:
+    """Each class in a sentence, from the columns that most set it apart from the others."""
+    sentences = class_sentences(self._model, self._class_labels)
+    return pd.Series(sentences, class_index(self._class_labels), name="description")
+
+
+def plot_profiles(
+    self: Clusterer, *, columns: Iterable[Hashable] | None = None, intervals: bool = True
+) -> Figure:
+    """The profile plot of a paper: the columns down the side, and every class with its size.
+
+    Items of two answers have a line for each class, and so do the standardised means of
+    numeric columns. Items of more levels have stacked bars, in the order of their scale.
+
+    Parameters
+    ----------
+    columns : list of column names, optional
+        By default the first 100.
+    intervals : bool
+        They are those of the last call of ``standard_errors``, or else 95% intervals from the
+        information matrix, where the model has one and it is not slow.
+    """
+    errors = affordable_errors(self) if intervals else None
+    return profile_plot(self._view(), columns, errors)
 
 
 def checked_names(given: Any, present: list[Any]) -> list[str]:

@@ -1,16 +1,20 @@
-"""From the arguments of ``predictors`` and ``outcomes`` to their results."""
+"""A clusterer's methods that relate its classes to other variables."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
 from mixmodpy.estimators import validation
-from mixmodpy.inference.stepwise import outcomes, predictors
 from mixmodpy.inference.stepwise.assignment import Assignment
 from mixmodpy.inference.stepwise.contrasts import ADJUSTMENTS
+from mixmodpy.inference.stepwise.outcomes import METHODS as OUTCOME_METHODS
+from mixmodpy.inference.stepwise.outcomes import Options, class_means
+from mixmodpy.inference.stepwise.predictors import METHODS as PREDICTOR_METHODS
+from mixmodpy.inference.stepwise.predictors import ClassLogit
 from mixmodpy.inference.study import Study
+from mixmodpy.report.describe import class_index
 from mixmodpy.report.outcomes import Outcomes
 from mixmodpy.report.predictors import Predictors
 from mixmodpy.report.stepwise import Procedure, error_table
@@ -18,6 +22,130 @@ from mixmodpy.tables import external
 from mixmodpy.tables.cautions import warn
 from mixmodpy.tables.partitioned import PartitionedTable
 from mixmodpy.tables.schema import ColumnTypes
+
+if TYPE_CHECKING:
+    from mixmodpy.estimators.clusterer import Clusterer
+
+
+def predictors(
+    self: Clusterer,
+    Z: Any,
+    *,
+    method: str = "ml",
+    assignment: str = "modal",
+    first_step: str = "estimated",
+    reference: int = 0,
+    level: float = 0.95,
+    X: Any = None,
+    **training: Any,
+) -> Predictors:
+    """Regress the class on other variables, allowing for errors of classification.
+
+    The classes stay as they are. Rows with a missing predictor are left out of this
+    regression alone, with a warning.
+
+    Parameters
+    ----------
+    Z : DataFrame, Series, array, or names of columns of X
+        A row for each training row. A numeric predictor is one term; any other has a term
+        for each level but its first.
+    method : {"ml", "bch", "two_step", "naive"}
+        "ml" and "bch" assign the rows and then correct for the errors of that (Vermunt, 2010).
+        "two_step" fits the whole model with the classes' own parameters held (Bakk and Kuha,
+        2018). "naive" corrects nothing, and is biased towards no effect.
+    assignment : {"modal", "proportional"}
+        Whether a row goes to its likeliest class, or to each by its probability.
+    first_step : {"estimated", "known"}
+        Whether standard errors allow for the estimation of the classes. Mplus's do not.
+    reference : int
+        The class against which odds are taken.
+    level : float
+        Of the intervals.
+    X, **training : optional
+        For a loaded model, the training rows, and whatever else ``fit`` was given.
+
+    Examples
+    --------
+    >>> model.predictors(people[["age", "region"]]).odds_ratios()  # doctest: +SKIP
+    """
+    steps = _steps(self, assignment, X, training)
+    return steps.predictors(Z, method, first_step, reference, level)
+
+
+def outcomes(
+    self: Clusterer,
+    Y: Any,
+    *,
+    method: str = "bch",
+    controls: Any = None,
+    column_types: ColumnTypes = "auto",
+    slopes: str = "common",
+    variances: str = "free",
+    adjust: str = "holm",
+    assignment: str = "modal",
+    first_step: str = "estimated",
+    level: float = 0.95,
+    X: Any = None,
+    **training: Any,
+) -> Outcomes:
+    """Compare the classes in other variables, allowing for errors of classification.
+
+    Each outcome is analysed on its own, in the rows that have it. The classes stay as they are.
+
+    Parameters
+    ----------
+    Y : DataFrame, Series, array, or names of columns of X
+    method : {"bch", "ml", "naive"}
+        "bch" weights the rows, and assumes nothing of an outcome's law (Bakk and Vermunt,
+        2016). "ml" assumes a normal, multinomial or Poisson law, and is more precise if that
+        is right. "naive" corrects nothing.
+    controls : like Y, optional
+        The means are then those of classes that all have the controls of the whole sample.
+    column_types : "auto", "continuous", "binary", "categorical", "count", or a dict of these
+        Under "auto", an outcome of two values is binary, any other numeric one is continuous,
+        and the rest are categorical.
+    slopes : {"common", "by_class"}
+        Whether a control has one effect, or one in each class.
+    variances : {"free", "equal"}
+        Whether the variance of a continuous outcome differs between classes.
+    adjust : {"holm", "bonferroni", "fdr", "none"}
+        How p-values allow for the number of pairs of classes, and of outcomes.
+    assignment, first_step, level, X, **training
+        As in ``predictors``.
+
+    Examples
+    --------
+    >>> model.outcomes(people["wage"], controls=people[["age"]]).means  # doctest: +SKIP
+    """
+    steps, options = _steps(self, assignment, X, training), Options(method, slopes, variances)
+    return steps.outcomes(Y, column_types, controls, options, first_step, adjust, level)
+
+
+def error_matrix(
+    self: Clusterer, X: Any = None, *, assignment: str = "modal", **training: Any
+) -> pd.DataFrame:
+    """The probability that a row of each true class is assigned to each class.
+
+    Arguments as in ``predictors``.
+    """
+    return _steps(self, assignment, X, training).error_matrix()
+
+
+def bch_weights(
+    self: Clusterer, X: Any = None, *, assignment: str = "modal", **training: Any
+) -> Any:
+    """The weight (n, K) of each row in each class that undoes the errors of classification.
+
+    A row's weights sum to 1, and some are negative. Multiply them by any weights of the rows,
+    and use errors that are clustered by row. Arguments as in ``predictors``.
+    """
+    return _steps(self, assignment, X, training).bch_weights()
+
+
+def _steps(estimator: Clusterer, assignment: str, X: Any, training: dict[str, Any]) -> Steps:
+    return Steps(
+        estimator._study(X, **training), class_index(estimator._class_labels), assignment, X
+    )
 
 
 class Steps(NamedTuple):
@@ -41,11 +169,11 @@ class Steps(NamedTuple):
     def predictors(
         self, Z: Any, method: str, first_step: str, reference: int, level: float
     ) -> Predictors:
-        method = validation.one_of("method", method, predictors.METHODS)
+        method = validation.one_of("method", method, PREDICTOR_METHODS)
         level, step = validation.share("level", level), self._prepared(method, first_step)
         regressors = external.regressors(self._frame(Z, "predictors"), step.weights, "predictors")
         self._check_groups(method, regressors, "predictors")
-        logit = predictors.ClassLogit.fit(step, regressors, method)
+        logit = ClassLogit.fit(step, regressors, method)
         how = Procedure.of(step, method, level, [*regressors.cautions, *logit.cautions(method)])
         result = Predictors(logit, self.classes, how, reference)
         _warn(how.cautions)
@@ -56,12 +184,12 @@ class Steps(NamedTuple):
         Y: Any,
         column_types: ColumnTypes,
         controls: Any,
-        options: outcomes.Options,
+        options: Options,
         first_step: str,
         adjust: str,
         level: float,
     ) -> Outcomes:
-        validation.one_of("method", options.method, outcomes.METHODS)
+        validation.one_of("method", options.method, OUTCOME_METHODS)
         validation.one_of("slopes", options.slopes, ("common", "by_class"))
         validation.one_of("variances", options.variances, ("free", "equal"))
         validation.one_of("adjust", adjust, ADJUSTMENTS)
@@ -74,7 +202,7 @@ class Steps(NamedTuple):
             held = external.regressors(others, step.weights, "controls")
         self._check_groups(options.method, held, "controls")
         found = tuple(
-            outcomes.class_means(step, outcome, held, options)
+            class_means(step, outcome, held, options)
             for outcome in external.outcomes(frame, column_types, step.weights)
         )
         cautions = [*held.cautions, *(caution for one in found for caution in one.cautions)]
