@@ -97,15 +97,16 @@ def _sums(
     imagined: Imagined,
 ) -> _Sums:
     d, spread = len(frame), np.linalg.norm(frame, axis=1)
-    frame, residuals = frame / spread[:, None], residuals / spread
+    frame, columns = frame / spread[:, None], np.ascontiguousarray((residuals / spread).T)
     totals = _Sums(np.zeros((d, d)), np.zeros((d * d, d)), np.zeros((d * d,) * 2), np.zeros((d, d)))
     for block in blocks_of_rows(len(patterns.seen), d * d):
         seen, groups = patterns.seen[block], patterns.rows[block]
         both = seen[:, :, None] & seen[:, None]
         whitening = frame.T @ (np.linalg.inv(np.where(both, frame @ frame.T, np.eye(d))) * both)
         n, n_pulled = (np.array([w[rows].sum() for rows in groups]) for w in (weights, pulled))
-        firsts = np.array([pulled[rows] @ residuals[rows] for rows in groups])
-        seconds = np.array([residuals[rows].T * pulled[rows] @ residuals[rows] for rows in groups])
+        parts = [(columns.take(rows, 1), pulled[rows]) for rows in groups]
+        firsts = np.array([own @ pulls for own, pulls in parts])
+        seconds = np.array([own * pulls @ own.T for own, pulls in parts])
         if block.start == 0:
             n[0] += imagined.n_rows
             seconds[0] += imagined.scatters / np.outer(spread, spread)

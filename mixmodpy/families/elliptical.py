@@ -83,30 +83,32 @@ def scores(
     ``pull`` gives -2 times the derivative of the log-density in the squared distance. That is 1
     for a Gaussian law, and the expected precision for a scale mixture.
     """
-    seen, d = ~np.isnan(values), values.shape[1]
-    residuals = np.where(seen[:, None], values[:, None] - means, 0)
+    # Arrays have the row last, (K, d, n), since NumPy is slow along a short axis.
+    seen, d = ~np.isnan(values.T), values.shape[1]
+    residuals = np.where(seen, values.T - means[:, :, None], 0)
     first, second = np.triu_indices(d if matrices.ndim == 3 else 0, 1)
     off_diagonal: Floats | float
     turn: Floats | float
     if matrices.ndim == 2:
-        slopes, white = residuals / matrices, residuals / np.sqrt(matrices)
-        on_diagonal, off_diagonal, turn = seen[:, None].astype(float), 0.0, 1.0
+        slopes, white = residuals / matrices[:, :, None], residuals / np.sqrt(matrices)[:, :, None]
+        on_diagonal, off_diagonal, turn = seen.astype(float), 0.0, 1.0
     else:
         frames, turn = frames_of(structure, matrices)
-        slopes, expected = _precise(matrices, frames, residuals, seen)
-        white = (slopes.transpose(1, 0, 2) @ frames).transpose(1, 0, 2)
-        on_diagonal, off_diagonal = np.einsum("ikaa->ika", expected), expected[:, :, first, second]
-    distances = Distances((residuals * slopes).sum(axis=2), seen.sum(axis=1, keepdims=True) * 1.0)
-    weights = 1.0 if pull is None else pull(distances)[:, :, None]
+        slopes, expected = _precise(matrices, frames, residuals, seen.T)
+        white = frames.mT @ slopes
+        on_diagonal = np.einsum("ikaa->kai", expected)
+        off_diagonal = expected[:, :, first, second].transpose(1, 2, 0)
+    distances = Distances((residuals * slopes).sum(axis=1).T, seen.sum(axis=0)[:, None] * 1.0)
+    weights = 1.0 if pull is None else pull(distances).T[:, None]
     pulled = weights * white
     logs = (pulled * white - on_diagonal) / 2
     parts = (
         weights * slopes,
-        logs.sum(axis=2, keepdims=True),
-        logs[:, :, :-1] - logs[:, :, -1:],
-        (pulled[:, :, first] * white[:, :, second] - off_diagonal) * turn,
+        logs.sum(axis=1, keepdims=True),
+        logs[:, :-1] - logs[:, -1:],
+        (pulled[:, first] * white[:, second] - off_diagonal) * np.asarray(turn)[..., None],
     )
-    return np.concatenate(parts, axis=2), distances
+    return np.concatenate(parts, axis=1).transpose(2, 0, 1), distances
 
 
 def frames_of(structure: str, matrices: Floats) -> tuple[Floats, Floats | float]:
@@ -121,18 +123,17 @@ def frames_of(structure: str, matrices: Floats) -> tuple[Floats, Floats | float]
 def _precise(
     matrices: Floats, frames: Floats, residuals: Floats, seen: np.ndarray
 ) -> tuple[Floats, Floats]:
-    """P r and F' P F, where P is the inverse of a row's observed block, padded with zeros."""
+    """P r (K, d, n) and F' P F (n, K, d, d), where P inverts a row's observed block."""
     spread = np.sqrt(np.einsum("kaa->ka", matrices))
     units = spread[:, :, None] * spread[:, None]
     if seen.all():
         precisions = np.linalg.inv(matrices / units) / units
-        slopes = (residuals.transpose(1, 0, 2) @ precisions).transpose(1, 0, 2)
-        return slopes, np.broadcast_to(np.eye(seen.shape[1]), (1, *matrices.shape))
+        return precisions @ residuals, np.broadcast_to(np.eye(seen.shape[1]), (1, *matrices.shape))
     patterns, which = np.unique(seen, axis=0, return_inverse=True)
     both, which = (patterns[:, :, None] & patterns[:, None])[:, None], which.ravel()
     blocks = np.where(both, matrices / units, np.eye(seen.shape[1]))
     precisions = np.linalg.inv(blocks) * both / units
-    slopes = np.einsum("ikab,ikb->ika", precisions[which], residuals)
+    slopes = np.einsum("ikab,kbi->kai", precisions[which], residuals)
     return slopes, (frames.mT @ precisions @ frames)[which]
 
 

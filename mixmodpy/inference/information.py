@@ -18,7 +18,7 @@ from mixmodpy.inference.linearisation import total_covariance
 from mixmodpy.inference.parameters import restrained
 from mixmodpy.inference.scores import FreeParameters
 from mixmodpy.tables.arrays import Floats, Integers
-from mixmodpy.tables.indicators import BLOCK_ENTRIES, blocks_of_rows
+from mixmodpy.tables.indicators import BLOCK_ENTRIES
 from mixmodpy.tables.table import Table
 
 MOST_COORDINATES = 4000  # the matrix has the square of this many entries
@@ -180,9 +180,10 @@ def _score_sums(
     n_shared = n_classes * (first.stop - first.start)
     within, products = np.zeros((n_classes, width, width)), np.zeros((size, size))
     crossed, squared = np.zeros((n_shared, size)), np.zeros((n_shared, n_shared))
-    for block in blocks_of_rows(len(chosen), size):
+    for block in free.slices(len(chosen)):
         current_stop().check()
-        part, shares = table.take(chosen[block]), np.sqrt(responsibilities[chosen[block]])
+        part = table.take(chosen[block])
+        shares = np.sqrt(responsibilities[chosen[block]], order="F")  # like the scores
         scores, roots = free.class_scores(part), np.sqrt(part.weights)[:, None]
         priors = (roots * free.model.proportions.for_rows(part))[:, :, None] * scores[:, :, first]
         scores *= (roots * shares)[:, :, None]

@@ -17,6 +17,8 @@ from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.indicators import blocks_of_rows
 from mixmodpy.tables.table import Table
 
+MOST_ROWS = 8192  # of a block
+
 
 @dataclass(frozen=True, eq=False)
 class FreeParameters:
@@ -67,24 +69,35 @@ class FreeParameters:
         terms = (term.shifted(schema, steps[:, span]) for (term, schema), span in pairs)
         return replace(model, proportions=first, families=tuple(terms))
 
+    def slices(self, n_rows: int) -> Iterator[slice]:
+        """Of rows whose scores take little memory, and stay in the cache if they are narrow."""
+        return blocks_of_rows(n_rows, self.owners.size, MOST_ROWS)
+
     def blocks(self, table: Table) -> Iterator[tuple[slice, Table]]:
-        """The table in slices of rows whose scores take little memory."""
-        for rows in blocks_of_rows(table.n_rows, self.owners.size):
+        """The table in those slices."""
+        for rows in self.slices(table.n_rows):
             yield rows, table.take(np.arange(rows.start, rows.stop))
 
     def class_scores(self, table: Table) -> Floats:
         """Each row's score (n, K, Q) if its class were k, without the constant of the p_k."""
-        return np.concatenate([factor.scores(rows) for factor, rows in self.model.on(table)], 2)
+        parts = [factor.scores(rows) for factor, rows in self.model.on(table)]
+        # The rows lie next to each other in memory, since NumPy is slow along a short axis.
+        scores = np.empty((*self.owners.shape, table.n_rows)).transpose(2, 0, 1)
+        return np.concatenate(parts, 2, out=scores)
 
     def row_scores(self, table: Table, responsibilities: Floats | None = None) -> Floats:
         """The derivative (n, p) of each row's log-density under the mixture, without weights."""
         if responsibilities is None:
             responsibilities = posterior(self.model, table).probabilities
-        scores, first = self.class_scores(table), self.spans[0]
-        expected = responsibilities[:, :, None] * scores
+        return self.mixed(table, self.class_scores(table), responsibilities) @ self.embedding
+
+    def mixed(self, table: Table, scores: Floats, responsibilities: Floats) -> Floats:
+        """The same in the coordinates, (n, K Q), from the rows' ``class_scores``."""
+        first = self.spans[0]
+        expected = np.asfortranarray(responsibilities)[:, :, None] * scores
         priors = self.model.proportions.for_rows(table)
         expected[:, :, first] -= priors[:, :, None] * scores[:, :, first]
-        return expected.reshape(table.n_rows, -1) @ self.embedding
+        return expected.reshape(table.n_rows, -1)
 
     def jacobian(self, table: Table, sizes: Floats) -> Floats:
         """The derivative of each entry of ``flattened`` in the free parameters.

@@ -11,9 +11,9 @@ from mixmodpy.tables.arrays import Codes, Floats, Integers
 BLOCK_ENTRIES = 1 << 20
 
 
-def blocks_of_rows(n_rows: int, width: int) -> Iterator[slice]:
+def blocks_of_rows(n_rows: int, width: int, most: int = BLOCK_ENTRIES) -> Iterator[slice]:
     """Slices short enough that an array of this many entries for each row stays small."""
-    step = max(1, BLOCK_ENTRIES // width)
+    step = max(1, min(most, BLOCK_ENTRIES // width))
     return (slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.inference import information
 from mixmodpy.inference.linearisation import degrees_of_freedom, given_rows, total_covariance
-from mixmodpy.inference.scores import FreeParameters
+from mixmodpy.inference.scores import MOST_ROWS, FreeParameters
 from mixmodpy.inference.study import Study
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.indicators import blocks_of_rows
@@ -19,6 +19,7 @@ from mixmodpy.tables.table import Table
 # The smallest singular value of an error matrix is 1 for perfect classes, and 0 for useless ones.
 SINGULAR, NEARLY_SINGULAR = 1e-4, 0.1
 NO_ROWS = 1e-2  # a class of this size, in rows, is empty
+MOST_KEPT = 1 << 23  # scores. More are worked out again for each use.
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +37,35 @@ class FirstStep:
         inverse = information.Inverse.of(study.model, study.table)
         return cls(inverse.free, study.table, responsibilities, inverse.covariance)
 
+    @cached_property
+    def _kept_scores(self) -> Floats | None:
+        """Those of all rows in each class, (K, Q, n), if they take little memory."""
+        if self.table.n_rows * self.free.owners.size > MOST_KEPT:
+            return None
+        kept = np.empty((*self.free.owners.shape, self.table.n_rows))
+        for at, part in self.free.blocks(self.table):
+            kept[:, :, at] = self.free.class_scores(part).transpose(1, 2, 0)
+        return kept
+
+    def _class_scores(self, rows: Integers) -> Floats:
+        if self._kept_scores is None:
+            return self.free.class_scores(self.table.take(rows))
+        return self._kept_scores.take(rows, 2).transpose(2, 0, 1)
+
     def influence(self, slopes: Floats) -> Floats:
         """Of each distinct row, (n, m), on functions that have these slopes (m, p) in the fit."""
-        moves = self.inverse @ slopes.T
-        blocks = self.free.blocks(self.table)
-        return np.vstack(
-            [self.free.row_scores(part, self.responsibilities[at]) @ moves for at, part in blocks]
-        )
+        moves = self.free.embedding @ (self.inverse @ slopes.T)
+        found = np.empty((self.table.n_rows, len(slopes)))
+        for at, part in self.free.blocks(self.table):
+            scores = self._class_scores(np.arange(at.start, at.stop))
+            found[at] = self.free.mixed(part, scores, self.responsibilities[at]) @ moves
+        return found
 
     def slopes(self, rows: Integers, factors: Floats, terms_only: bool = False) -> Floats:
         """Σ_i Σ_k factors[k, :, i] times the score of row i in class k, (m, p)."""
         total = np.zeros((factors.shape[1], *self.free.owners.shape))
-        for at, part in self.free.blocks(self.table.take(rows)):
-            scores = self.free.class_scores(part).transpose(1, 0, 2)
+        for at in self.free.slices(len(rows)):
+            scores = self._class_scores(rows[at]).transpose(1, 0, 2)
             total += (factors[:, :, at] @ scores).transpose(1, 0, 2)
         if terms_only:
             total[:, :, self.free.spans[0]] = 0
@@ -180,16 +197,18 @@ class Assignment:
         slopes = np.zeros((*direct.shape[1:], len(self.first.inverse)))
         for group, errors in enumerate(self.errors):
             own = np.flatnonzero((self.groups == group) & (weights > 0))
-            sizes = self.probabilities[:, own] @ weights[own]
+            sizes = self.probabilities.take(own, 1) @ weights[own]
             sizes[sizes <= NO_ROWS] = np.inf
-            for block in blocks_of_rows(len(own), n_classes**3):
-                t = self.probabilities[:, rows := own[block]]
-                parts = (t / sizes[:, None])[:, None] * (self.assigned[:, rows] - errors[..., None])
-                direct[rows, group] = parts.reshape(-1, len(rows)).T
+            for block in blocks_of_rows(len(own), n_classes**3, MOST_ROWS):
+                t, assigned = (x.take(own[block], 1) for x in (self.probabilities, self.assigned))
+                parts = (t / sizes[:, None])[:, None] * (assigned - errors[..., None])
+                direct[rows := own[block], group] = parts.reshape(n_classes**2, -1).T
                 centred = (np.eye(n_classes)[:, :, None] - t[:, None]) * weights[rows]
                 factors = (centred[:, :, None] * parts).reshape(n_classes, -1, len(rows))
                 slopes[group] += self.first.slopes(rows, factors)
-        return direct.reshape(n_rows, -1) + self.first.influence(np.vstack(list(slopes)))
+        influence = self.first.influence(np.vstack(list(slopes)))
+        influence += direct.reshape(n_rows, -1)
+        return influence
 
     def through_evidence(self, rows: Integers, shares: Floats, u: Floats) -> Floats:
         """The slope (K Q, p) in the fit of the two-step score of some of the user's rows."""

@@ -50,6 +50,13 @@ class Evaluation(NamedTuple):
             scores[:, : len(block.x)] -= self.priors[:, None] * block.x
         return scores.reshape(-1, len(block.rows))
 
+    def total_score(self, block: Block) -> Floats:
+        """Their weighted sum, (K J q,)."""
+        total = (self.u @ (self.correction.shares * block.weights)[:, :, None])[:, :, 0]
+        if self.priors is not None:
+            total[:, : len(block.x)] -= (self.priors * block.weights) @ block.x.T
+        return total.ravel()
+
 
 class Summit(NamedTuple):
     """Where a search ended, with the inverse of the information there."""
@@ -170,7 +177,7 @@ class ThirdStep:
         gradient, information = np.zeros(len(embedding)), np.zeros((len(embedding),) * 2)
         for block, found in self._evaluated(parameters):
             objective += found.objective
-            gradient += found.scores(block) @ block.weights
+            gradient += found.total_score(block)
             information += _information(block, found).reshape(information.shape)
         return objective, gradient @ embedding, embedding.T @ information @ embedding
 
@@ -210,16 +217,21 @@ def _information(block: Block, found: Evaluation) -> Floats:
     x, u, weights, q = block.x, found.u, block.weights, len(block.x)
     n_classes, width = u.shape[:2]
     result = np.zeros((n_classes, width, n_classes, width))
-    spread, priors = found.correction.spread(), found.priors
-    for k in range(n_classes):
-        for other in range(k + 1):
-            part = np.zeros((width, width))
-            if spread is not None:
-                part -= (u[k] * (weights * spread[k, other])) @ u[other].T
-            if priors is not None:
-                part[:q, :q] += (x * (weights * priors[k] * ((k == other) - priors[other]))) @ x.T
-            result[k, :, other], result[other, :, k] = part, part.T
-        if found.curvature is not None:
+    if (spread := found.correction.spread()) is not None:
+        for k in range(n_classes):
+            others = (u[: k + 1] * (weights * spread[k, : k + 1])[:, None]).reshape(
+                -1, len(weights)
+            )
+            result[k, :, : k + 1] = -(u[k] @ others.T).reshape(width, k + 1, width)
+            result[:k, :, k] = result[k, :, :k].transpose(1, 2, 0)
+    if found.priors is not None:
+        expected = found.priors[:, None] * x
+        flat, weighted = expected.reshape(-1, len(weights)), expected * weights
+        products = weighted.reshape(flat.shape) @ flat.T
+        result[:, :q, :, :q] -= products.reshape(n_classes, q, n_classes, q)
+        result[range(n_classes), :q, range(n_classes), :q] += weighted @ x.T
+    if found.curvature is not None:
+        for k in range(n_classes):
             factors = found.curvature[k] * (weights * block.observed * found.correction.shares[k])
             own = ((factors[:, :, None] * x) @ x.T).transpose(0, 2, 1, 3)
             side = len(factors) * q
