@@ -1,4 +1,4 @@
-"""What the benchmark scripts share: the workloads, timing, R as a peer, and the printed table."""
+"""What the benchmark scripts share: example tables, timing, R as a peer, and the printed table."""
 
 from __future__ import annotations
 
@@ -6,30 +6,42 @@ import importlib.util
 import os
 import shutil
 import subprocess
-import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from types import ModuleType
 
 import pandas as pd
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
-os.environ.setdefault("MIXMODPY_DATA", str(SHARED / "data"))
+from mixmodpy import data
 
 
-@cache
-def workloads() -> ModuleType:
-    """The simulated tables: gaussian(), survey(), linked() and mixed()."""
-    path = SHARED / "workloads.py"
-    spec = importlib.util.spec_from_file_location("workloads", path)
-    if not path.exists() or spec is None or spec.loader is None:
-        sys.exit(f"The benchmarks need {path}.")
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+class NoTable(Exception):
+    """A table that may not be bundled cannot be had here."""
+
+
+def example(name: str) -> pd.DataFrame:
+    """What ``data`` gives, or ``ais``, which is read from the folder MIXMODPY_DATA."""
+    if name == "ais":
+        folder = os.environ.get("MIXMODPY_DATA")
+        if not folder or not Path(folder, "ais.csv").is_file():
+            raise NoTable("It needs ais.csv, from R's package sn, in the folder MIXMODPY_DATA.")
+        return pd.read_csv(Path(folder, "ais.csv"))
+    try:
+        return data(name)
+    except OSError as error:
+        raise NoTable(error) from error
+
+
+@contextmanager
+def skipped_without_table() -> Iterator[None]:
+    """Leave out a block or a function, with the reason, if ``example`` lacks its table."""
+    try:
+        yield
+    except NoTable as reason:
+        print(f"Skipped. {reason}", flush=True)
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:

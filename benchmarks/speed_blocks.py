@@ -7,10 +7,10 @@ import time
 
 import numpy as np
 import pandas as pd
-from harness import duration
+from harness import duration, example, skipped_without_table
 
 from clustericat import ConditionalCorrelation
-from comodes import ConditionalModes, data
+from comodes import ConditionalModes
 
 ESTIMATORS = {"modes": ConditionalModes, "correlation": ConditionalCorrelation}
 CLOSE = 2  # in BIC
@@ -18,9 +18,10 @@ CLOSE = 2  # in BIC
 
 def answers(name: str) -> pd.DataFrame:
     """A data set as categories, without its known classes."""
-    return data(name).drop(columns="class", errors="ignore").astype("category")
+    return example(name).drop(columns="class", errors="ignore").astype("category")
 
 
+@skipped_without_table()
 def print_spread(model: str, name: str, n_classes: int, seeds: range, anneal: bool) -> None:
     x, started = answers(name), time.process_time()
     make = ESTIMATORS[model]

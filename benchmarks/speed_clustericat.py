@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import pandas as pd
-from harness import has_r, print_header, print_ratio, run_r, seconds, workloads
+import workloads
+from harness import example, has_r, print_header, print_ratio, run_r, seconds, skipped_without_table
 
-from clustericat import clustercat, data, strategycat
+from clustericat import clustercat, strategycat
 
 
 def compare(work: str, table: pd.DataFrame, n_classes: int, **strategy: int) -> None:
@@ -30,5 +31,7 @@ def compare(work: str, table: pd.DataFrame, n_classes: int, **strategy: int) -> 
 
 if __name__ == "__main__":
     print_header()
-    compare("dentist, 2 classes, 25 chains", data("dentist"), 2, nb_init=25, stop_criterion=200)
-    compare("linked(), 3 classes, 5 chains", workloads().linked()[0], 3)
+    with skipped_without_table():
+        dentist = example("dentist")
+        compare("dentist, 2 classes, 25 chains", dentist, 2, nb_init=25, stop_criterion=200)
+    compare("linked(), 3 classes, 5 chains", workloads.linked()[0], 3)

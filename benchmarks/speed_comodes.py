@@ -5,9 +5,19 @@ from __future__ import annotations
 import tracemalloc
 from functools import partial
 
-from harness import duration, has_r, print_header, print_ratio, run_r, seconds, workloads
+import workloads
+from harness import (
+    duration,
+    example,
+    has_r,
+    print_header,
+    print_ratio,
+    run_r,
+    seconds,
+    skipped_without_table,
+)
 
-from comodes import CoModescluster, ConditionalModes, data
+from comodes import CoModescluster, ConditionalModes
 
 # Both sides run 2,000 iterations of burn-in, 2,000 more, and 25 starts of EM.
 R_CHAIN = """
@@ -17,8 +27,9 @@ report(seconds(CoModescluster(x, 2, Gibbs_init = 1, nbcores = 1)))
 """
 
 
+@skipped_without_table()
 def one_chain() -> None:
-    birds = data("seabirds").iloc[:, :5]
+    birds = example("seabirds").iloc[:, :5]
     ours = seconds(lambda: CoModescluster(birds, 2, Gibbs_init=1, nbcores=1, seed=0))
     theirs = run_r("CoModes", birds, R_CHAIN)[0] if has_r("CoModes") else None
     print_header()
@@ -28,7 +39,9 @@ def one_chain() -> None:
 def defaults() -> None:
     print("\n| Default settings, g = 3, two cores | CoModescluster | ConditionalModes |")
     print("|---|---|---|")
-    tables = {"lymphography": data("lymphography").iloc[:, :18], "linked": workloads().linked()[0]}
+    tables = {"linked": workloads.linked()[0]}
+    with skipped_without_table():
+        tables = {"lymphography": example("lymphography").iloc[:, :18]} | tables
     for name, x in tables.items():
         door = seconds(partial(CoModescluster, x, 3, nbcores=2, seed=0), 1)
         plain = seconds(partial(ConditionalModes(3, n_jobs=2, random_state=0).fit, x), 1)
@@ -36,7 +49,7 @@ def defaults() -> None:
 
 
 def large_block() -> None:
-    x = workloads().survey(2000, 32, 2)[0]
+    x = workloads.survey(2000, 32, 2)[0]
     model = ConditionalModes(2, blocks=[list(x)[:30]], n_init=2, n_jobs=1, random_state=0)
     tracemalloc.start()
     taken = seconds(lambda: model.fit(x), 1)

@@ -19,8 +19,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import workloads
 from hard_cases import OPTIMUM
-from harness import duration, has_r, run_r, workloads
+from harness import duration, has_r, run_r
 from sklearn.mixture import GaussianMixture
 
 from mixmodpy import COVARIANCES, FitError, Mixture, ModelSearch
@@ -100,7 +101,7 @@ def against_scikit_learn(table: pd.DataFrame, z: np.ndarray, n_init: int) -> np.
 
 
 def gaussian() -> None:
-    table, z = workloads().gaussian()
+    table, z = workloads.gaussian()
     ours, theirs, *gaps = against_scikit_learn(table, z, n_init=1)
     answers = "L is {:.1f} from the optimum, against {:.1f}".format(*gaps)
     print_row("`gaussian()`, K = 8", "scikit-learn", ours, theirs, answers)
@@ -116,7 +117,7 @@ def optimum() -> None:
 def survey() -> None:
     if not has_r("poLCAParallel"):
         return
-    table = workloads().survey(50_000)[0]
+    table = workloads.survey(50_000)[0]
     ours, model = timed(partial(Mixture(6, random_state=0).fit, table))
     fit = f"poLCAParallel::poLCA(cbind({', '.join(table.columns)}) ~ 1, x, 6, nrep=10, verbose=F"
     code = f"set.seed(1); report(seconds(r <- {fit}, calc.se=F, calc.chisq=F)), r$llik)"
@@ -128,7 +129,7 @@ def survey() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     for warm in (ModelSearch(Mixture(), {"n_components": [1, 2]}), GaussianMixture(2)):
-        warm.fit(workloads().gaussian(200)[0])
+        warm.fit(workloads.gaussian(200)[0])
     print("| Work | Ours | Peer | Its time | Ratio | Answers |\n|---|---|---|---|---|---|")
     for part in (searches, gaussian, optimum, survey):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:

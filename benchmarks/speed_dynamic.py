@@ -15,7 +15,8 @@ from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
-from harness import has_python, print_header, print_ratio, seconds, workloads
+import workloads
+from harness import has_python, print_header, print_ratio, seconds
 
 from mixmodpy import DynamicMixture
 
@@ -47,7 +48,7 @@ def theirs(table: pd.DataFrame, law: str) -> None:
 
 def large_table() -> str:
     """To be run first, since the peak memory is that of the process so far."""
-    table = workloads().mixed(100_000)[0]
+    table = workloads.mixed(100_000)[0]
     times = [seconds(partial(ours, table, law), 1) for law in ("gaussian", "student")]
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return (
@@ -57,7 +58,7 @@ def large_table() -> str:
 
 
 def against_the_authors(n: int, law: str) -> None:
-    table = workloads().mixed(n)[0]
+    table = workloads.mixed(n)[0]
     peer = seconds(partial(theirs, table, law), 1) if has_python(f"DEM_MD_{law}") else None
     work = f"Dynamic EM on mixed({n}), {law.title()} classes"
     print_ratio(work, seconds(partial(ours, table, law)), "DEM-MD", peer)

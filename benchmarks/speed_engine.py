@@ -15,10 +15,20 @@ from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
-from harness import has_python, has_r, print_header, print_ratio, run_r, seconds, workloads
+import workloads
+from harness import (
+    example,
+    has_python,
+    has_r,
+    print_header,
+    print_ratio,
+    run_r,
+    seconds,
+    skipped_without_table,
+)
 from sklearn.mixture import GaussianMixture
 
-from mixmodpy import Mixture, data, mixmodCluster, mixmodGaussianModel
+from mixmodpy import Mixture, mixmodCluster, mixmodGaussianModel
 
 STRUCTURES = {"full": ("VVV", "Lk_Ck"), "diag": ("VVI", "Lk_Bk")}
 
@@ -65,7 +75,7 @@ def armadillo_iteration(table: pd.DataFrame, kind: str, more: int = 6) -> float 
 
 
 def gaussian_iterations() -> None:
-    table = workloads().gaussian()[0]
+    table = workloads.gaussian()[0]
     for kind, (mclust, mixmod) in STRUCTURES.items():
         work, ours = f"One EM iteration, `gaussian()`, K = 8, {kind}", our_iteration(table, 8, kind)
         peer = GaussianMixture(
@@ -84,7 +94,7 @@ def gaussian_iterations() -> None:
 
 
 def latent_class_iteration() -> None:
-    table, theirs = workloads().survey()[0], None
+    table, theirs = workloads.survey()[0], None
     ours = our_iteration(table, 6)
     if has_python("stepmix"):
         from stepmix import StepMix
@@ -99,8 +109,9 @@ def latent_class_iteration() -> None:
     print_ratio("The same", ours, "poLCAParallel", r_iteration("poLCAParallel", table, fit, 40))
 
 
+@skipped_without_table()
 def finance_search(seeds: range = range(1, 9)) -> None:
-    table, models = data("finance").iloc[:, 2:], mixmodGaussianModel()
+    table, models = example("finance").iloc[:, 2:], mixmodGaussianModel()
     bics: list[float] = []
 
     def search(seed: int) -> None:

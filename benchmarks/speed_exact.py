@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from harness import duration, has_r, print_header, print_ratio, run_r, seconds, workloads
+import workloads
+from harness import duration, has_r, print_header, print_ratio, run_r, seconds
 from study_exact import well_specified
 
 from mixmodpy import Mixture, mixmodLearn
@@ -23,7 +24,7 @@ def integrated_likelihood() -> None:
     """As in the paper, the time includes the ten runs of EM and the 11,000 Gibbs sweeps."""
     tables = {
         "the paper's 6 variables": well_specified(4, 30, N, np.random.default_rng(0)),
-        "a survey of 20 variables": workloads().survey(N)[0],
+        "a survey of 20 variables": workloads.survey(N)[0],
     }
     print(f"| ILbayes, n = {N:,}, R = 100, S = 1,000 | g = 5 | g = 8 |\n|---|---|---|")
     for name, X in tables.items():
@@ -32,7 +33,7 @@ def integrated_likelihood() -> None:
 
 
 def leave_one_out() -> None:
-    X, z = workloads().gaussian(2000, k=4)
+    X, z = workloads.gaussian(2000, k=4)
     model = "Gaussian_pk_Lk_Ck"
     ours = seconds(lambda: mixmodLearn(X, z, models=model, nbCVBlocks=len(X)))
     code = (

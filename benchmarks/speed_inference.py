@@ -7,9 +7,18 @@ from contextlib import redirect_stderr, redirect_stdout
 from warnings import catch_warnings
 
 import pandas as pd
-from harness import has_python, has_r, print_header, print_ratio, run_r, seconds
+from harness import (
+    example,
+    has_python,
+    has_r,
+    print_header,
+    print_ratio,
+    run_r,
+    seconds,
+    skipped_without_table,
+)
 
-from mixmodpy import Mixture, data
+from mixmodpy import Mixture
 
 REPLICATES, STARTS = 100, 2
 # Both sides run each random start to its end. StepMix bounds the last gain per row, and we the
@@ -37,8 +46,9 @@ def stepmix_test(ratings: pd.DataFrame) -> None:
         blrt(null, larger, ratings.to_numpy(dtype=int) - 1, n_repetitions=REPLICATES)
 
 
+@skipped_without_table()
 def likelihood_ratio() -> None:
-    ratings = data("carcinoma")
+    ratings = example("carcinoma")
     print_ratio(
         f"Bootstrap test of 2 against 3 classes on carcinoma, {REPLICATES} replicates, "
         f"{STARTS} starts",
@@ -48,8 +58,9 @@ def likelihood_ratio() -> None:
     )
 
 
+@skipped_without_table()
 def covariates() -> None:
-    election = data("election")
+    election = example("election")
     items = list(election.columns[:12])
     rows = election[[*items, "PARTY"]].dropna()
     model = Mixture(3, init="random", n_init=10, random_state=0)

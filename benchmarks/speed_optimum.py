@@ -14,10 +14,20 @@ from functools import partial
 from typing import Any
 
 import pandas as pd
-from harness import duration, has_python, has_r, print_header, print_ratio, run_r, workloads
+import workloads
+from harness import (
+    duration,
+    example,
+    has_python,
+    has_r,
+    print_header,
+    print_ratio,
+    run_r,
+    skipped_without_table,
+)
 from sklearn.mixture import GaussianMixture
 
-from mixmodpy import FitError, Mixture, data
+from mixmodpy import FitError, Mixture
 
 Runs = list[tuple[float, float]]  # the seconds and the log-likelihood of each fit
 CLOSE = 0.01
@@ -103,8 +113,9 @@ def compare(name: str, table: pd.DataFrame, k: int, n_fits: int = 10) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # plain EM meets its cap
     print_header()
-    compare("`dentist`", data("dentist"), 3)
-    compare("`dentist`", data("dentist"), 4)
-    compare("`election`", data("election").iloc[:, :12], 4)
-    compare("`finance`", data("finance").iloc[:, 2:], 4)
-    compare("`gaussian(20_000)`", workloads().gaussian(20_000)[0], 8, n_fits=4)
+    with skipped_without_table():
+        compare("`dentist`", example("dentist"), 3)
+        compare("`dentist`", example("dentist"), 4)
+        compare("`election`", example("election").iloc[:, :12], 4)
+        compare("`finance`", example("finance").iloc[:, 2:], 4)
+    compare("`gaussian(20_000)`", workloads.gaussian(20_000)[0], 8, n_fits=4)

@@ -10,7 +10,8 @@ import sys
 import tracemalloc
 
 import numpy as np
-from harness import duration, seconds, workloads
+import workloads
+from harness import duration, seconds
 
 from mixmodpy import Mixture, Survey
 
@@ -29,7 +30,7 @@ def measure(name: str, model: Mixture, n_rows: int) -> bool:
 
 
 if __name__ == "__main__":
-    rows, classes = workloads().gaussian()
+    rows, classes = workloads.gaussian()
     rng, n = np.random.default_rng(0), len(rows)
     design = Survey(rng.lognormal(0, 0.5, n), rng.integers(100, size=n), rng.integers(20, size=n))
     print("| Sample | Time | Peak memory | All rows' scores |\n|---|---|---|---|")

@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from harness import duration, seconds, workloads
+import workloads
+from harness import duration, seconds
 
 from mixmodpy import Mixture
 from mixmodpy.engine.fitting import fit_model
@@ -22,7 +23,7 @@ def megabytes(field: str) -> float:
 
 def measure(workload: str, n: int, k: int) -> tuple[float, float]:
     """Seconds per iteration, and how far the iterations raise the process's peak memory."""
-    frame = getattr(workloads(), workload)(n)[0]
+    frame = getattr(workloads, workload)(n)[0]
     start = Mixture(k, init="random", n_init=1, max_iter=1, tol=0, random_state=0).fit(frame)
     model, table = start._model, start._table
     assert table is not None

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from harness import workloads
+import workloads
 from study_selection import items
 
 from mixmodpy import Mixture, laws
@@ -47,7 +47,7 @@ def report(work: str, ours: float, plain: str, theirs: float) -> None:
 
 def ordinal() -> None:
     for n in (200_000, 20_000, 5000, 2000):
-        rows, _ = workloads().survey(n)
+        rows, _ = workloads.survey(n)
         links = ("adjacent", "cumulative")
         works = [iterations(rows, 6, terms=[laws.ordinal(rows.columns, link)]) for link in links]
         *ours, theirs = np.divide(in_turns(*works, iterations(rows, 6)), N_ITERATIONS)

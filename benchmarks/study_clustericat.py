@@ -26,9 +26,10 @@ from functools import reduce
 import harness  # noqa: F401  (it says where the data sets are)
 import numpy as np
 import pandas as pd
+from harness import example, skipped_without_table
 from scipy.optimize import brentq
 
-from clustericat import ConditionalCorrelation, clustercat, data, strategycat
+from clustericat import ConditionalCorrelation, clustercat, strategycat
 from mixmodpy.tables.arrays import Floats
 
 ALPHA, TAU = np.array([0.2, 0.2, 0.6]), np.array([0.6, 0.2, 0.2])
@@ -46,9 +47,10 @@ TABLE_2 = {
 TABLE_3 = {1: -7743, 2: -7473, 3: -7481, 4: -7503}
 
 
+@skipped_without_table()
 def table_3() -> None:
     """The call of Appendix A, with 20 seeds for two classes and 3 for the others."""
-    dentist = data("dentist")
+    dentist = example("dentist")
     strategy = strategycat(dentist, nb_init=25, stop_criterion=200)
     print("\n| Classes | Paper | Seeds | Lowest BIC | Highest BIC | Dependent blocks |")
     print("|---" * 6 + "|")

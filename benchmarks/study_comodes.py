@@ -11,12 +11,12 @@ import argparse
 from functools import reduce
 from typing import Any
 
-import harness  # noqa: F401 (it tells data() where the data sets are)
 import numpy as np
 import pandas as pd
+from harness import example, skipped_without_table
 from scipy.special import xlogy
 
-from comodes import CoModescluster, ConditionalModes, data
+from comodes import CoModescluster, ConditionalModes
 from comodes._evidence import Evidence
 from mixmodpy import Mixture, ModelSearch
 from mixmodpy.report import style
@@ -166,12 +166,13 @@ def table2(options: argparse.Namespace) -> None:
         print_row(strength, *cells)
 
 
+@skipped_without_table()
 def seeds(options: argparse.Namespace) -> None:
     """BIC, as the R package signs it, with default settings and each of ten seeds."""
-    acute = data("acute").iloc[:, :6]
+    acute = example("acute").iloc[:, :6]
     acute["Tem"] = (acute["Tem"] >= 37).astype(int) + (acute["Tem"] > 38)
     print_heading("Data", "g", "CoModescluster: worst, best", "ConditionalModes: worst, best")
-    for name, x, g in (("seabirds", data("seabirds").iloc[:, :5], 2), ("acute", acute, 3)):
+    for name, x, g in (("seabirds", example("seabirds").iloc[:, :5], 2), ("acute", acute, 3)):
         door = [CoModescluster(x, g, nbcores=1, seed=seed).criteria.bic for seed in range(10)]
         fits = (ConditionalModes(g, n_jobs=1, random_state=seed).fit(x) for seed in range(10))
         plain = [-fit.criteria_["bic"] / 2 for fit in fits]

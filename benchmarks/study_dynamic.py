@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from harness import SHARED, workloads
+import workloads
+from harness import example, skipped_without_table
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
@@ -62,7 +63,7 @@ def peel(seed: int) -> np.ndarray:
 
 
 def mixed(seed: int) -> pd.DataFrame:
-    return workloads().mixed(seed=seed)[0]
+    return workloads.mixed(seed=seed)[0]
 
 
 class Design(NamedTuple):
@@ -184,7 +185,7 @@ def main_study(law: str, gap: float, seeds: range) -> pd.DataFrame:
 
 def prostate() -> tuple[pd.DataFrame, pd.Series]:
     """The 12 columns of Table 8, prepared as the authors' program needs them, and the stage."""
-    table = pd.read_csv(SHARED / "data" / "prostate.csv")
+    table = example("prostate")
     X = table.drop(columns=["Observation", "SurvStat", "Stage"])
     X["Size.of.primary.tumour"] **= 0.5
     X["Serum.prostatic.acid.phosphatase"] = np.log(X["Serum.prostatic.acid.phosphatase"])
@@ -194,7 +195,7 @@ def prostate() -> tuple[pd.DataFrame, pd.Series]:
 
 
 def ais() -> tuple[pd.DataFrame, pd.Series]:
-    X = pd.read_csv(SHARED / "data" / "ais.csv")
+    X = example("ais")
     return X, X.pop("sex")
 
 
@@ -225,6 +226,7 @@ if __name__ == "__main__":
             print(law, main_study(law, options.main, seeds).to_string(), sep="\n", flush=True)
         sys.exit()
     for real in (prostate, ais):
-        cross_tabulate(real.__name__, *real())
+        with skipped_without_table():
+            cross_tabulate(real.__name__, *real())
     met = [simulate(design, seeds) for design in DESIGNS]
     sys.exit(not all(met))

@@ -16,8 +16,9 @@ from functools import partial
 import harness  # noqa: F401  (it says where the data sets are)
 import numpy as np
 import pandas as pd
+from harness import example, skipped_without_table
 
-from mixmodpy import Mixture, data
+from mixmodpy import Mixture
 from mixmodpy.criteria import exact_icl, icl_bic, il_bayes
 
 Simulator = Callable[[np.random.Generator], pd.DataFrame]
@@ -134,8 +135,9 @@ def simulation_table(number: int, n_samples: int, full: bool) -> None:
     print_table(number, list(cells), rows)
 
 
+@skipped_without_table()
 def seabird_table(n_samples: int) -> None:
-    X = data("seabirds").drop(columns="subspecies")
+    X = example("seabirds").drop(columns="subspecies")
     X["sub-caudal"] = X["sub-caudal"].cat.add_categories("unobserved")
     rows: dict[str, list[str]] = {}
     for g in range(1, 5):

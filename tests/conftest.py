@@ -2,17 +2,31 @@ import os
 import signal
 
 import matplotlib
+import pooch
 import pytest
 import threadpoolctl
-from helpers import SHARED
 
 matplotlib.use("Agg")
-os.environ["MIXMODPY_DATA"] = str(SHARED / "data")
 # Workers of pytest-xdist already fill the cores, and BLAS threads that wait for them spin.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 threadpoolctl.threadpool_limits(1, "blas")
 # A run that a shell starts in the background ignores Ctrl-C, which several tests send.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def no_downloads():
+    """A test that would download from another machine fails before it connects."""
+    retrieve = pooch.retrieve
+
+    def from_loopback(url, *args, **options):
+        if not url.startswith("http://127.0.0.1:"):
+            pytest.fail(f"This test would download {url}. Use helpers.example_data.")
+        return retrieve(url, *args, **options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pooch, "retrieve", from_loopback)
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -1,52 +1,76 @@
-"""Data for the tests. What lives in ../shared is skipped, with the reason, where that is absent."""
+"""Tables and recorded answers for the tests. files/reference/README.md says where each is from."""
 
 import json
+import os
+import runpy
+from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 import sklearn
 
+from mixmodpy.tables import datasets
+
 ROOT = Path(__file__).resolve().parents[1]
-SHARED = ROOT.parent / "shared"
+REFERENCE = ROOT / "tests" / "files" / "reference"
 OLD_CHECKS = sklearn.__version__.startswith("1.6.")  # whose checks of estimators have fewer rows
-ABSENT = "needs the R packages' data and reference results in ../shared"
+
+_loaded = cache(datasets.data)
 
 
-def shared_data(name):
-    """A data set with R's factor levels."""
-    if not (SHARED / "data").is_dir():
-        pytest.skip(ABSENT)
-    levels = json.loads((SHARED / "data" / "levels.json").read_text()).get(name, {})
-    path = SHARED / "data" / f"{name}.csv"
-    frame = pd.read_csv(
-        path, dtype=dict.fromkeys(levels, str), keep_default_na=False, na_values=["", "NA"]
-    )
-    return frame.astype({column: pd.CategoricalDtype(found) for column, found in levels.items()})
+def outside_file(variable, name):
+    """A file that may not be bundled, in the folder that this environment variable names."""
+    folder = os.environ.get(variable)
+    if not folder or not Path(folder, name).is_file():
+        pytest.skip(f"needs a table that may not be bundled: {name} in the folder {variable}")
+    return Path(folder, name)
+
+
+def example_data(name):
+    """What ``data`` gives, but the test is skipped where that would take a download."""
+    if name == "ais":  # which data() does not offer
+        frame = pd.read_csv(outside_file("MIXMODPY_DATA", "ais.csv"))
+        return frame.astype({"sex": "category", "sport": "category"})
+    if name in datasets.SOURCES and not datasets.stored_copy(name):
+        pytest.skip(f"needs a table that may not be bundled: call mixmodpy.data({name!r}) once")
+    return _loaded(name).copy()
+
+
+shared_data = example_data
+
+
+def geyser():
+    """Rmixmod's ``geyser``, which is ``faithful`` under other names."""
+    return datasets.data("faithful").set_axis(["Duration", "Waiting.Time"], axis=1)
 
 
 def reference(name):
-    """What R computed."""
-    if not (SHARED / "reference").is_dir():
-        pytest.skip(ABSENT)
-    return json.loads((SHARED / "reference" / f"{name}.json").read_text())
+    """What another program computed."""
+    return json.loads((REFERENCE / f"{name}.json").read_text("utf-8"))
 
 
 def study(name):
     """A published analysis, and its table."""
-    if not (SHARED / "studies").is_dir():
-        pytest.skip(ABSENT)
-    record = json.loads((SHARED / "studies" / "reference" / f"{name}.json").read_text())
-    return record, pd.read_csv(SHARED / "studies" / "data" / record["data"])
+    record = reference(f"studies/{name}")
+    if (table := Path(record["data"]).stem) in datasets.BUNDLED:
+        return record, datasets.data(table)
+    if not (path := REFERENCE / "studies" / record["data"]).is_file():
+        path = outside_file("MIXMODPY_STUDIES", record["data"])
+    return record, pd.read_csv(path)
 
 
 def records(name, *id_fields, without=None):
     """The records of a reference file, for ``parametrize``."""
-    if not (SHARED / "reference").is_dir():
-        return [pytest.param(None, marks=pytest.mark.skip(reason=ABSENT))]
     kept = [record for record in reference(name) if without not in record]
     return [pytest.param(r, id="-".join(str(r[f]) for f in id_fields)) for r in kept]
+
+
+def benchmark_tables(name):
+    """The functions of ``workloads`` or ``hard_cases``, which simulate the benchmarks' tables."""
+    return SimpleNamespace(**runpy.run_path(str(ROOT / "benchmarks" / f"{name}.py")))
 
 
 def mixed_table(n=200, k=2, seed=0, continuous=3, levels=(2, 3, 4), counts=1, missing=0.0, gap=3.0):

@@ -37,14 +37,16 @@ def data(name: str) -> pd.DataFrame:
         return frame.astype(dict.fromkeys(frame.select_dtypes(exclude="number"), "category"))
     if name not in SOURCES:
         raise ValueError(f"There is no data set {name!r}. Choose from {', '.join(NAMES)}.")
-    (table,) = r_tables(_locate(name).read_bytes(), single=False).values()
+    path = stored_copy(name) or _download(name)
+    (table,) = r_tables(path.read_bytes(), single=False).values()
     frame = table.frame()
     if name in TRUE_CLASSES:
         frame[TRUE_CLASSES[name]] = frame.pop("class").astype("category")
     return frame
 
 
-def _locate(name: str) -> Path:
+def stored_copy(name: str) -> Path | None:
+    """The file of a data set that is not bundled, if it can be read without a download."""
     import pooch
 
     source = SOURCES[name]
@@ -54,6 +56,14 @@ def _locate(name: str) -> Path:
             if pooch.file_hash(str(path)) != source["sha256"]:
                 raise ValueError(f"{path} is not the data set {name!r}: its checksum differs.")
             return path
+    path = Path(pooch.os_cache("mixmodpy"), source["file"])
+    return path if path.is_file() and pooch.file_hash(str(path)) == source["sha256"] else None
+
+
+def _download(name: str) -> Path:
+    import pooch
+
+    source = SOURCES[name]
     try:
         cache = pooch.os_cache("mixmodpy")
         return Path(pooch.retrieve(source["url"], source["sha256"], source["file"], cache))

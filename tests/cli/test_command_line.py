@@ -13,7 +13,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import shared_data
+from helpers import example_data
 from saved_models import FOLDER, KINDS
 
 from mixmodpy import Mixture, Survey, data, instruction_set, load
@@ -75,7 +75,7 @@ def test_a_picture_of_the_users_is_kept(tmp_path):
 
 
 def test_dentist_prefers_two_conditionally_correlated_classes():
-    shared_data("dentist").to_csv("dentist.csv", index=False)
+    example_data("dentist").to_csv("dentist.csv", index=False)
     found = as_json("dentist.csv", "-k", "1:4", "--model", "mixture,comodes,clustericat")
     order = [(row["estimator"], row["n_components"]) for row in found["ranking"]]
     assert len(order) == 12

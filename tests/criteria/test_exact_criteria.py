@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import twins
-from helpers import mixed_table, shared_data
+from helpers import example_data, mixed_table
 from input_checks import answers
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import gammaln, logsumexp, softmax
@@ -57,7 +57,7 @@ def all_partitions(n, g):
 
 @pytest.mark.parametrize("g", TABLE_7)
 def test_table_7(g):
-    X = shared_data("seabirds").drop(columns="subspecies")
+    X = example_data("seabirds").drop(columns="subspecies")
     X["sub-caudal"] = X["sub-caudal"].cat.add_categories("unobserved")
     model = Mixture(g, random_state=0).fit(X)
     ours = icl_bic(model, X), exact_icl(model, X), model.bic(X) / -2

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import shared_data
+from helpers import example_data
 from input_checks import answers
 
 from clustericat import ConditionalCorrelation, clustercat
@@ -71,7 +71,7 @@ def test_the_score_of_correlated_blocks_is_the_bic():
 @pytest.mark.parametrize("make", SHORT)
 def test_it_beats_the_chains_without_learning_the_rows_by_heart(make):
     """One huge block, with a mode or a crossing for single rows, has a BIC of 4047 or less."""
-    frame = shared_data("lymphography").iloc[:, :18].astype("category")
+    frame = example_data("lymphography").iloc[:, :18].astype("category")
     plain, model = (
         make(3, anneal=a, random_state=0, **SHORT[make]).fit(frame) for a in (False, True)
     )

@@ -7,7 +7,7 @@ import law_twins
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import mixed_table, shared_data
+from helpers import example_data, mixed_table
 from input_checks import CategoricalChecks, CommonChecks, ContinuousChecks, drawn_texts
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import softmax
@@ -41,7 +41,7 @@ def blobs(n, k, d=2, seed=0, law="gaussian"):
 
 
 def prostate():
-    frame = shared_data("prostate").drop(columns=["Observation", "SurvStat"])
+    frame = example_data("prostate").drop(columns=["Observation", "SurvStat"])
     stage = frame.pop("Stage")
     size, acid = "Size.of.primary.tumour", "Serum.prostatic.acid.phosphatase"
     frame[size], frame[acid] = np.sqrt(frame[size]), np.log(frame[acid])
@@ -262,7 +262,7 @@ def test_a_wrong_argument_is_named(wrong):
 @pytest.mark.parametrize("law", LAWS)
 def test_every_law_finishes_on_the_papers_data(law, regularize):
     model = DynamicMixture(continuous=law, regularize=regularize, random_state=0)
-    for frame in (prostate()[0], shared_data("ais").drop(columns="sex")):
+    for frame in (prostate()[0], example_data("ais").drop(columns="sex")):
         assert model.fit(frame).converged_
         assert model.n_components_ <= 4
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import twins
 from family_checks import FamilyChecks, iterate
-from helpers import mixed_table, shared_data
+from helpers import example_data, mixed_table
 from input_checks import CommonChecks, ContinuousChecks
 from matplotlib.path import Path
 from numpy.testing import assert_allclose, assert_array_equal
@@ -190,11 +190,11 @@ class TestInputs(CommonChecks, ContinuousChecks):
 
 
 @pytest.mark.parametrize(
-    ("name", "first", "loglik"), [("geyser", 0, -1129.96), ("finance", 2, 1435.93)]
+    ("name", "first", "loglik"), [("faithful", 0, -1129.96), ("finance", 2, 1435.93)]
 )
 def test_student_fits_reach_teigens(name, first, loglik):
     """The log-likelihoods are from the R package teigen."""
-    model = Mixture(continuous="student", random_state=0).fit(shared_data(name).iloc[:, first:])
+    model = Mixture(continuous="student", random_state=0).fit(example_data(name).iloc[:, first:])
     assert model.loglik_ > loglik - 0.05
     assert model.converged_
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ABSENT, SHARED, study
+from helpers import ROOT, study
 from numpy.testing import assert_allclose
 
 from mixmodpy import Mixture, ModelSearch, laws
@@ -83,8 +83,6 @@ def test_varsellcms_micl_under_its_prior_in_the_columns_own_units():
 
 
 def test_sliders_with_a_ceiling_are_one_class():
-    if not (SHARED / "exports").is_dir():
-        pytest.skip(ABSENT)
-    rows = pd.read_csv(SHARED / "exports" / "sliders.csv")
+    rows = pd.read_csv(ROOT / "tests" / "files" / "exports" / "sliders.csv")
     search = ModelSearch(Mixture(column_types="censored"), {"n_components": [1, 2, 3]})
     assert search.set_params(random_state=0).fit(rows).n_components_ == 1

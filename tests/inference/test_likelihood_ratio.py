@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import mixed_table, shared_data
+from helpers import example_data, mixed_table
 from numpy.testing import assert_array_equal
 from surveys import survey
 
@@ -32,7 +32,7 @@ def test_the_true_number_is_typical_of_its_replicates():
 
 
 def test_carcinoma_has_three_classes():
-    ratings = shared_data("carcinoma")
+    ratings = example_data("carcinoma")
     two, three = (fit(k, ratings).likelihood_ratio_test(n_replicates=39) for k in (2, 3))
     assert two.statistic == pytest.approx(2 * (317.2568373 - 293.7049788), abs=1e-3)
     assert two.p_value < 0.05 < three.p_value

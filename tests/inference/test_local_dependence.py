@@ -3,7 +3,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import shared_data
+from helpers import example_data
 from numpy.testing import assert_allclose
 from scipy.stats.contingency import association
 from surveys import survey
@@ -77,7 +77,7 @@ def test_a_model_of_the_link_leaves_no_residual():
 
 
 def test_dentist_is_dependent_and_its_simulation_is_not():
-    ratings = shared_data("dentist")
+    ratings = example_data("dentist")
     model = fit(ratings)
     assert "ConditionalModes" in str(model.summary())
     assert model.local_dependence(n_replicates=99).p_value == 0.01

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import records, shared_data
+from helpers import example_data, records
 from numpy.testing import assert_allclose
 from scipy.optimize import linear_sum_assignment
 
@@ -13,7 +13,7 @@ from mixmodpy import Mixture
 def case(request):
     """poLCA's record, our fit, and poLCA's number for each of our classes."""
     record = request.param
-    rows, covariates = shared_data(record["data"]), record.get("covariates", [])
+    rows, covariates = example_data(record["data"]), record.get("covariates", [])
     rows = rows[record["columns"] + covariates]
     model = Mixture(record["n_classes"], random_state=0)
     model.fit(rows.dropna() if covariates else rows, covariates=covariates)

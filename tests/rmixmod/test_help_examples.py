@@ -6,7 +6,7 @@ search has several optima, R's figure is the worst of its four seeds, and ours m
 
 import numpy as np
 import pytest
-from helpers import shared_data
+from helpers import example_data, geyser
 from input_checks import drawn_texts
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
@@ -17,11 +17,6 @@ import mixmodpy as mm
 
 IRIS = mm.data("iris")
 FLOWERS = IRIS.iloc[:, :4]
-
-
-def data(name):
-    shared_data(name)  # skips, where data() would download it
-    return mm.data(name)
 
 
 @pytest.fixture
@@ -44,7 +39,7 @@ def printed(capsys):
 )
 def test_data_sets_load_and_are_summarised(printed, name, shape):
     """The page of each data set."""
-    table = data(name)
+    table = example_data(name)
     assert table.shape == shape
     assert all(column in printed(mm.summary, table) for column in table.columns[-2:])
 
@@ -91,9 +86,9 @@ def test_strategies(printed):
 
 def test_the_geyser(printed):
     """Rmixmod-package, mixmodCluster, summary, print, show, histCluster and plotCluster."""
-    geyser = data("geyser")
+    eruptions = geyser()
     for counts in (range(2, 7), 3):
-        result = mm.mixmodCluster(data=geyser, nbCluster=counts, seed=0)
+        result = mm.mixmodCluster(data=eruptions, nbCluster=counts, seed=0)
         assert (result["bestNbCluster"], result["criterionValue", 1]) == (
             3,
             pytest.approx(2321.946, abs=0.02),
@@ -103,15 +98,15 @@ def test_the_geyser(printed):
         assert f"{best.likelihood:.4f}" in printed(function, result)
         assert f"{best.likelihood:.4f}" in printed(function, best)
         assert f"{best.parameters.variance[2, 1, 1]:.4f}" in printed(function, best["parameters"])
-    figures = mm.plot(result), mm.hist(result), mm.histCluster(best, geyser)
+    figures = mm.plot(result), mm.hist(result), mm.histCluster(best, eruptions)
     assert [len(figure.axes) for figure in figures] == [3, 2, 2]
-    assert mm.histCluster(best, geyser, variables=1).axes[0].get_xlabel() == "Duration"
-    assert mm.plotCluster(best, geyser).get_ylabel() == "Waiting.Time"
+    assert mm.histCluster(best, eruptions, variables=1).axes[0].get_xlabel() == "Duration"
+    assert mm.plotCluster(best, eruptions).get_ylabel() == "Waiting.Time"
 
 
 def test_the_birds(printed):
     """Rmixmod-package, mixmodCluster, plot, barplot and barplotCluster."""
-    birds = data("birds")
+    birds = example_data("birds")
     result = mm.mixmodCluster(birds, 2, seed=0)
     assert result["criterionValue", 1] == pytest.approx(518.916, abs=0.01)
     assert_allclose(
@@ -161,21 +156,21 @@ def test_the_flowers():
 
 def test_mixed_data(printed):
     """Rmixmod-package and mixmodCluster."""
-    result = mm.mixmodCluster(data("heterodata"), 2, seed=0)
+    result = mm.mixmodCluster(example_data("heterodata"), 2, seed=0)
     assert result["criterionValue", 1] == pytest.approx(1617.761, abs=0.01)
     assert (result.factor.tolist(), result.parameters.nbFreeParam) == ([2, 2, 2, 0, 0], 15)
     assert all(slot in printed(mm.show, result.parameters) for slot in ("mean", "center"))
-    firms = mm.mixmodCluster(data("finance"), range(2, 7), seed=0)
+    firms = mm.mixmodCluster(example_data("finance"), range(2, 7), seed=0)
     assert firms["criterionValue", 1] < -628.848
     assert "Quick.Ratio" in printed(mm.summary, firms)
 
 
 def test_learning(printed):
     """mixmodLearn.default and oldmixmodPredict."""
-    training = data("heterodatatrain")
+    training = example_data("heterodatatrain")
     for rows, labels, likelihood, error in (
         (FLOWERS, IRIS["Species"], -245.6816, 0.02),
-        (data("birds"), np.repeat([1, 2], [34, 35]), -212.2934, 1 / 69),
+        (example_data("birds"), np.repeat([1, 2], [34, 35]), -212.2934, 1 / 69),
         (training.iloc[:, 1:], training["V1"], -1386.07, 0),
     ):
         learnt = mm.mixmodLearn(data=rows, knownLabels=labels, seed=0)
@@ -202,7 +197,7 @@ def test_predicting_rows_that_were_set_aside(printed):
 
 def test_comodes(printed):
     """CoModes-package and CoModescluster."""
-    result = comodes.CoModescluster(data("alzheimer"), 2, 8, seed=0)
+    result = comodes.CoModescluster(example_data("alzheimer"), 2, 8, seed=0)
     # R's figure is from two chains of 200 iterations, and from before its last M step.
     assert result.criteria.bic == pytest.approx(-772.63, abs=0.1)
     assert f"{result.criteria.bic:.4f}" in printed(comodes.summary, result)
@@ -211,7 +206,7 @@ def test_comodes(printed):
 
 def test_clustericats_strategies(printed):
     """strategycat and partitioncat."""
-    dentist = data("dentist")
+    dentist = example_data("dentist")
     usual = cc.strategycat(dentist)
     assert cc.partitioncat(dentist).tolist() == usual.sigma.tolist() == [1, 1, 1, 1, 2]
     assert (usual.nb_init, usual.stop_criterion) == (5, 100)
@@ -222,7 +217,7 @@ def test_clustericats_strategies(printed):
 @pytest.mark.parametrize("longer", [False, True])
 def test_clustericat(printed, longer):
     """Clustericat, clustercat, summary, summary_dependencies and plot."""
-    dentist = data("dentist")
+    dentist = example_data("dentist")
     options = (
         {"strategy": cc.strategycat(dentist, nb_init=35, stop_criterion=200)} if longer else {}
     )

@@ -1,10 +1,8 @@
 """Agreement with what mixmodLearn of Rmixmod 2.1.10 computed."""
 
-from functools import cache
-
 import numpy as np
 import pytest
-from helpers import records, shared_data
+from helpers import example_data, records
 from numpy.testing import assert_allclose, assert_array_equal
 from plain_rules import held_out_joint
 
@@ -18,7 +16,6 @@ MISCOUNTED = {
     ("ais", "Heterogeneous_pk_Ekjh_Lk_Bk"): 15,
     ("ais", "Heterogeneous_pk_Ek_Lk_Bk"): 17,
 }
-table_of = cache(shared_data)
 
 
 def assert_parameters(ours, theirs):
@@ -31,7 +28,7 @@ def assert_parameters(ours, theirs):
 
 @pytest.mark.parametrize("record", records("rmixmod_learn", "data", "model"))
 def test_record(record):
-    frame = table_of(record["data"])
+    frame = example_data(record["data"])
     X, y, n = frame[record["columns"]], frame[record["labels"]], len(frame)
     result = mixmodLearn(X, y, models=record["model"], criterion="BIC", nbCVBlocks=n).bestResult
     # With equal proportions, Rmixmod takes the K - 1 of them off a composite model twice.
@@ -56,11 +53,11 @@ def test_record(record):
     [
         case
         for case in records("rmixmod_learn", "data", "model")
-        if case.values[0] is None or (case.values[0]["data"], case.values[0]["model"]) in MISCOUNTED
+        if (case.values[0]["data"], case.values[0]["model"]) in MISCOUNTED
     ],
 )
 def test_a_plain_refit_of_every_fold_decides_against_rmixmod(record):
-    frame = table_of(record["data"])
+    frame = example_data(record["data"])
     X, y = frame[record["columns"]], frame[record["labels"]].astype("category")
     result = mixmodLearn(X, y, models=record["model"], nbCVBlocks="loo")
     model = dict(SETTINGS[result.dataType][record["model"]], smoothing=1.0)

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import records, reference, shared_data
+from helpers import example_data, records, reference
 from numpy.testing import assert_allclose
 
-from mixmodpy import Mixture, data, mixmodCluster, mixmodStrategy
+from mixmodpy import Mixture, mixmodCluster, mixmodStrategy
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +23,7 @@ def test_same_start_reaches_rmixmods_optimum(record, starts):
         epsilonInAlgo=1e-11,
     )
     result = mixmodCluster(
-        shared_data(record["data"])[record["columns"]],
+        example_data(record["data"])[record["columns"]],
         record["nbCluster"],
         models=record["model"],
         strategy=strategy,
@@ -45,17 +45,17 @@ def test_same_start_reaches_rmixmods_optimum(record, starts):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_birds(seed):
-    shared_data("birds")
-    result = mixmodCluster(data("birds"), 2, seed=seed)
+    birds = example_data("birds")
+    result = mixmodCluster(birds, 2, seed=seed)
     assert result["criterionValue"][0] == pytest.approx(518.92, abs=0.01)
     # The default tolerance stops R at 518.9159. Run to its end, it gives this.
-    exact = mixmodCluster(data("birds"), 2, strategy=mixmodStrategy(epsilonInAlgo=1e-10), seed=seed)
+    exact = mixmodCluster(birds, 2, strategy=mixmodStrategy(epsilonInAlgo=1e-10), seed=seed)
     assert exact["criterionValue"][0] == pytest.approx(518.914894, abs=1e-5)
 
 
 @pytest.mark.parametrize("record", records("polca", "data", "n_classes", without="covariates"))
 def test_latent_class_model_reaches_polca(record):
-    frame = shared_data(record["data"])[record["columns"]]
+    frame = example_data(record["data"])[record["columns"]]
     model = Mixture(record["n_classes"], n_init=20, random_state=0).fit(frame)
     assert model.loglik_ == pytest.approx(record["loglik"], abs=1e-4)
     assert model.n_parameters_ == record["n_parameters"]

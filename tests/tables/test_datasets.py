@@ -1,6 +1,7 @@
 """The example data sets. Downloads come from a server on this machine, and from nowhere else."""
 
 import hashlib
+import json
 import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
@@ -9,7 +10,7 @@ import pandas as pd
 import pooch
 import pytest
 import rdata
-from helpers import SHARED, shared_data
+from helpers import example_data, geyser, outside_file
 from pandas.testing import assert_frame_equal
 
 from mixmodpy import data
@@ -18,12 +19,20 @@ from mixmodpy.tables import datasets
 TOY = pd.DataFrame({"x": [1.5, 2.5], "q": pd.Categorical(["b", "a"], ["b", "a"])})
 
 
-@pytest.mark.parametrize("name", datasets.SOURCES)
-def test_each_data_set_equals_its_csv(name, monkeypatch):
-    expected = shared_data(name)
-    assert (SHARED / "data" / "rda" / datasets.SOURCES[name]["file"]).is_file()
-    monkeypatch.setattr(pooch, "retrieve", lambda *_, **__: pytest.fail("tried to download"))
-    found = data(name)
+def written_by_r(name):
+    """The table as R wrote it to a CSV, with R's factor levels."""
+    path = outside_file("MIXMODPY_DATA", f"{name}.csv")
+    levels = json.loads(outside_file("MIXMODPY_DATA", "levels.json").read_text("utf-8"))
+    levels = levels.get(name, {})
+    frame = pd.read_csv(
+        path, dtype=dict.fromkeys(levels, str), keep_default_na=False, na_values=["", "NA"]
+    )
+    return frame.astype({column: pd.CategoricalDtype(found) for column, found in levels.items()})
+
+
+@pytest.mark.parametrize("name", [*datasets.SOURCES, "iris"])
+def test_each_data_set_equals_its_csv(name):
+    expected, found = written_by_r(name), example_data(name)
     # A CSV cannot tell R's doubles from its integers.
     doubles = {c: float for c in expected.select_dtypes("integer") if found[c].dtype == float}
     assert_frame_equal(found, expected.astype(doubles))
@@ -38,8 +47,8 @@ def test_bundled_data_sets():
     assert all(votes[name].cat.categories.tolist() == ["n", "y"] for name in votes.columns[1:])
 
 
-def test_iris_equals_its_csv():
-    assert_frame_equal(data("iris"), shared_data("iris"))
+def test_geyser_is_faithful_under_other_names():
+    assert_frame_equal(geyser(), example_data("geyser"), check_dtype=False)
 
 
 def test_an_unknown_name_lists_the_others():
@@ -80,6 +89,16 @@ def test_a_data_set_is_downloaded_once(served):
     for _ in range(2):
         assert_frame_equal(data("toy"), TOY)
     assert served[1] == ["/toy.rda"]
+
+
+def test_a_damaged_download_is_replaced(served, tmp_path):
+    assert datasets.stored_copy("toy") is None
+    data("toy")
+    assert datasets.stored_copy("toy") == tmp_path / "cache" / "toy.rda"
+    datasets.stored_copy("toy").write_bytes(b"something else")
+    assert datasets.stored_copy("toy") is None
+    assert_frame_equal(data("toy"), TOY)
+    assert served[1] == ["/toy.rda"] * 2
 
 
 def test_a_download_with_another_checksum_is_refused_and_not_kept(served, tmp_path):

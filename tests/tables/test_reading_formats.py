@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rdata
-from helpers import shared_data
+from helpers import example_data
 from pandas.testing import assert_frame_equal
 
 from mixmodpy import data, read_table
@@ -52,7 +52,7 @@ WRITERS = {
 @pytest.mark.parametrize("name", ["iris", "seabirds", "finance"])
 @pytest.mark.parametrize("file", WRITERS)
 def test_each_format_gives_the_table_of_the_csv(tmp_path, name, file):
-    frame = data(name) if name == "iris" else shared_data(name)
+    frame = example_data(name)
     frame.columns = frame.columns.str.replace(r"\W", "_", regex=True)
     frame.to_csv(tmp_path / "clean.csv", index=False)
     WRITERS[file](frame, tmp_path / file)

@@ -7,7 +7,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import shared_data
+from helpers import example_data
 from pandas.testing import assert_frame_equal
 
 from mixmodpy import data, read_table
@@ -88,7 +88,7 @@ def clean(request, tmp_path_factory):
     if request.param == "bundled":
         frame = data("iris").join(data("votes").iloc[:, 1:4])
     else:
-        frame = shared_data(request.param)
+        frame = example_data(request.param)
     path = tmp_path_factory.mktemp("clean") / "table.txt"
     frame.to_csv(path, index=False, lineterminator="\n")
     return path.read_text(), read_table(path)

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import shared_data
+from helpers import example_data
 from input_checks import answers, drawn_texts
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats.contingency import association
@@ -30,7 +30,7 @@ def quick(table, nb_cluster=2, **options):
 @pytest.fixture(scope="module")
 def res():
     """Appendix A."""
-    dentist = shared_data("dentist")
+    dentist = example_data("dentist")
     st = strategycat(dentist, nb_init=25, stop_criterion=200)
     return clustercat(dentist, 2, modal=[2] * 5, strategy=st, seed=100)
 
@@ -83,7 +83,7 @@ def test_the_plot_names_dentists_diagnoses_and_strengths(res):
     ],
 )
 def test_partitioncat_is_rs(name, expected):
-    assert "".join(map(str, partitioncat(shared_data(name)))) == expected
+    assert "".join(map(str, partitioncat(example_data(name)))) == expected
 
 
 def test_cramers_v_is_scipys_on_the_rows_that_answer_both():

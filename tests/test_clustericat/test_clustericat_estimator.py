@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import shared_data
+from helpers import example_data
 from input_checks import CategoricalChecks, CommonChecks, answers, drawn_texts
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
@@ -57,7 +57,7 @@ def test_no_blocks_give_the_latent_class_model():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_papers_structure_given_by_class_reaches_its_likelihood(seed):
-    dentist = shared_data("dentist")
+    dentist = example_data("dentist")
     blocks = [[list(dentist)], [["de3", "de4"]]]
     model = ConditionalCorrelation(blocks=blocks, random_state=seed).fit(dentist)
     assert model.loglik_ == pytest.approx(-7415.02, abs=0.01)

@@ -1,13 +1,12 @@
 """The search over structures finds the best one."""
 
 import _thread
-import importlib.util
 import threading
 
 import clustericat_twins as twins
 import numpy as np
 import pytest
-from helpers import ABSENT, SHARED, shared_data
+from helpers import benchmark_tables, example_data
 
 from clustericat import ConditionalCorrelation, clustercat, strategycat
 
@@ -15,7 +14,7 @@ DENTISTS = ["de1", "de2", "de3", "de4", "de5"]
 
 
 def papers_call(n_classes):
-    dentist = shared_data("dentist")
+    dentist = example_data("dentist")
     strategy = strategycat(dentist, nb_init=25, stop_criterion=200)
     return clustercat(dentist, n_classes, modal=[2] * 5, strategy=strategy, seed=0).best_model
 
@@ -36,12 +35,7 @@ def test_other_numbers_of_classes_reach_table_3(n_classes, least):
 
 
 def test_the_four_linked_pairs_are_found_in_every_class():
-    if not (path := SHARED / "workloads.py").exists():
-        pytest.skip(ABSENT)
-    spec = importlib.util.spec_from_file_location("workloads", path)
-    workloads = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(workloads)
-    best = clustercat(workloads.linked()[0], 3, seed=0).best_model
+    best = clustercat(benchmark_tables("workloads").linked()[0], 3, seed=0).best_model
     assert best.bic >= -36664.1
     pairs = [["q1", "q2"], ["q3", "q4"], ["q5", "q6"], ["q7", "q8"]]
     assert [sorted(own) for own in best.estimator.dependent_blocks_] == [pairs] * 3

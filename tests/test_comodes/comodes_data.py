@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from helpers import shared_data
+from helpers import example_data
 from input_checks import answers
 
 from comodes import ConditionalModes
@@ -28,10 +28,10 @@ def wide(d, n=120, m=4, **options):
 
 
 def seabirds():
-    return shared_data("seabirds").iloc[:, :5]
+    return example_data("seabirds").iloc[:, :5]
 
 
 def acute():
-    frame = shared_data("acute").iloc[:, :6]
+    frame = example_data("acute").iloc[:, :6]
     codes = (frame["Tem"] >= 37).astype(int) + (frame["Tem"] > 38)
     return frame.assign(Tem=pd.Categorical.from_codes(codes, ["cold", "normal", "fever"]))

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from comodes_data import acute, paired, seabirds
-from helpers import shared_data
+from helpers import example_data
 from input_checks import drawn_texts
 from numpy.testing import assert_allclose, assert_array_equal
 
-from comodes import CoModescluster, barplot, data, plot, summary
+from comodes import CoModescluster, barplot, plot, summary
 from comodes.results import model_at
 from mixmodpy import FitError
 from mixmodpy.engine.posterior import posterior
@@ -25,8 +25,7 @@ def res():
 
 
 def test_appendix_c(capsys):
-    shared_data("acute")
-    acute = data("acute")
+    acute = example_data("acute")
     acute.loc[acute["Tem"] < 37, "Tem"] = 1
     acute.loc[acute["Tem"] > 38, "Tem"] = 3
     acute.loc[acute["Tem"] > 3, "Tem"] = 2

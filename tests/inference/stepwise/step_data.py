@@ -1,25 +1,13 @@
-"""Published studies, and simulated rows whose predictors, outcomes and groups are known."""
-
-import json
+"""Simulated rows whose predictors, outcomes and groups are known."""
 
 import numpy as np
 import pandas as pd
-import pytest
-from helpers import SHARED
 from scipy.optimize import linear_sum_assignment
 from scipy.special import softmax
 
 ITEMS = [f"u{j}" for j in range(1, 7)]
 PATTERNS = np.array([[1, 1, 1, 1, 1, 1], [1, 1, 1, 0, 0, 0], [0, 0, 0, 0, 0, 0]])
 LOG_ODDS = np.array([[0, 0, 0], [-0.2, 0.8, -0.4], [-0.9, -0.7, 1.0]])
-
-
-def study(name):
-    """A record and its table."""
-    if not (SHARED / "studies").is_dir():
-        pytest.skip("needs the published studies in ../shared")
-    record = json.loads((SHARED / "studies" / "reference" / f"{name}.json").read_text())
-    return record, pd.read_csv(SHARED / "studies" / "data" / record["data"])
 
 
 def order_of(ours, theirs):

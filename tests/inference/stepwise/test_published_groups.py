@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+from helpers import study
 from numpy.testing import assert_allclose
-from step_data import last_levels, order_of, study
+from step_data import last_levels, order_of
 
 from mixmodpy import Mixture
 

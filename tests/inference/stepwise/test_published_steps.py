@@ -5,9 +5,10 @@ from functools import cache
 
 import numpy as np
 import pytest
+from helpers import study
 from numpy.testing import assert_allclose
 from scipy.special import softmax
-from step_data import ITEMS, last_levels, order_of, study
+from step_data import ITEMS, last_levels, order_of
 
 from mixmodpy import Mixture
 from mixmodpy.inference.stepwise.assignment import Assignment
