@@ -55,6 +55,12 @@ exclude_docs: "*.py"
 markdown_extensions:
   - tables
   - fenced_code
+  - codehilite:
+      guess_lang: false
+
+extra_css: [manual.css]
+hooks: [docs/hooks/examples.py]
+exclude_docs: /hooks/
 
 validation:
   anchors: warn

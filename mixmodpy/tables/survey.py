@@ -48,6 +48,7 @@ class Survey:
 
     Examples
     --------
+    >>> from mixmodpy import Survey
     >>> design = Survey(weights="weight", strata="stratum", clusters="psu")
     >>> Mixture(3).fit(answers, survey=design).standard_errors()  # doctest: +SKIP
 
