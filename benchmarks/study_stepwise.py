@@ -88,9 +88,9 @@ TRUTH = {
 }
 
 
-def stepwise(level: str, n_samples: int) -> bool:
+def stepwise(level: str, seeds: range) -> bool:
     found, entropies = defaultdict(list), []
-    for seed in range(n_samples):
+    for seed in seeds:
         rows = people(N_ROWS, SURE[level], np.random.default_rng([1, seed]))
         model = Mixture(3, random_state=seed, n_jobs=1).fit(rows[ITEMS])
         entropies.append((model.criteria_["icl"] - model.criteria_["bic"]) / 2)
@@ -99,7 +99,7 @@ def stepwise(level: str, n_samples: int) -> bool:
             figures = analysis(model, order, rows, method=method, first_step=first_step)
             found[analysis, method, first_step].append(figures)
     entropy = 1 - np.mean(entropies) / (N_ROWS * np.log(3))
-    print(f"\nRelative entropy {entropy:.2f}, {n_samples} samples of {N_ROWS} rows\n")
+    print(f"\nRelative entropy {entropy:.2f}, {len(seeds)} samples of {N_ROWS} rows\n")
     print("| Of | Method | First step | Mean bias | Largest | Coverage | Range | SE / SD | Blank |")
     print("|---" * 9 + "|")
     passed = True
@@ -122,9 +122,9 @@ def stepwise(level: str, n_samples: int) -> bool:
     return passed
 
 
-def invariance(level: str, n_samples: int) -> bool:
+def invariance(level: str, seeds: range) -> bool:
     overall, columns, groups = [], [], np.arange(N_ROWS) % 2
-    for seed in range(n_samples):
+    for seed in seeds:
         rows = answers(GROUP_SHARES[groups], SURE[level], np.random.default_rng([2, seed]))
         model = Mixture(3, random_state=seed, n_jobs=1).fit(rows[ITEMS], groups=groups)
         test = model.invariance_test()
@@ -132,7 +132,7 @@ def invariance(level: str, n_samples: int) -> bool:
         columns.append(test.table[["p_value", "adjusted_p_value"]].to_numpy())
     rate, rejected = np.mean(np.less(overall, 0.05)), np.less(columns, 0.05)
     print(
-        f"\nAt {level} entropy, the 5% test of invariance rejects {rate:.1%} of {n_samples} true "
+        f"\nAt {level} entropy, the 5% test of invariance rejects {rate:.1%} of {len(seeds)} true "
         f"models; a column's test {rejected[..., 0].mean():.1%}; and any column, after Holm's "
         f"adjustment, {rejected[..., 1].any(axis=1).mean():.1%}.",
         flush=True,
@@ -143,13 +143,15 @@ def invariance(level: str, n_samples: int) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=500)
+    parser.add_argument("--first", type=int, default=0, help="the seed of the first sample")
     parser.add_argument("--only", choices=["stepwise", "invariance"])
     parser.add_argument("--entropy", choices=list(SURE))
     asked = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)  # samples with blank estimates are counted
     parts = [part for part in (stepwise, invariance) if asked.only in (None, part.__name__)]
     levels = [asked.entropy] if asked.entropy else list(reversed(SURE))
-    passed = [part(level, asked.samples) for part in parts for level in levels]
+    seeds = range(asked.first, asked.first + asked.samples)
+    passed = [part(level, seeds) for part in parts for level in levels]
     if not all(passed):
         sys.exit("A bias, a coverage or a rate of rejection is outside its bounds.")
 

@@ -67,13 +67,21 @@ class Inverse:
 
     @classmethod
     def of(
-        cls, model: Model, table: Table, observed: bool = True, n_jobs: int | None = None
+        cls,
+        model: Model,
+        table: Table,
+        observed: bool = True,
+        n_jobs: int | None = None,
+        kept: Floats | None = None,
     ) -> Inverse:
-        """Of the observed information (Louis, 1982), or else of the outer product of scores."""
+        """Of the observed information (Louis, 1982), or else of the outer product of scores.
+
+        ``kept`` (K, Q, n) receives the score of each row in each class, which this works out.
+        """
         free = FreeParameters.of(model, table.total_weight)
         responsibilities = posterior(model, table, n_jobs).probabilities
         complete = complete_information(free, table, responsibilities)
-        missing, products = score_moments(free, table, responsibilities, n_jobs)
+        missing, products = score_moments(free, table, responsibilities, n_jobs, kept)
         # On the scale of the complete data, eigenvalues are the shares of information that remain.
         precisions = np.sqrt(np.abs(np.diagonal(complete)))
         sizes = 1 / np.where(precisions > 0, precisions, 1)
@@ -147,7 +155,11 @@ def missing_information(free: FreeParameters, table: Table, responsibilities: Fl
 
 
 def score_moments(
-    free: FreeParameters, table: Table, responsibilities: Floats, n_jobs: int | None = None
+    free: FreeParameters,
+    table: Table,
+    responsibilities: Floats,
+    n_jobs: int | None = None,
+    kept: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     """The missing information and the outer product of scores, each (p, p), from one pass.
 
@@ -158,7 +170,7 @@ def score_moments(
     shared = np.arange(size).reshape(n_classes, width)[:, first].ravel()
     # The shares of the rows do not depend on the threads, and so neither do the sums.
     n_shares = min(MOST_SHARES, table.n_rows * size // BLOCK_ENTRIES, MOST_ENTRIES // size**2)
-    task = partial(_score_sums, free, table, responsibilities)
+    task = partial(_score_sums, free, table, responsibilities, kept)
     if n_shares < 2:
         within, products, crossed, squared = task(np.arange(table.n_rows))
     else:
@@ -173,9 +185,13 @@ def score_moments(
 
 
 def _score_sums(
-    free: FreeParameters, table: Table, responsibilities: Floats, chosen: Integers
+    free: FreeParameters,
+    table: Table,
+    responsibilities: Floats,
+    kept: Floats | None,
+    chosen: Integers,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Over some rows, the weighted sums of each class's complete s s', and of e e', π e', π π'."""
+    """Over a run of rows, the weighted sums of each class's s s', and of e e', π e', π π'."""
     (n_classes, width), size, first = free.owners.shape, free.owners.size, free.spans[0]
     n_shared = n_classes * (first.stop - first.start)
     within, products = np.zeros((n_classes, width, width)), np.zeros((size, size))
@@ -185,6 +201,8 @@ def _score_sums(
         part = table.take(chosen[block])
         shares = np.sqrt(responsibilities[chosen[block]], order="F")  # like the scores
         scores, roots = free.class_scores(part), np.sqrt(part.weights)[:, None]
+        if kept is not None:
+            kept[:, :, chosen[block.start] : chosen[block.stop - 1] + 1] = scores.transpose(1, 2, 0)
         priors = (roots * free.model.proportions.for_rows(part))[:, :, None] * scores[:, :, first]
         scores *= (roots * shares)[:, :, None]
         for k in range(n_classes):

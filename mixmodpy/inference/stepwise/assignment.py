@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,33 +25,32 @@ MOST_KEPT = 1 << 23  # scores. More are worked out again for each use.
 
 @dataclass(frozen=True, eq=False)
 class FirstStep:
-    """The fit as an estimate: ``inverse`` (p, p) is that of its observed information."""
+    """The fit as an estimate: ``inverse`` (p, p) is that of its observed information.
+
+    ``scores`` (K, Q, n) are those of each row in each class, if they take little memory.
+    """
 
     free: FreeParameters
     table: Table
     responsibilities: Floats
     inverse: Floats
+    scores: Floats | None
 
     @classmethod
     def of(cls, study: Study, responsibilities: Floats) -> FirstStep:
         """Estimates at a bound are held there, and so is whatever the rows do not identify."""
-        inverse = information.Inverse.of(study.model, study.table)
-        return cls(inverse.free, study.table, responsibilities, inverse.covariance)
-
-    @cached_property
-    def _kept_scores(self) -> Floats | None:
-        """Those of all rows in each class, (K, Q, n), if they take little memory."""
-        if self.table.n_rows * self.free.owners.size > MOST_KEPT:
-            return None
-        kept = np.empty((*self.free.owners.shape, self.table.n_rows))
-        for at, part in self.free.blocks(self.table):
-            kept[:, :, at] = self.free.class_scores(part).transpose(1, 2, 0)
-        return kept
+        model, table = study.model, study.table
+        shape = (*FreeParameters.of(model).owners.shape, table.n_rows)
+        scores = np.empty(shape) if math.prod(shape) <= MOST_KEPT else None
+        inverse = information.Inverse.of(model, table, n_jobs=study.n_jobs, kept=scores)
+        return cls(inverse.free, table, responsibilities, inverse.covariance, scores)
 
     def _class_scores(self, rows: Integers) -> Floats:
-        if self._kept_scores is None:
+        if self.scores is None:
             return self.free.class_scores(self.table.take(rows))
-        return self._kept_scores.take(rows, 2).transpose(2, 0, 1)
+        if (np.diff(rows) == 1).all():
+            return self.scores[:, :, rows[0] : rows[-1] + 1].transpose(2, 0, 1)
+        return self.scores.take(rows, 2).transpose(2, 0, 1)
 
     def influence(self, slopes: Floats) -> Floats:
         """Of each distinct row, (n, m), on functions that have these slopes (m, p) in the fit."""

@@ -18,6 +18,7 @@ from mixmodpy.tables.arrays import Floats, Integers
 BLOCK_ROWS = 4096  # whose arrays stay in the cache
 MOST_ITERATIONS = 200
 PILOT_ROWS = 4096  # on which a regression of many more rows finds its start
+NEAR = 1e-4  # a step this short from such a start leaves an error of about its square
 SETTLED = 1e-7  # a step this short ends the search; regressors and outcomes are standardised
 FLAT = 1e-9  # the information per row below which a direction is on its way to infinity
 
@@ -119,18 +120,19 @@ class ThirdStep:
     def solve(self, start: Floats) -> Solution:
         """From these coefficients; on many rows, by way of a sample of them."""
         embedding, parameters = self.regression.embedding, self.regression.nearest(start)
+        last_step = 0.0
         if (n_rows := np.count_nonzero(self.kept)) > 4 * PILOT_ROWS:
             drawn = np.random.default_rng(0).random(len(self.kept)) < PILOT_ROWS / n_rows
             pilot = replace(self, kept=self.kept & drawn)._climb(parameters)
             if pilot.converged and not pilot.runaway.size:
-                parameters = pilot.parameters
-        parameters, inverse, runaway, converged = self._climb(parameters)
+                parameters, last_step = pilot.parameters, NEAR
+        parameters, inverse, runaway, converged = self._climb(parameters, last_step)
         covariance = embedding @ self._covariance(parameters, inverse) @ embedding.T
         coefficients = self.regression.coefficients(parameters)
         return Solution(coefficients, covariance, embedding @ runaway, converged)
 
-    def _climb(self, parameters: Floats) -> Summit:
-        """Newton steps, each halved until the objective rises."""
+    def _climb(self, parameters: Floats, last_step: float = 0) -> Summit:
+        """Newton steps, each halved until the objective rises. One under ``last_step`` ends it."""
         total, converged = self.assignment.weights[self.kept].sum(), False
         objective, gradient, information = self._totals(parameters)
         for _ in range(MOST_ITERATIONS):
@@ -139,6 +141,9 @@ class ThirdStep:
             # Where the objective is not concave, the size of its curvature still scales a step.
             lengths = (gradient @ axes[:, steep] / np.abs(sizes[steep])).clip(-reach, reach)
             step = axes[:, steep] @ lengths
+            if converged := np.abs(step).max() < last_step:
+                parameters = parameters + step
+                break
             while not (converged := np.abs(step).max() < SETTLED):
                 trial = self._totals(parameters + step)
                 if trial[0] >= objective - 1e-13 * abs(objective):

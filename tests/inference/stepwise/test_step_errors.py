@@ -8,6 +8,8 @@ from scipy import stats
 from step_data import people
 
 from mixmodpy import Mixture, Survey
+from mixmodpy.inference import scores
+from mixmodpy.inference.stepwise import assignment, solving
 
 ITEMS = ["u1", "u2", "u4"]
 
@@ -70,3 +72,21 @@ def test_frequencies_count_as_repeated_rows(method):
         long.predictors(repeated["x"], **options).table,
         rtol=1e-5,
     )
+
+
+@pytest.mark.parametrize("method", ["ml", "two_step"])
+def test_the_short_cuts_for_many_rows_change_nothing(method, monkeypatch):
+    rows = people(1500)
+    model = Mixture(3, n_init=2, random_state=0).fit(rows[[*ITEMS, "wage"]])
+
+    def table():
+        return model.predictors(rows["x"], method=method).table[["estimate", "std_error"]]
+
+    monkeypatch.setattr(solving, "PILOT_ROWS", 300)
+    monkeypatch.setattr(scores, "MOST_ROWS", 400)
+    quick = table()
+    monkeypatch.undo()
+    monkeypatch.setattr(assignment, "MOST_KEPT", 0)
+    plain = table()
+    assert_allclose(quick["estimate"], plain["estimate"], atol=1e-7)
+    assert_allclose(quick["std_error"], plain["std_error"], rtol=2e-4)
