@@ -1,12 +1,14 @@
 """The parser of long files gives what that of short ones does: tables, notes and errors."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 from test_reading_text import SPELLINGS, joined
 
 from mixmodpy import read_table
 from mixmodpy.tables.reading import bulk, columns, delimited, records
+from mixmodpy.tables.reading._scanning import distinct_cells, plain_numbers
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 N, MIDDLE = 160, 100
@@ -67,7 +69,26 @@ def test_each_spelling(compare, spelling):
 
 @pytest.mark.parametrize("column", [1, 2, 3])
 @pytest.mark.parametrize(
-    "cell", ["", "n/a", " 12 ", "007", "inf", "nAn", "1,234", "TRUE", "$5", "9" * 18, "a\nb"]
+    "cell",
+    [
+        "",
+        "n/a",
+        " 12 ",
+        "007",
+        "inf",
+        "nAn",
+        "1,234",
+        "TRUE",
+        "$5",
+        "9" * 18,
+        "a\nb",
+        "+5",
+        "5.",
+        "1e3",
+        "1.2.3",
+        "0x1F",
+        "2.5",
+    ],
 )
 def test_an_odd_cell_far_from_both_ends(compare, column, cell):
     rows = survey()
@@ -80,6 +101,33 @@ def test_an_odd_cell_far_from_both_ends(compare, column, cell):
 )
 def test_an_odd_row(compare, row):
     assert compare(joined(survey()[:MIDDLE]) + f"{row}\n" + joined(survey()[MIDDLE:]))
+
+
+@pytest.mark.parametrize("end", ["\r\n", "\r"])
+def test_line_ends_within_cells_and_after_short_or_empty_rows(compare, end):
+    rows = survey()
+    rows[MIDDLE][4], rows[MIDDLE + 1][0], rows[5][4] = "two\nlines", "R\n1", "two\nlines"
+    text = joined(rows[:90]) + "\nx,1.5\n" + joined(rows[90:])
+    assert compare(text.replace("\n", end))
+
+
+def test_plain_numbers_are_those_of_float():
+    rng = np.random.default_rng(0)
+    plain = [f"{x:.{n}f}" for n in range(11) for x in rng.normal(0, 1000, 300)] + [".5", "-0"]
+    others = ["", "-", ".", "--1", "1-", "1e5", "1" * 16]
+    offsets = np.cumsum([0, *map(len, plain + others)], dtype=np.int32)
+    content = np.frombuffer("".join(plain + others).encode(), np.uint8)
+    expected = [*map(float, plain), *[np.nan] * len(others)]
+    np.testing.assert_array_equal(plain_numbers(offsets, content, ord(".")), expected)
+
+
+def test_distinct_cells_are_those_of_pandas():
+    rng = np.random.default_rng(0)
+    cells = ["".join(rng.choice(["a", "b"], n, p=[0.9, 0.1])) for n in rng.integers(27, size=2000)]
+    offsets = np.cumsum([0, *map(len, cells)], dtype=np.int32)
+    firsts, codes = distinct_cells(offsets, np.frombuffer("".join(cells).encode(), np.uint8))
+    expected, distinct = pd.factorize(np.array(cells, dtype=object))
+    assert (codes.tolist(), [cells[i] for i in firsts]) == (expected.tolist(), distinct.tolist())
 
 
 @pytest.mark.parametrize("row", ["x,1.5,2,3,cat,more", 'x,1.5,2,3,5" nail', 'x,1.5,2,3,"open'])

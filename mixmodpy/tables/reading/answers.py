@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import compress
@@ -14,6 +14,7 @@ import pandas as pd
 
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.reading import numbers
+from mixmodpy.tables.reading._scanning import whole_steps
 from mixmodpy.tables.reading.cells import Parsed, Texts
 from mixmodpy.tables.reading.missing import Missing
 from mixmodpy.tables.reading.source import Source, all_tidy, cell_text
@@ -59,8 +60,10 @@ class Answers:
     def of(
         cls, name: str, codes: Integers, texts: list[str], values: Floats, declared: bool = False
     ) -> Answers:
-        counts = np.bincount(np.add(codes, 1, dtype=np.intp), minlength=len(values) + 1)[1:]
-        return cls(name, codes, texts, values, counts, declared)
+        counts = np.zeros(len(values) + 1, np.int64)
+        for rows in _slices(codes, len(values)):
+            counts += np.bincount(np.add(codes[rows], 1, dtype=np.intp), minlength=len(counts))
+        return cls(name, codes, texts, values, counts[1:], declared)
 
     @cached_property
     def is_number(self) -> np.ndarray:
@@ -92,7 +95,7 @@ class Answers:
             dropped[self.text(answer)] += int(self.counts[answer])
         return replace(
             self,
-            codes=renumbered.take(self.codes),
+            codes=self._by_row(renumbered),
             texts=list(compress(self.texts, (~unwanted).tolist())),
             values=self.values[kept],
             counts=self.counts[kept],
@@ -113,17 +116,28 @@ class Answers:
             return self.by_row
         whole = self.are_whole and (np.abs(self.values) < 2**53).all()
         if whole and self.counts.sum() == len(self.codes):
-            return self.values.astype(np.int64).take(self.codes)
-        return (
-            np.append(self.values, np.nan).take(self.codes) if self.by_row is None else self.by_row
-        )
+            return self._by_row(self.values.astype(np.int64))
+        return self._by_row(np.append(self.values, np.nan)) if self.by_row is None else self.by_row
 
     def as_levels(self, labels: Sequence[Any], levels: Sequence[Any]) -> pd.Categorical:
         """A level for each row, given the level of each answer."""
         position = {level: at for at, level in enumerate(levels)}
         small = np.min_scalar_type(-len(levels) - 1)
-        codes = np.array([*(position[label] for label in labels), -1], small).take(self.codes)
+        codes = self._by_row(np.array([*(position[label] for label in labels), -1], small))
         return pd.Categorical.from_codes(codes, dtype=_dtype(*levels), validate=False)
+
+    def _by_row(self, values: np.ndarray) -> np.ndarray:
+        """Each row's value, from that of each answer. Missing cells get the last."""
+        found = np.empty(len(self.codes), values.dtype)
+        for rows in _slices(self.codes):
+            values.take(self.codes[rows], out=found[rows], mode="wrap")
+        return found
+
+
+def _slices(codes: np.ndarray, least: int = 0) -> Iterator[slice]:
+    """NumPy widens codes before it uses them, which is far faster within the cache."""
+    step = max(least, 1 << 16)
+    return (slice(start, start + step) for start in range(0, len(codes), step))
 
 
 @lru_cache(maxsize=256, typed=True)  # the items of a battery share their levels
@@ -179,18 +193,20 @@ def _parsed(source: Source, name: str, cells: Parsed, missing: Missing, numeric:
 
 def _of_numbers(name: str, values: Floats) -> Answers:
     """Without hashing, where that can be spared: it would take most of a long file's time."""
-    seen, first = ~np.isnan(values), np.unique(values[:1000])
-    present, codes = values[seen], np.full(len(values), -1, dtype=np.int32)
+    first = np.unique(values[:1000])
     if np.count_nonzero(np.floor(first) < first) > 50:  # a measurement, whose ties do not matter
-        codes[seen] = np.arange(len(present), dtype=np.int32)
+        present, codes = values, np.arange(len(values), dtype=np.int32)
+        if not (seen := ~np.isnan(values)).all():
+            present, codes = values[seen], np.full(len(values), -1, dtype=np.int32)
+            codes[seen] = np.arange(len(present), dtype=np.int32)
         return Answers(name, codes, [], present, np.broadcast_to(1, len(present)))
-    if len(present) and np.ptp(present) < 4 * len(values) and (np.floor(present) == present).all():
-        steps = (present - (least := present.min())).astype(np.intp)
-        used = (counts := np.bincount(steps)) > 0
-        codes[seen] = (np.cumsum(used, dtype=np.int32) - 1).take(steps)
-        return Answers(name, codes, [], np.flatnonzero(used) + least, counts[used])
-    codes, found = pd.factorize(values)
-    return Answers.of(name, codes, [], found)
+    span = np.fmax.reduce(values) - (least := np.fmin.reduce(values))
+    narrow = span < min(4 * len(values), 2**30) and least.is_integer()
+    if narrow and (found := whole_steps(values, least, int(span) + 1)):
+        used = np.flatnonzero(found[1])
+        return Answers(name, found[0], [], used + least, found[1][used])
+    codes, distinct = pd.factorize(values)
+    return Answers.of(name, codes, [], distinct)
 
 
 def _written(

@@ -27,6 +27,7 @@ EVERYDAY = {
     "cp1255": rb"[\x85\x91-\x97\xa0\xe0-\xfa]",
     "cp1256": rb"[\x85\x91-\x97\xa0\xa1\xbf\xc1-\xe1\xe3-\xe6\xec\xed]",
 }
+PIECE = 1 << 16  # bytes
 ENOUGH_BYTES = 100  # of distinct words, for their letter frequencies to tell a language
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\x7e\x80-\xff]*")
 
@@ -34,9 +35,9 @@ _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\x7e\x80-\xff]*")
 def as_utf8(raw: bytes, encoding: str | None, notes: list[Note]) -> tuple[bytes, str]:
     """The text in UTF-8, and the name of its own encoding."""
     marked = encoding or _marked_encoding(raw)
-    if marked in (None, "utf-8") and raw.isascii():
-        return raw, "utf-8"
-    encoding = marked or _if_utf8(raw) or _code_page(raw, notes)
+    if marked in (None, "utf-8") and _is_utf8(raw):
+        return raw.removeprefix(codecs.BOM_UTF8), "utf-8"
+    encoding = marked or _if_damaged_utf8(raw) or _code_page(raw, notes)
     try:
         text = raw.decode(encoding)
     except LookupError:
@@ -64,10 +65,15 @@ def _marked_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _if_utf8(raw: bytes) -> str | None:
+def _is_utf8(raw: bytes) -> bool:
+    """Piece by piece, since the text of a long file would take long to allocate."""
+    pieces = (raw[start : start + PIECE] for start in range(0, len(raw), PIECE))
     with suppress(UnicodeDecodeError):
-        raw.decode("utf-8")
-        return "utf-8"
+        return raw.isascii() or all(codecs.iterdecode(pieces, "utf-8"))
+    return False
+
+
+def _if_damaged_utf8(raw: bytes) -> str | None:
     # Other encodings seldom pass for UTF-8, so a few wrong bytes among many right ones are damage.
     text = raw.decode("utf-8", "replace")
     wrong = text.count("\ufffd") - raw.count("\ufffd".encode())

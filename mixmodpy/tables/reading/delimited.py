@@ -14,6 +14,7 @@ from itertools import islice
 import numpy as np
 
 from mixmodpy.tables.reading import numbers
+from mixmodpy.tables.reading._scanning import has_lone_returns
 from mixmodpy.tables.reading.body import as_source, lay_out
 from mixmodpy.tables.reading.cells import Texts
 from mixmodpy.tables.reading.decoding import as_utf8
@@ -37,13 +38,15 @@ def read_delimited(raw: bytes, dialect: Dialect, spaces: bool = True) -> Source:
     if b"\0" in raw or b"\x1b" in raw:
         raw = re.sub(rb"\x1b\[[0-9;]*m", b"", raw.replace(b"\0", b""))
     raw = raw.rstrip(b"\x1a")
-    if b"\r" in raw:
-        raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if has_lone_returns(raw):  # CRLF can wait, and spares a long file a copy
+        raw = _with_newlines(raw).replace(b"\r", b"\n")
     if re.match(rb'\s*(<!doctype|<html|<\?xml|<table|\{"|\[\{)', raw, re.IGNORECASE):
         raise ValueError("This is a web page, XML or JSON, not a table. Export the table as CSV.")
     separator = dialect.separator
     first_line = raw[: raw.find(b"\n") + 1]
-    if declared := re.fullmatch(r'"?sep=(.)"?[ ,;\t]*\n', first_line.decode(), re.IGNORECASE):
+    if declared := re.fullmatch(
+        r'"?sep=(.)"?[ ,;\t]*\n', _with_newlines(first_line).decode(), re.IGNORECASE
+    ):
         separator, raw = separator or declared[1], raw[len(first_line) - 1 :]
     separator = separator or _find_separator(raw, spaces)
     between = SEPARATORS.get(separator, repr(separator))
@@ -51,11 +54,15 @@ def read_delimited(raw: bytes, dialect: Dialect, spaces: bool = True) -> Source:
     with ThreadPoolExecutor(n_threads()) as pool:
         source = _read_long(raw, separator, dialect, list(notes), pool)
     if source is None:
-        rows = _rows(raw.decode(), separator)
+        rows = _rows(_with_newlines(raw).decode(), separator)
         source = lay_out(rows, dialect, notes, "line")
         sample = set(source.numbers[:SAMPLE_LINES].tolist())
         source.marks = _marks([row for row in rows if row.number in sample], separator)
     return source
+
+
+def _with_newlines(raw: bytes) -> bytes:
+    return raw.replace(b"\r\n", b"\n") if b"\r" in raw else raw
 
 
 def _read_long(
@@ -69,16 +76,16 @@ def _read_long(
     from mixmodpy.tables.reading.bulk import read_body  # which loads Arrow
 
     def rows(first: int, last: int) -> list[Row]:
-        part = records.between(first, last + 1).tobytes().decode()
+        part = _with_newlines(records.between(first, last + 1).tobytes()).decode()
         found = _numbered(part, separator, strict=True, line=int(records.lines[first]))
         return [row for row in found if any(row.cells)]
 
     # Spreadsheets may save thousands of empty rows after the table.
     end = len(raw) - next(
-        (at for at, byte in enumerate(reversed(raw)) if chr(byte) not in f"{separator}\n "), 0
+        (at for at, byte in enumerate(reversed(raw)) if chr(byte) not in f"{separator}\r\n "), 0
     )
     last = int(np.searchsorted(records.starts, end)) - 1
-    filled = np.flatnonzero(np.diff(records.starts[: last + 2]) > 1)
+    filled = np.flatnonzero(records.filled[: last + 1])
     header = dialect.header if isinstance(dialect.header, int) else 0
     n_first = FIRST_ROWS + int(np.searchsorted(records.lines[filled], header))
     if len(filled) <= n_first + LAST_ROWS:
@@ -113,7 +120,7 @@ def _find_separator(raw: bytes, spaces: bool) -> str:
     """The one that splits most lines into the same number of fields."""
     lines, size = [], 0
     for found in islice(re.finditer(rb"(?m)^[^\S\n]*\S.*\n?", raw), SAMPLE_LINES):
-        lines.append(found[0].decode())
+        lines.append(_with_newlines(found[0]).decode())
         if (size := size + len(found[0])) > SAMPLE_CHARACTERS and len(lines) >= 20:
             break
     if lines and "," not in lines[0] and all(numbers.is_number(x.strip()) for x in lines[1:]):

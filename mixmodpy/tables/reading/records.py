@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import joblib
 import numpy as np
 
 from mixmodpy.tables.arrays import Integers
+from mixmodpy.tables.reading._scanning import line_ends
 
-QUOTE, NEWLINE = b'"\n'
-BLOCK = 1 << 19  # bytes that are searched at a time, so that the masks stay in the cache
+QUOTE, RETURN = b'"\r'
+BLOCK = 1 << 21  # bytes that a thread searches at a time
 
 
 def n_threads() -> int:
@@ -28,7 +29,7 @@ class Records:
     Attributes
     ----------
     raw : bytes
-        UTF-8, with a line end after the last record.
+        UTF-8, with a line end after the last record. Line ends are LF or CRLF.
     starts : ndarray of shape (n_records + 1,)
         The first byte of each, and then the length of the text.
     lines : ndarray of shape (n_records,)
@@ -57,6 +58,19 @@ class Records:
         starts = np.append(0, np.concatenate(ends)[lasts] + 1)
         return cls(raw, separator, starts, np.append(1, lasts[:-1] + 2))
 
+    @cached_property
+    def stops(self) -> Integers:
+        """Where the line end of each record starts."""
+        ends = self.starts[1:] - 1
+        if RETURN not in self.raw:
+            return ends
+        return ends - (np.frombuffer(self.raw, np.uint8).take(ends - 1) == RETURN)
+
+    @cached_property
+    def filled(self) -> np.ndarray:
+        """Which records are not empty lines."""
+        return self.stops > self.starts[:-1]
+
     def between(self, first: int, end: int) -> np.ndarray:
         """The bytes of the records from ``first`` up to ``end``."""
         return np.frombuffer(self.raw, np.uint8)[self.starts[first] : self.starts[end]]
@@ -80,13 +94,4 @@ class _Block(NamedTuple):
 
 
 def _scan(raw: bytes, separator: str, start: int) -> _Block:
-    data = np.frombuffer(raw, np.uint8)
-    block = data[start : start + BLOCK]
-    ends = np.flatnonzero(block == NEWLINE) + start
-    if raw.find(QUOTE, start, start + BLOCK) < 0:
-        return _Block(ends, np.zeros(len(ends), np.int64), 0, (True, True))
-    quotes = np.flatnonzero(block == QUOTE) + start
-    before, after = data.take(quotes - 1), data.take(quotes + 1)  # -1 is the last line end
-    opens, closes = ((x == ord(separator)) | (x == NEWLINE) | (x == QUOTE) for x in (before, after))
-    even, odd = (bool(opens[at::2].all() and closes[1 - at :: 2].all()) for at in (0, 1))
-    return _Block(ends, np.searchsorted(quotes, ends), len(quotes), (even, odd))
+    return _Block(*line_ends(raw, start, min(start + BLOCK, len(raw)), ord(separator)))

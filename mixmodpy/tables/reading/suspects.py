@@ -41,7 +41,7 @@ def suspect_codes(answers: Answers, labelled: Mapping[Any, str], as_levels: bool
         apart = [x for x in labelled if not isinstance(x, str) and not (abs(plain - x) <= 1).any()]
         codes = [*codes, *apart]
     among = np.flatnonzero(numbers) if labelled else coded
-    firsts = {values[at]: at for at in among[np.isin(values[among], codes)]}
+    firsts = {x: at[-1] for x in codes if len(at := among[values[among] == x])}
     return list(dict.fromkeys([*(answers.text(firsts[x]) for x in sorted(firsts)), *found]))
 
 
