@@ -106,6 +106,18 @@ def clustercat(
         0 takes the levels that a factor declares, or else those that occur.
     strategy : from strategycat, optional
     seed : int, optional
+
+    Examples
+    --------
+    >>> from clustericat import clustercat, data
+    >>> res = clustercat(data("votes").iloc[:, 3:7], [1, 2], seed=0)
+    >>> res.best_model.nbcluster
+    2
+
+    References
+    ----------
+    Marbac, Biernacki and Vandewalle (2014b), Model-based clustering for conditionally correlated
+    categorical data.
     """
     if isinstance(modal, StrategyCat):
         raise TypeError("The third argument is modal. Pass the strategy as strategy=.")

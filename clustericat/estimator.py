@@ -35,9 +35,9 @@ class ConditionalCorrelation(CategoricalClusterer):
     """Latent classes in which blocks of categorical columns may depend on each other.
 
     In each class the columns fall into independent blocks. With probability rho a block's answers
-    are one of a few crossings, in which the column with the most levels determines the others;
-    otherwise they are independent (Marbac, Biernacki and Vandewalle). The blocks differ by
-    class, and Gibbs chains and then annealing search them by BIC.
+    are one of a few fixed combinations, called crossings, in which the column with the most levels
+    determines the others; otherwise they are independent. The blocks differ by class. Gibbs chains
+    and then annealing search for those with the best BIC.
 
     Parameters
     ----------
@@ -71,6 +71,20 @@ class ConditionalCorrelation(CategoricalClusterer):
     n_jobs : int, optional
         The number of threads; by default every core. It never changes the result.
     progress : "auto" or bool
+
+    Examples
+    --------
+    >>> from clustericat import ConditionalCorrelation, data
+    >>> votes = data("votes").iloc[:, 3:8]
+    >>> pair = ["el-salvador-aid", "religious-groups-in-schools"]
+    >>> model = ConditionalCorrelation(2, blocks=[pair], random_state=0).fit(votes)
+    >>> model.weights_.round(1)
+    array([0.5, 0.5])
+
+    References
+    ----------
+    Marbac, Biernacki and Vandewalle (2014b), Model-based clustering for conditionally correlated
+    categorical data.
     """
 
     _title = "Conditionally correlated model"

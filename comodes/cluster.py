@@ -56,6 +56,19 @@ def CoModescluster(
         of columns, and lifted for one class. The R package of 2016 has 1.
     Gibbs_chauffe : int, optional
         The name that ``burnin`` had in 2014.
+
+    Examples
+    --------
+    >>> from comodes import CoModescluster, data
+    >>> votes = data("votes").iloc[:, 3:8]
+    >>> res = CoModescluster(votes, 2, Gibbs_init=1, Gibbs_iter=100, burnin=100, seed=0)
+    >>> res.param.proportions.round(1)
+    array([0.5, 0.5])
+
+    References
+    ----------
+    Marbac, Biernacki and Vandewalle (2014a), Finite mixture model of conditional dependencies
+    modes to cluster categorical data.
     """
     if Gibbs_chauffe is not None and burnin is not None:
         raise TypeError("Gibbs_chauffe is the older name of burnin. Give only one of them.")

@@ -37,13 +37,13 @@ ITERATIONS_PER_TRIAL = 100  # of the chains, for each move of the annealing
 
 
 class ConditionalModes(CategoricalClusterer):
-    """Latent classes in which blocks of categorical columns have a few likely crossings.
+    """Latent classes in which blocks of categorical columns have a few common answer patterns.
 
     The columns fall into blocks that are independent within each class, and the same for all
-    classes. In a block a few crossings of levels, the modes, have probabilities of their own, and
-    all others are equally likely (Marbac, Biernacki and Vandewalle). Chains sample the blocks and
-    the mode numbers, EM fits the structure that each chain visited most, annealing improves on
-    those models, and the best BIC wins.
+    classes. A combination of a block's answers is called a crossing. A few crossings, the modes,
+    have probabilities of their own, and all others are equally likely. Markov chains sample the
+    blocks and the numbers of modes, EM fits the structure that each chain visited most, annealing
+    improves on those models, and the best BIC wins.
 
     Parameters
     ----------
@@ -84,6 +84,19 @@ class ConditionalModes(CategoricalClusterer):
     n_jobs : int, optional
         The number of threads; by default every core. It never changes the result.
     progress : "auto" or bool
+
+    Examples
+    --------
+    >>> from comodes import ConditionalModes, data
+    >>> votes = data("votes").iloc[:, 3:8]
+    >>> model = ConditionalModes(2, n_init=1, random_state=0).fit(votes)
+    >>> model.weights_.round(1)
+    array([0.5, 0.5])
+
+    References
+    ----------
+    Marbac, Biernacki and Vandewalle (2014a), Finite mixture model of conditional dependencies
+    modes to cluster categorical data.
     """
 
     _title = "Conditional modes model"

@@ -10,7 +10,7 @@ from mixmodpy.estimators import validation
 
 
 def integrated_loglik(counts: ArrayLike, n_crossings: int, n_modes: int) -> float:
-    """The log of the integrated likelihood of one block in one class: (31) in the paper.
+    """The log of the integrated likelihood of one block in one class.
 
     Parameters
     ----------
@@ -20,6 +20,11 @@ def integrated_loglik(counts: ArrayLike, n_crossings: int, n_modes: int) -> floa
         The product of the columns' numbers of levels. It may be of any size.
     n_modes : int
         From 0, for a uniform block, to ``n_crossings - 1``.
+
+    References
+    ----------
+    Marbac, Biernacki and Vandewalle (2014a), Finite mixture model of conditional dependencies
+    modes to cluster categorical data, equation (31).
     """
     counts = np.asarray(counts, float)
     if counts.ndim != 1 or not (np.isfinite(counts) & (counts >= 0)).all():

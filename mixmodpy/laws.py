@@ -72,12 +72,22 @@ def gaussian(
 
 
 def student(columns: Any, covariance: str = "VVV") -> Term:
-    """A block of columns with heavy tails, and degrees of freedom of its own."""
+    """A block of columns with heavy tails, and degrees of freedom of its own.
+
+    References
+    ----------
+    Peel and McLachlan (2000), Robust mixture modelling using the t distribution.
+    """
     return Term.of("student", columns, {"structure": structure_code(covariance)})
 
 
 def sal(columns: Any, covariance: str = "VVV") -> Term:
-    """A block of peaked and skewed columns: the shifted asymmetric Laplace law."""
+    """A block of peaked and skewed columns: the shifted asymmetric Laplace law.
+
+    References
+    ----------
+    Franczak, Browne and McNicholas (2014), Mixtures of shifted asymmetric Laplace distributions.
+    """
     return Term.of("sal", columns, {"structure": structure_code(covariance)})
 
 
@@ -100,6 +110,19 @@ def censored(
         "auto" takes a pile of rows at the smallest or largest value as a bound.
     fixed, equal : optional
         On "mean" and "variance", which are those before censoring.
+
+    Examples
+    --------
+    >>> from mixmodpy import Mixture, data, laws
+    >>> capped = data("faithful").clip(upper=85)
+    >>> terms = [laws.censored("waiting", lower=None, upper=85)]
+    >>> Mixture(2, terms=terms, random_state=0).fit(capped).means_.round(1)
+    array([[ 4.3, 80. ],
+           [ 2. , 54.5]])
+
+    References
+    ----------
+    Tobin (1958), Estimation of relationships for limited dependent variables.
     """
     return Term.of("censored", columns, {"lower": lower, "upper": upper}, fixed, equal)
 
@@ -158,6 +181,11 @@ def zero_inflated(columns: Any, *, fixed: Fixed = None, equal: Iterable[Any] = (
     """Counts that are 0 with the probability "inflation", and otherwise Poisson with a "rate".
 
     ``fixed`` and ``equal`` are on those two.
+
+    References
+    ----------
+    Lambert (1992), Zero-inflated Poisson regression, with an application to defects in
+    manufacturing.
     """
     return Term.of("zero_inflated", columns, {}, fixed, equal)
 

@@ -25,8 +25,16 @@ def write_rds(result: Any, path: str | os.PathLike[str]) -> None:
     Parameters
     ----------
     result
-        A result of any R door, a fitted estimator whose model an R package has, or a DataFrame.
+        A result of R's calls, a fitted estimator whose model an R package has, or a DataFrame.
     path : str or path
+
+    Examples
+    --------
+    >>> from mixmodpy import data, mixmodCluster
+    >>> from r_compat import read_rds, write_rds
+    >>> write_rds(mixmodCluster(data("faithful"), 2, seed=1), "fit.rds")
+    >>> read_rds("fit.rds").bestResult.model
+    'Gaussian_pk_Lk_C'
     """
     content = gzip.compress(dumps(_outward(result)), compresslevel=6, mtime=0)
     write_whole({Path(os.path.realpath(Path(path).expanduser())): content})

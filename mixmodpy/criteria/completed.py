@@ -20,7 +20,9 @@ from mixmodpy.tables.table import Table
 
 
 def exact_icl(model: Any, X: Any, *, sample_weight: Any = None) -> float:
-    """ICL = ln p(x, ẑ) of (16), with the parameters integrated out. Higher is better.
+    """The log-probability of the rows and their assigned classes, ln p(x, ẑ).
+
+    The parameters are integrated out. Higher is better.
 
     Parameters
     ----------
@@ -29,14 +31,35 @@ def exact_icl(model: Any, X: Any, *, sample_weight: Any = None) -> float:
     X : DataFrame or array
         Missing answers are integrated out.
     sample_weight : array of shape (n,), optional
+
+    Examples
+    --------
+    >>> from mixmodpy import Mixture, data
+    >>> from mixmodpy.criteria import exact_icl
+    >>> votes = data("votes").iloc[:100, 1:7]
+    >>> model = Mixture(2, random_state=0).fit(votes)
+    >>> print(f"{exact_icl(model, votes):.1f}")
+    -281.1
+
+    References
+    ----------
+    Biernacki, Celeux and Govaert (2008), Exact and Monte Carlo calculations of integrated
+    likelihoods for the latent class model, equation (16).
     """
     return exact_icl_of(*model_and_rows(model, X, sample_weight, "The exact ICL"))
 
 
 def icl_bic(model: Any, X: Any, *, sample_weight: Any = None) -> float:
-    """ICLbic = ln p(x, ẑ; θ) - (ν / 2) ln n of (13), for any model. Higher is better.
+    """The BIC approximation of ``exact_icl``, for any model. Higher is better.
+
+    It is ln p(x, ẑ; θ) - (ν / 2) ln n, with ν the number of parameters.
 
     The arguments are those of ``exact_icl``.
+
+    References
+    ----------
+    Biernacki, Celeux and Govaert (2008), Exact and Monte Carlo calculations of integrated
+    likelihoods for the latent class model, equation (13).
     """
     return icl_bic_of(*model_and_rows(model, X, sample_weight))
 

@@ -58,7 +58,7 @@ def gibbs_sample(
     sample_weight: Any = None,
     random_state: Any = None,
 ) -> GibbsSample:
-    """Sample the posterior of a latent class model under Jeffreys' prior, by (7) to (9).
+    """Sample the posterior of a latent class model under Jeffreys' prior.
 
     Parameters
     ----------
@@ -76,6 +76,20 @@ def gibbs_sample(
         Whole numbers.
     random_state : int, generator or None
         By default the model's.
+
+    Examples
+    --------
+    >>> from mixmodpy import Mixture, data
+    >>> from mixmodpy.criteria import gibbs_sample
+    >>> votes = data("votes").iloc[:100, 1:7]
+    >>> model = Mixture(2, random_state=0).fit(votes)
+    >>> gibbs_sample(model, votes, n_draws=50, thin=2).weights.shape
+    (50, 2)
+
+    References
+    ----------
+    Biernacki, Celeux and Govaert (2008), Exact and Monte Carlo calculations of integrated
+    likelihoods for the latent class model, equations (7) to (9).
     """
     fitted, table = model_and_rows(model, X, sample_weight, "The Gibbs sampler")
     require_sampler("The Gibbs sampler", fitted, table)

@@ -92,6 +92,20 @@ def il_bayes(
         with less Monte Carlo error.
     burn_in, thin, sample_weight, random_state
         As for ``gibbs_sample``.
+
+    Examples
+    --------
+    >>> from mixmodpy import Mixture, data
+    >>> from mixmodpy.criteria import il_bayes
+    >>> votes = data("votes").iloc[:100, 1:7]
+    >>> model = Mixture(2, random_state=0).fit(votes)
+    >>> print(round(il_bayes(model, votes, random_state=0).value, -1))
+    -280.0
+
+    References
+    ----------
+    Biernacki, Celeux and Govaert (2008), Exact and Monte Carlo calculations of integrated
+    likelihoods for the latent class model.
     """
     estimator = fitted_estimator(model)
     fitted, table = model_and_rows(model, X, sample_weight, "ILbayes")

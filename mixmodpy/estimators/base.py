@@ -355,6 +355,16 @@ class MixtureEstimator(BaseEstimator, ABC):
 
         A continuous cell gets its expectation, a count its rounded expectation, and a categorical
         cell its likeliest level. The filled cells vary less than real ones would.
+
+        Examples
+        --------
+        >>> from mixmodpy import Mixture, data
+        >>> model = Mixture(2, random_state=0).fit(data("faithful"))
+        >>> new = data("faithful").head(2).assign(waiting=float("nan"))
+        >>> model.impute(new).round(1)
+           eruptions  waiting
+        0        3.6     76.2
+        1        1.8     53.0
         """
         table = self._new_table(X, covariates=covariates, groups=groups)
         return filled(X, completed(self._model, table, self.n_jobs))

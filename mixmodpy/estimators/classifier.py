@@ -76,6 +76,22 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
     output : {"auto", "array"}
         With "auto", the predictions for a pandas DataFrame are pandas objects with its index.
         "array" always gives NumPy arrays, which scikit-learn's meta-estimators expect.
+
+    Examples
+    --------
+    >>> from mixmodpy import MixtureClassifier, data
+    >>> iris = data("iris")
+    >>> rule = MixtureClassifier(covariance="EEE").fit(iris.iloc[:, :4], iris["Species"])
+    >>> rule.predict(iris.iloc[::50, :4]).tolist()
+    ['setosa', 'versicolor', 'virginica']
+    >>> print(f"{rule.cross_validate('loo').error:.0%}")
+    2%
+
+    References
+    ----------
+    Celeux and Govaert (1995), Gaussian parsimonious clustering models.
+
+    Bouveyron, Girard and Schmid (2007), High dimensional discriminant analysis.
     """
 
     _title = "Discriminant analysis"

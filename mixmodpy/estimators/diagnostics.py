@@ -47,6 +47,16 @@ def fit_statistics(
         and their p-values, which are missing if the table averages under 5 rows a cell, or
         under a survey. "residual_df" is poLCA's count, which never exceeds the rows less the
         parameters.
+
+    Examples
+    --------
+    >>> from mixmodpy import Mixture, data
+    >>> model = Mixture(2, random_state=0).fit(data("faithful"))
+    >>> model.fit_statistics().loc[["bic", "icl"]].round(1)
+                value
+    statistic
+    bic        2322.2
+    icl        2323.6
     """
     found = classified(self, X, sample_weight, covariates, survey, groups).fit
     return pd.Series(found, dtype=float).rename_axis("statistic").to_frame("value")
@@ -83,6 +93,16 @@ def classification_diagnostics(
     """Both classification tables, the error rate, each class's odds, and the smallest class.
 
     Arguments as in ``fit_statistics``.
+
+    Examples
+    --------
+    >>> from mixmodpy import Mixture, data
+    >>> model = Mixture(2, random_state=0).fit(data("votes").iloc[:, 1:9])
+    >>> model.classification_diagnostics().average_probabilities.round(2)
+    class           0     1
+    assigned to
+    0            0.99  0.01
+    1            0.02  0.98
     """
     found = classified(self, X, sample_weight, covariates, survey, groups)
     if found.assignments is None or found.fit is None:
@@ -111,6 +131,13 @@ def rank_columns(
         given the rows' class probabilities, and "share" is its part of the total. That takes
         "n_parameters" more; "bic_gain" is above 0 if they pay for themselves. "relevant" says
         whether this model gives the column a law for each class.
+
+    Examples
+    --------
+    >>> from mixmodpy import Mixture, data
+    >>> model = Mixture(2, random_state=0).fit(data("votes").iloc[:, 1:9])
+    >>> model.rank_columns().index[:2].tolist()
+    ['el-salvador-aid', 'aid-to-nicaraguan-contras']
     """
     fitted = self._study(X, sample_weight, covariates, survey, groups)
     return selection.rank_columns(fitted.model, fitted.table, self.n_jobs)
@@ -144,6 +171,18 @@ def local_dependence(
     n_replicates : int
         0 leaves out the test, and so does a survey, in which it is not valid. The other
         arguments are as in ``standard_errors``.
+
+    Examples
+    --------
+    >>> from mixmodpy import Mixture, data
+    >>> model = Mixture(2, random_state=0).fit(data("votes").iloc[:, 1:9])
+    >>> model.local_dependence(n_replicates=0).pairs["residual"].idxmax()
+    ('adoption-of-the-budget-resolution', 'physician-fee-freeze')
+
+    References
+    ----------
+    Marbac, Biernacki and Vandewalle (2014a), Finite mixture model of conditional dependencies
+    modes to cluster categorical data.
     """
     table = self._study(X, sample_weight, covariates, survey, groups).table
     pairs = dependence.Pairs(self._model, table, dependence.chosen(table.schema, columns))

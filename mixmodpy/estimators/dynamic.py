@@ -30,8 +30,7 @@ class DynamicMixture(Clusterer):
     """A mixture whose number of classes is found by dynamic EM (DEM-MD).
 
     The run starts with a class for each row. An entropy penalty makes the classes compete, and
-    those that fall below one row's weight are removed. See Pruilh and Allassonnière (2024),
-    "Dynamic Expectation-Maximization algorithms for mixed-type data".
+    those that fall below one row's weight are removed.
 
     Parameters
     ----------
@@ -59,6 +58,17 @@ class DynamicMixture(Clusterer):
     n_jobs : int, optional
         The number of threads; by default every core. It never changes the result.
     progress : "auto" or bool
+
+    Examples
+    --------
+    >>> from mixmodpy import DynamicMixture, data
+    >>> DynamicMixture().fit(data("faithful")).n_components_
+    2
+
+    References
+    ----------
+    Pruilh and Allassonnière (2024), Dynamic Expectation-Maximization algorithms for mixed-type
+    data.
     """
 
     _title = "Mixture model by dynamic EM"

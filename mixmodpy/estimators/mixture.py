@@ -118,6 +118,25 @@ class Mixture(Clusterer):
         The number of threads; by default every core. It never changes the result.
     progress : "auto" or bool
         "auto" shows a bar on long work, in a terminal or a notebook.
+
+    Examples
+    --------
+    >>> from mixmodpy import Mixture, data
+    >>> model = Mixture(2, random_state=0).fit(data("faithful"))
+    >>> model.weights_.round(2)
+    array([0.64, 0.36])
+    >>> model.means_.round(1)
+    array([[ 4.3, 80. ],
+           [ 2. , 54.5]])
+
+    References
+    ----------
+    McLachlan and Peel (2000), *Finite Mixture Models*.
+
+    Celeux and Govaert (1995), Gaussian parsimonious clustering models.
+
+    Varadhan and Roland (2008), Simple and globally convergent methods for accelerating the
+    convergence of any EM algorithm.
     """
 
     _title = "Mixture model"
@@ -263,7 +282,17 @@ class Mixture(Clusterer):
 
         Examples
         --------
-        >>> Mixture(3).fit(answers, groups="country").invariance_test().p_value  # doctest: +SKIP
+        >>> from mixmodpy import Mixture, data
+        >>> votes = data("votes").iloc[:, 5:11].dropna()
+        >>> model = Mixture(2, random_state=0).fit(votes, groups="immigration")
+        >>> test = model.invariance_test()
+        >>> print(f"{test.statistic:.0f} on {test.df} df")
+        16 on 10 df
+
+        References
+        ----------
+        Clogg and Goodman (1984), Latent structure analysis of a set of multidimensional
+        contingency tables.
         """
         table, plan = self._study(X, **training).table, self._plan(n_replicates, random_state, 0)
         require_testable(table, self._at_maximum(), plan.n_replicates)

@@ -40,7 +40,10 @@ def name_classes(self: Fitted, names: Sequence[str] | Mapping[int, str] | None) 
 
     Examples
     --------
-    >>> model.name_classes(["Liberals", "Conservatives"]).plot_profiles()  # doctest: +SKIP
+    >>> from mixmodpy import Mixture, data
+    >>> model = Mixture(2, random_state=0).fit(data("faithful"))
+    >>> model.name_classes(["Long", "Short"]).class_names_
+    ['Long', 'Short']
     """
     details = {key: x for key, x in self._record.details.items() if key != "class_names"}
     if names is not None:
@@ -70,6 +73,13 @@ def plot_profiles(
     intervals : bool
         They are those of the last call of ``standard_errors``, or else 95% intervals from the
         information matrix, where the model has one and it is not slow.
+
+    Examples
+    --------
+    >>> from mixmodpy import Mixture, data
+    >>> model = Mixture(2, random_state=0).fit(data("faithful"))
+    >>> figure = model.plot_profiles()
+    >>> figure.savefig("profiles.svg")
     """
     errors = affordable_errors(self) if intervals else None
     return profile_plot(self._view(), columns, errors)

@@ -47,6 +47,23 @@ def likelihood_ratio_test(
     alternative : fitted estimator, optional
         For "vlmr", the model of more classes, if it has been fitted to these rows already.
         The other arguments are as in ``standard_errors``.
+
+    Examples
+    --------
+    >>> from mixmodpy import Mixture, data
+    >>> model = Mixture(1).fit(data("faithful"))
+    >>> test = model.likelihood_ratio_test(method="vlmr")
+    >>> print(f"{test.statistic:.1f}, p = {test.p_value:.3f}")
+    319.1, p = 0.000
+
+    References
+    ----------
+    McLachlan (1987), On bootstrapping the likelihood ratio test statistic for the number of
+    components in a normal mixture.
+
+    Lo, Mendell and Rubin (2001), Testing the number of components in a normal mixture.
+
+    Vermunt (2024), The Vuong-Lo-Mendell-Rubin test for latent class and latent profile analysis.
     """
     fitted = self._study(X, sample_weight, covariates, survey, groups)
     table, plan = fitted.table, self._plan(n_replicates, random_state)

@@ -62,7 +62,9 @@ def write_report(
 
     Examples
     --------
-    >>> write_report(search, "results", predictors=people[["age"]])  # doctest: +SKIP
+    >>> from mixmodpy import Mixture, data, write_report
+    >>> model = Mixture(2, random_state=0).fit(data("faithful"))
+    >>> write_report(model, "results")  # doctest: +SKIP
     """
     if isinstance(model, ModelSearch | Clusterer):
         check_is_fitted(model, "results_" if isinstance(model, ModelSearch) else None)

@@ -34,6 +34,13 @@ def load(path: str | os.PathLike[str]) -> Any:
     ------
     ValueError
         If the file is damaged, too large, of a newer format, or not a model file.
+
+    Examples
+    --------
+    >>> from mixmodpy import Mixture, data, load
+    >>> Mixture(2, random_state=0).fit(data("faithful")).save("geyser.json")
+    >>> load("geyser.json").weights_.round(2)
+    array([0.64, 0.36])
     """
     return read_model_file(path).estimator
 

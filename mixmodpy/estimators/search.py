@@ -75,6 +75,21 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
     best_estimator_ : estimator
         The search has all its methods and attributes, such as ``plot`` and ``labels_``.
     best_params_ : dict
+
+    Examples
+    --------
+    >>> from mixmodpy import Mixture, ModelSearch, data
+    >>> grid = {"n_components": [2, 3, 4], "covariance": ["EEE", "VVV"]}
+    >>> search = ModelSearch(Mixture(), grid, random_state=0).fit(data("faithful"))
+    >>> search.best_params_
+    {'covariance': 'EEE', 'n_components': 3}
+
+    References
+    ----------
+    Schwarz (1978), Estimating the dimension of a model.
+
+    Biernacki, Celeux and Govaert (2000), Assessing a mixture model for clustering with the
+    integrated completed likelihood.
     """
 
     def __init__(
@@ -293,6 +308,16 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
             among the sound fits. ``attrs["notes"]`` says why any test is missing.
 
             With several kinds of model, "model" names each, and the winner's kind comes first.
+
+        Examples
+        --------
+        >>> from mixmodpy import Mixture, ModelSearch, data
+        >>> search = ModelSearch(Mixture(), {"n_components": [1, 2, 3]}, random_state=0)
+        >>> search.fit(data("faithful")).fit_table().loc[:2, ["loglik", "bic"]].round(1)
+                      loglik     bic
+        n_components
+        1            -1289.8  2607.6
+        2            -1130.3  2322.2
         """
         if is_classifier(self._best()):
             raise TypeError(

@@ -66,7 +66,21 @@ def predictors(
 
     Examples
     --------
-    >>> model.predictors(people[["age", "region"]]).odds_ratios()  # doctest: +SKIP
+    >>> from mixmodpy import Mixture, data
+    >>> votes = data("votes").dropna()
+    >>> model = Mixture(2, random_state=0).fit(votes.iloc[:, 5:10])
+    >>> model.predictors(votes["Class"]).coefficients.round(1)
+    class                0    1
+    term
+    intercept          0.0  1.4
+    Class[republican]  0.0 -3.5
+
+    References
+    ----------
+    Vermunt (2010), Latent class modeling with covariates: two improved three-step approaches.
+
+    Bakk and Kuha (2018), Two-step estimation of models between latent classes and external
+    variables.
     """
     steps = _steps(self, assignment, X, training)
     return steps.predictors(Z, method, first_step, reference, level)
@@ -115,7 +129,22 @@ def outcomes(
 
     Examples
     --------
-    >>> model.outcomes(people["wage"], controls=people[["age"]]).means  # doctest: +SKIP
+    >>> from mixmodpy import Mixture, data
+    >>> votes = data("votes").dropna()
+    >>> model = Mixture(2, random_state=0).fit(votes.iloc[:, 5:10])
+    >>> model.outcomes(votes["crime"]).means.round(2)
+    outcome  crime[y]
+    class
+    0            0.95
+    1            0.31
+
+    References
+    ----------
+    Bolck, Croon and Hagenaars (2004), Estimating latent structure models with categorical
+    variables: one-step versus three-step estimators.
+
+    Bakk and Vermunt (2016), Robustness of stepwise latent class modeling with continuous distal
+    outcomes.
     """
     steps, options = _steps(self, assignment, X, training), Options(method, slopes, variances)
     return steps.outcomes(Y, column_types, controls, options, first_step, adjust, level)

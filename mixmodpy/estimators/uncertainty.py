@@ -58,6 +58,27 @@ def standard_errors(
         "upper" and "boundary". The last flags estimates at a bound, such as a probability
         of 0, whose errors are missing or, from a bootstrap, unreliable. In a survey,
         "design_effect" is the variance over that of a simple random sample of as many rows.
+
+    Examples
+    --------
+    >>> from mixmodpy import Mixture, data
+    >>> model = Mixture(2, random_state=0).fit(data("faithful"))
+    >>> errors = model.standard_errors(method="sandwich")
+    >>> errors.loc["mean", ["estimate", "std_error"]].round(2)
+                           estimate  std_error
+    class column    level
+    0     eruptions            4.29       0.03
+          waiting             79.97       0.46
+    1     eruptions            2.04       0.03
+          waiting             54.48       0.60
+
+    References
+    ----------
+    McLachlan and Peel (2000), *Finite Mixture Models*.
+
+    Binder (1983), On the variances of asymptotically normal estimators from complex surveys.
+
+    Rao and Wu (1988), Resampling inference with complex survey data.
     """
     fitted, level = (
         self._study(X, sample_weight, covariates, survey, groups),
@@ -118,6 +139,21 @@ def wald_tests(
     DataFrame
         Indexed by column, with "statistic", "df" and "p_value". A column that the model holds
         equal in all classes has no test, and a "df" of 0.
+
+    Examples
+    --------
+    >>> from mixmodpy import Mixture, data
+    >>> model = Mixture(2, random_state=0).fit(data("faithful"))
+    >>> model.wald_tests(method="sandwich")["p_value"] < 0.001
+    column
+    eruptions    True
+    waiting      True
+    Name: p_value, dtype: bool
+
+    References
+    ----------
+    Korn and Graubard (1990), Simultaneous testing of regression coefficients with complex survey
+    data.
     """
     fitted = self._study(X, sample_weight, covariates, survey, groups)
     method = validation.one_of("method", method, study.METHODS)

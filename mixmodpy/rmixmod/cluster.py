@@ -81,6 +81,18 @@ def mixmodCluster(
         Takes the place of the strategy's. R's default, -1, is the same as none.
     trace : int
         Other than 0, prints a line as each fit ends.
+
+    Examples
+    --------
+    >>> from mixmodpy import data, mixmodCluster
+    >>> res = mixmodCluster(data("faithful"), range(1, 3), seed=1)
+    >>> res.bestResult.model, res.bestResult.nbCluster
+    ('Gaussian_pk_Lk_C', 2)
+
+    References
+    ----------
+    Lebret and others (2015), Rmixmod: the R package of the model-based unsupervised, supervised,
+    and semi-supervised classification Mixmod library.
     """
     data, counts = as_data(data), class_counts("nbCluster", nbCluster)
     known = MixmodCluster._criteria

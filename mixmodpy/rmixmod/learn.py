@@ -184,6 +184,19 @@ def mixmodLearn(
         Of the folds, which all the models share.
     dimensions : int, or one for each class, optional
         For the subspace models. By default cross-validation chooses.
+
+    Examples
+    --------
+    >>> from mixmodpy import data, mixmodLearn
+    >>> iris = data("iris")
+    >>> learn = mixmodLearn(iris.iloc[:, :4], iris["Species"], seed=1)
+    >>> print(f"{learn.bestResult.MAPErrorRate:.2f}")
+    0.02
+
+    References
+    ----------
+    Lebret and others (2015), Rmixmod: the R package of the model-based unsupervised, supervised,
+    and semi-supervised classification Mixmod library.
     """
     data, seed, trace = as_data(data), given_seed(seed), trace_level(trace)
     asked = as_list(criterion) or [None]
@@ -321,6 +334,14 @@ def mixmodPredict(
         is used as it stands, edits included.
     trace : int
         Other than 0, prints a line on the rule.
+
+    Examples
+    --------
+    >>> from mixmodpy import data, mixmodLearn, mixmodPredict
+    >>> iris = data("iris")
+    >>> learn = mixmodLearn(iris.iloc[:, :4], iris["Species"], seed=1)
+    >>> mixmodPredict(iris.iloc[::50, :4], learn["bestResult"]).partition.tolist()
+    [1, 2, 3]
     """
     rule = classificationRule
     rule = rule.bestResult if isinstance(rule, Mixmod) else rule

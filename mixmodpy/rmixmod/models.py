@@ -238,6 +238,16 @@ def mixmodGaussianModel(
         Names such as "Gaussian_pk_Lk_C". If given, the other arguments are not used.
     free_proportions, equal_proportions : bool
         Whether to include the "pk" models, and the "p" ones.
+
+    Examples
+    --------
+    >>> from mixmodpy import mixmodGaussianModel
+    >>> mixmodGaussianModel(family="spherical", equal_proportions=False).listModels
+    ['Gaussian_pk_L_I', 'Gaussian_pk_Lk_I']
+
+    References
+    ----------
+    Celeux and Govaert (1995), Gaussian parsimonious clustering models.
     """
     return GaussianModel(listModels, family, free_proportions, equal_proportions)
 

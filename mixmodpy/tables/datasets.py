@@ -30,6 +30,14 @@ def data(name: str) -> pd.DataFrame:
     ----------
     name : str
         An unknown name gives an error that lists them all.
+
+    Examples
+    --------
+    >>> from mixmodpy import data
+    >>> data("faithful").head(2)
+       eruptions  waiting
+    0        3.6       79
+    1        1.8       54
     """
     if name in BUNDLED:
         with (_FOLDER / f"{name}.csv").open("rb") as file:

@@ -48,13 +48,18 @@ class Survey:
 
     Examples
     --------
-    >>> from mixmodpy import Survey
-    >>> design = Survey(weights="weight", strata="stratum", clusters="psu")
-    >>> Mixture(3).fit(answers, survey=design).standard_errors()  # doctest: +SKIP
+    >>> from mixmodpy import Mixture, Survey, data
+    >>> geyser = data("faithful")
+    >>> design = Survey(clusters=geyser.index // 16)  # runs of 16 eruptions
+    >>> model = Mixture(2, random_state=0).fit(geyser, survey=design)
+    >>> model.standard_errors().loc["proportion", "std_error"].round(3).tolist()
+    [0.013, 0.013]
 
     References
     ----------
     Binder (1983), On the variances of asymptotically normal estimators from complex surveys.
+
+    Rao and Wu (1988), Resampling inference with complex survey data.
     """
 
     weights: Any = None

@@ -42,7 +42,7 @@ from r_compat.validation.subjects import (
 
 
 def compare(a: Any, b: Any, *, X: Any = None, tolerance: float | None = None) -> Report:
-    """Compare two results, of either door and either engine. R is not needed.
+    """Compare two results, whether Python or R fitted them. R is not needed.
 
     Classes are aligned, columns and levels are matched by name, and BIC is put on one scale.
     A slot that does not follow from its own result's parameters and rows fails too.
@@ -50,12 +50,20 @@ def compare(a: Any, b: Any, *, X: Any = None, tolerance: float | None = None) ->
     Parameters
     ----------
     a, b
-        Results of the R doors, of which the best models are compared, or fitted estimators.
+        Results of R's calls, of which the best models are compared, or fitted estimators.
     X : DataFrame or array, optional
         The training rows, if neither result holds them.
     tolerance : float, optional
         For the log-likelihood; the others follow from it. By default what the two stopping rules
         allow: 0.001 between estimators, and 0.1 with R's default settings.
+
+    Examples
+    --------
+    >>> from mixmodpy import Mixture, data
+    >>> from r_compat import compare
+    >>> one, other = (Mixture(2, random_state=seed).fit(data("faithful")) for seed in (0, 1))
+    >>> compare(one, other).passed
+    True
     """
     try:
         (first, rows, one), (_, other_rows, other) = (read_result(r, X, None) for r in (a, b))

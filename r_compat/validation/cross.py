@@ -50,7 +50,7 @@ def cross_validate(
     Parameters
     ----------
     result
-        A result of an R door, or a fitted estimator. Of several fits, all get the first check,
+        A result of R's calls, or a fitted estimator. Of several fits, all get the first check,
         and the best gets all three.
     against : str or list of str, optional
         "Rmixmod", "CoModes", "Clustericat", "mclust", "flexmix" or "poLCA". By default the first
@@ -63,6 +63,13 @@ def cross_validate(
         For R's search. Clustericat takes its own from the clock.
     n_starts : int, optional
         The number of starts or chains in R's search.
+
+    Examples
+    --------
+    >>> from mixmodpy import data, mixmodCluster
+    >>> from r_compat import cross_validate
+    >>> res = mixmodCluster(data("faithful"), 2, seed=1)
+    >>> print(cross_validate(res, against="mclust"))  # doctest: +SKIP
     """
     asked = None if against is None else _named_peers(against)
     try:

@@ -84,6 +84,17 @@ def read_table(
         Numbers and categories. An identifier that is not just the row's number is the index.
         ``attrs["notes"]`` says how the file was read. ``attrs["labels"]`` has the columns' longer
         titles, if the file gives any, and a model that is fitted to the table keeps them.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from mixmodpy import read_table
+    >>> _ = Path("pets.csv").write_text("pet;weight\\nCat;4,5\\nDog;21\\nCat;3\\n")
+    >>> read_table("pets.csv")
+       pet  weight
+    0  Cat     4.5
+    1  Dog    21.0
+    2  Cat     3.0
     """
     source = open_source(path, Dialect(encoding, separator, decimal, header, sheet))
     codes = Missing.of(missing, not_missing)
