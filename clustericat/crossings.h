@@ -1,6 +1,7 @@
 /* Which crossing of a block each row of a chunk is, and sums by crossing.
  *
  * With few crossings, comparing a vector of rows with each in turn beats a look-up for each row.
+ * Without vector types, the loops that finish a chunk do all of it.
  */
 #ifndef KERNELS
 #include "mixmodpy/numerics/simd.h"
@@ -10,7 +11,7 @@
 #define INCOMPLETE (-2)
 #define FEW_CROSSINGS 6
 
-typedef int32_t codes8 __attribute__((vector_size(32), aligned(4), may_alias));
+typedef VECTOR(int32_t, 8) codes8;
 #define CODES(pointer) (*(codes8 *)(pointer))
 
 /* Lists the rows that are INCOMPLETE, and returns how many there are. */
@@ -28,7 +29,7 @@ static inline int list_incomplete(int32_t *rows, const int32_t *crossings, int s
 KERNEL(follow_leader, (int32_t *crossings, const int32_t *leader, int size),
        (crossings, leader, size)) {
     int i = 0;
-    for (; i + 8 <= size; i += 8)  /* a comparison that holds gives -1 */
+    for (; GNU_C && i + 8 <= size; i += 8)  /* a comparison that holds gives -1 */
         CODES(crossings + i) = CODES(leader + i) + (CODES(leader + i) < 0);
     for (; i < size; i++) crossings[i] = leader[i] < 0 ? INCOMPLETE : leader[i];
     for (; i < whole_strips(size); i++) crossings[i] = OTHER;
@@ -40,7 +41,7 @@ KERNEL(follow_column,
         int size),
        (crossings, answers, levels, n_crossings, size)) {
     int i = 0;
-    for (; n_crossings <= FEW_CROSSINGS && i + 8 <= size; i += 8) {
+    for (; GNU_C && n_crossings <= FEW_CROSSINGS && i + 8 <= size; i += 8) {
         codes8 so_far = CODES(crossings + i), answer = CODES(answers + i);
         codes8 stays = so_far < 0, missing = answer < 0;
         for (int h = 0; h < n_crossings; h++) stays |= (so_far == h) & (answer == levels[h]);
@@ -55,9 +56,13 @@ KERNEL(follow_column,
 /* out[i] += values[crossings[i]]. */
 KERNEL(add_by_crossing, (double *out, const double *values, const int32_t *crossings, int size),
        (out, values, crossings, size)) {
-    for (int i = 0; i < size; i += 4) {
+    for (int i = 0; i < size; i += PACK) {
         const int32_t *h = crossings + i;
-        QUAD(out + i) += (quad){values[h[0]], values[h[1]], values[h[2]], values[h[3]]};
+#if PACK == 4
+        PACK_AT(out + i) += (pack){values[h[0]], values[h[1]], values[h[2]], values[h[3]]};
+#else
+        out[i] += values[*h];
+#endif
     }
 }
 
@@ -65,18 +70,18 @@ KERNEL(add_by_crossing, (double *out, const double *values, const int32_t *cross
 KERNEL(sum_by_crossing,
        (double *sums, const double *weights, const int32_t *crossings, int n_crossings, int size),
        (sums, weights, crossings, n_crossings, size)) {
-    if (n_crossings > FEW_CROSSINGS) {
+    if (PACK == 1 || n_crossings > FEW_CROSSINGS) {
         for (int i = 0; i < size; i++) sums[crossings[i]] += weights[i];
         return;
     }
-    quad lanes[FEW_CROSSINGS - INCOMPLETE];
-    EACH(h, FEW_CROSSINGS - INCOMPLETE) lanes[h] = (quad){0};
-    for (int i = 0; i < size; i += 4)
-        EACH(v, 4)
+    pack lanes[FEW_CROSSINGS - INCOMPLETE];
+    EACH(h, FEW_CROSSINGS - INCOMPLETE) lanes[h] = (pack){0};
+    for (int i = 0; i < size; i += PACK)
+        EACH(v, PACK)
             ((double *)(lanes - INCOMPLETE + crossings[i + v]))[v] += weights[i + v];
     for (int h = INCOMPLETE; h < n_crossings; h++) {
-        quad q = lanes[h - INCOMPLETE];
-        sums[h] += (q[0] + q[2]) + (q[1] + q[3]);
+        pack q = lanes[h - INCOMPLETE];
+        sums[h] += (LANE(q, 0) + LANE(q, 2)) + (LANE(q, 1) + LANE(q, 3));
     }
 }
 

@@ -7,8 +7,8 @@ from libc.math cimport INFINITY, exp, lgamma, log
 from mixmodpy.engine._threads cimport Stop
 
 
-cdef extern from * nogil:
-    int lowest_bit "__builtin_ctz" (unsigned int)
+cdef extern from "mixmodpy/numerics/compiler.h" nogil:
+    int lowest_bit(unsigned int bits)
 
 cdef double TINY = 1e-30
 

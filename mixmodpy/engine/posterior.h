@@ -4,10 +4,6 @@
 
 #define IMPOSSIBLE (-1e300)
 
-static inline ptrdiff_t take_next(ptrdiff_t *counter) {
-    return __atomic_fetch_add(counter, 1, __ATOMIC_RELAXED);
-}
-
 #define KERNELS "mixmodpy/engine/posterior.h"
 #include "mixmodpy/numerics/targets.h"
 #else
@@ -17,7 +13,7 @@ static inline ptrdiff_t take_next(ptrdiff_t *counter) {
 INLINE void OWN(exponentiate)(double *values, double *top, double *sums, double *tilts,
                               int n_classes, int rows) {
     for (ptrdiff_t i = 0; i < rows; i += 4 * LANES) {
-        vec best[4], sum[4] = {{0}}, tilt[4] = {{0}};
+        vec best[4], sum[4] = {0}, tilt[4] = {0};
         EACH(v, 4) best[v] = ALL(IMPOSSIBLE);
         for (ptrdiff_t k = 0; k < n_classes; k++)
             EACH(v, 4) best[v] = OWN(larger)(best[v], AT(values + k * CHUNK + i + LANES * v));

@@ -6,8 +6,8 @@ from mixmodpy.numerics.simd cimport instructions, round_up
 
 
 def instruction_set():
-    """The vector code in use: "avx512", "avx2" or "baseline"."""
-    return ("baseline", "avx2", "avx512")[instructions()]
+    """The vector code in use: "avx512", "avx2", "baseline", or "scalar" if there is none."""
+    return ("scalar", "baseline", "avx2", "avx512")[instructions()]
 
 
 cdef double* allocate(Py_ssize_t size) except NULL:

@@ -30,7 +30,7 @@ KERNEL(add_sided_moments,
        (double *sums, const double *x, const double *sides, double mean, const double *weights,
         int size),
        (sums, x, sides, mean, weights, size)) {
-    vec totals[5] = {{0}};
+    vec totals[5] = {0};
     for (ptrdiff_t i = 0; i < whole_strips(size); i += LANES) {
         vec side = AT(sides + i), r = AT(x + i) - mean, all = AT(weights + i);
         vec w = WHERE(side == INSIDE, all, ALL(0.));

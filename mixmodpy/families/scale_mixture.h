@@ -16,7 +16,7 @@ typedef struct {
 #else
 
 INLINE vec OWN(root)(vec x) {
-    EACH(l, LANES) x[l] = __builtin_sqrt(x[l]);
+    EACH(l, LANES) LANE(x, l) = sqrt(LANE(x, l));
     return x;
 }
 
@@ -44,7 +44,7 @@ KERNEL(add_student_tails,
 /* k0 and k1 = K0(u) and K1(u) over exp(offset). For u <= 2 and l = log(u / 2), the functions are
  * K0 = B - l A and K1 = 1 / u + (l C - D) u / 2 (Abramowitz and Stegun, 9.6.11). */
 INLINE void OWN(bessel)(vec *k0, vec *k1, vec *offset, vec u, const Bessel *table) {
-    vec reciprocal = 1. / u, y = 4. * reciprocal - 1., far[2] = {{0}};
+    vec reciprocal = 1. / u, y = 4. * reciprocal - 1., far[2] = {0};
     ivec close = u <= 2.;
     y = WHERE(close, ALL(1.), y);
     EACH(t, FAR_TERMS)
@@ -52,7 +52,7 @@ INLINE void OWN(bessel)(vec *k0, vec *k1, vec *offset, vec u, const Bessel *tabl
     vec root = OWN(root)(reciprocal);
     *k0 = far[0] * root, *k1 = far[1] * root, *offset = -u;
     if (!OWN(any)(close)) return;
-    vec l = WHERE(close, 0.5 * u, ALL(1.)), q = l * l, near[4] = {{0}};
+    vec l = WHERE(close, 0.5 * u, ALL(1.)), q = l * l, near[4] = {0};
     l = OWN(logarithm)(l);
     EACH(t, NEAR_TERMS)
         EACH(f, 4) near[f] = near[f] * q + table->near[t][f];
@@ -72,13 +72,13 @@ KERNEL(add_laplace_tails,
        (out, e1, e2, a, b, observed, d, table, size)) {
     for (ptrdiff_t i = 0; i < whole_strips(size); i += LANES) {
         vec g = AT(observed + i), distance = AT(b + i);
-        ivec empty = g == 0., remote = ~(distance < 1e200);
-        ivec odd = ((ivec)(g + 0x1p52) & 1) != 0;
+        ivec empty = g == 0., remote = NOT(distance < 1e200);
+        ivec odd = (BITS(g + 0x1p52) & 1) != 0;
         /* The density is infinite at the centre itself. A row there is moved off it. */
         distance = WHERE(remote | empty, ALL(1.), WHERE(distance > 1e-30, distance, ALL(1e-30)));
         vec square = AT(a + i) * distance, u = OWN(root)(square), reciprocal = 1. / u;
         vec rate = AT(a + i) * reciprocal, product = ALL(1.), above = product, total = -u;
-        if (OWN(any)(~odd)) {
+        if (OWN(any)(NOT(odd))) {
             OWN(bessel)(&product, &above, &total, u, table);
             above /= product;
         }

@@ -21,7 +21,7 @@ KERNEL(add_distances,
        (double *out, double factor, const double *tile, const double *root, int d, int size),
        (out, factor, tile, root, d, size)) {
     for (ptrdiff_t i = 0; i < size; i += 4 * LANES) {
-        vec squares[4] = {{0}};
+        vec squares[4] = {0};
         int a = d % 2;
         if (a)
             EACH(v, 4) {
@@ -31,7 +31,7 @@ KERNEL(add_distances,
         /* Two rows of the root at a time, so that each load serves two products. */
         for (; a < d; a += 2) {
             const double *upper = root + (ptrdiff_t)a * d, *lower = upper + d, *r = tile + i;
-            vec y[4] = {{0}}, z[4] = {{0}};
+            vec y[4] = {0}, z[4] = {0};
             for (ptrdiff_t b = 0; b <= a; b++, r += CHUNK)
                 EACH(v, 4) {
                     vec residual = AT(r + LANES * v);
@@ -47,18 +47,10 @@ KERNEL(add_distances,
     }
 }
 
-/* out[c] += the total of sums[c], for c < n <= 4. */
-INLINE void OWN(add_totals)(double *out, const vec sums[4], const int n) {
-    quad totals;
-    OWN(four_totals)(&totals, sums);
-    if (n == 4) QUAD(out) += totals;
-    else EACH(c, n) out[c] += totals[c];
-}
-
 /* The first moments and the lower triangle of n <= 4 neighbouring columns. */
 INLINE void OWN(add_diagonal_block)(double *first, double *second, const double *tile,
                                     const double *w, ptrdiff_t p, int size, const int n) {
-    vec ones[4] = {{0}}, twos[4][4] = {{{0}}};
+    vec ones[4] = {0}, twos[4][4] = {0};
     for (ptrdiff_t i = 0; i < size; i += LANES)
         EACH(a, n) {
             vec weighted = AT(w + i) * AT(tile + a * CHUNK + i);
@@ -72,7 +64,7 @@ INLINE void OWN(add_diagonal_block)(double *first, double *second, const double 
 /* The products of n <= 4 neighbouring columns with four others. */
 INLINE void OWN(add_cross_block)(double *second, const double *left, const double *right,
                                  const double *w, ptrdiff_t p, int size, const int n) {
-    vec twos[4][4] = {{{0}}};
+    vec twos[4][4] = {0};
     for (ptrdiff_t i = 0; i < size; i += LANES)
         EACH(a, n) {
             vec weighted = AT(w + i) * AT(left + a * CHUNK + i);
@@ -119,7 +111,7 @@ KERNEL(add_squares,
 /* The moments of n <= 4 neighbouring columns, each on its own. */
 INLINE void OWN(add_column_block)(double *first, double *second, const double *x, ptrdiff_t stride,
                                   const double *mean, const double *w, int size, const int n) {
-    vec ones[4] = {{0}}, twos[4] = {{0}};
+    vec ones[4] = {0}, twos[4] = {0};
     for (ptrdiff_t i = 0; i < size; i += LANES)
         EACH(c, n) {
             vec r = mean[c] - AT(x + c * stride + i), weighted = AT(w + i) * r;
@@ -130,7 +122,7 @@ INLINE void OWN(add_column_block)(double *first, double *second, const double *x
 
 /* Ask memory early for the chunk after the one at x. Past the table's end this does no harm. */
 KERNEL(fetch_next, (const double *x), (x)) {
-    EACH(line, CHUNK / 8) __builtin_prefetch(x + CHUNK + 8 * line, 0, 2);
+    EACH(line, CHUNK / 8) fetch_later(x + CHUNK + 8 * line);
 }
 
 /* first += sum of w (x - mean), and second += sum of w (x - mean)^2, column by column. */

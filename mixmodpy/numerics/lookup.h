@@ -13,7 +13,7 @@
 INLINE void OWN(gather_eight)(double *out, const double *table, const int32_t *cells,
                               ptrdiff_t n_groups, ptrdiff_t width, int size) {
     for (ptrdiff_t i = 0; i < size; i += LANES, cells += LANES * n_groups) {
-        vec rows[8 / LANES][LANES] = {{{0}}};
+        vec rows[8 / LANES][LANES] = {0};
         for (ptrdiff_t g = 0; g < n_groups; g++)
             EACH(r, LANES) EACH(v, 8 / LANES)
                 rows[v][r] += AT(table + cells[r * n_groups + g] * width + LANES * v);
@@ -42,23 +42,31 @@ INLINE void OWN(scatter_eight)(double *table, const double *weights, const int32
 
 INLINE void OWN(gather_four)(double *out, const double *table, const int32_t *cells,
                              ptrdiff_t n_groups, ptrdiff_t width, int size) {
-    for (ptrdiff_t i = 0; i < size; i += 4, cells += 4 * n_groups) {
-        quad rows[4] = {{0}};
+    for (ptrdiff_t i = 0; i < size; i += PACK, cells += PACK * n_groups) {
+        pack rows[4 / PACK][PACK] = {0};
         for (ptrdiff_t g = 0; g < n_groups; g++)
-            EACH(r, 4) rows[r] += QUAD(table + cells[r * n_groups + g] * width);
-        OWN(transpose_quads)(rows);
-        EACH(k, 4) QUAD(out + k * CHUNK + i) += rows[k];
+            EACH(r, PACK) EACH(v, 4 / PACK)
+                rows[v][r] += PACK_AT(table + cells[r * n_groups + g] * width + PACK * v);
+        EACH(v, 4 / PACK) {
+            OWN(transpose_packs)(rows[v]);
+            EACH(k, PACK) PACK_AT(out + (PACK * v + k) * CHUNK + i) += rows[v][k];
+        }
     }
 }
 
 INLINE void OWN(scatter_four)(double *table, const double *weights, const int32_t *cells,
                               ptrdiff_t n_groups, ptrdiff_t width, int size) {
-    for (ptrdiff_t i = 0; i < size; i += 4, cells += 4 * n_groups) {
-        quad rows[4];
-        EACH(k, 4) rows[k] = QUAD(weights + k * CHUNK + i);
-        OWN(transpose_quads)(rows);
+    for (ptrdiff_t i = 0; i < size; i += PACK, cells += PACK * n_groups) {
+        pack rows[4 / PACK][PACK];
+        EACH(v, 4 / PACK) {
+            EACH(k, PACK) rows[v][k] = PACK_AT(weights + (PACK * v + k) * CHUNK + i);
+            OWN(transpose_packs)(rows[v]);
+        }
         for (ptrdiff_t g = 0; g < n_groups; g++)
-            EACH(r, 4) QUAD(table + cells[r * n_groups + g] * width) += rows[r];
+            EACH(r, PACK) {
+                double *cell = table + cells[r * n_groups + g] * width;
+                EACH(v, 4 / PACK) PACK_AT(cell + PACK * v) += rows[v][r];
+            }
     }
 }
 
@@ -96,9 +104,9 @@ KERNEL(add_cells,
         double *target = to + (ptrdiff_t)to_index[e] * width;
         const double *source = from + (ptrdiff_t)from_index[e] * width;
         ptrdiff_t k = 0;
-        for (; k + 8 <= width; k += 8)
-            EACH(v, 8 / LANES) AT(target + k + LANES * v) += AT(source + k + LANES * v);
-        if (k < width) QUAD(target + k) += QUAD(source + k);
+        for (; k + 2 * PACK <= width; k += 2 * PACK)
+            EACH(v, 2 * PACK / LANES) AT(target + k + LANES * v) += AT(source + k + LANES * v);
+        if (k < width) PACK_AT(target + k) += PACK_AT(source + k);
     }
 }
 

@@ -1,6 +1,6 @@
 /* Compiles the header named by KERNELS for each instruction set. See simd.h. */
 
-#if defined(__x86_64__)
+#if WIDE_SETS
 #define KERNEL(name, parameters, arguments) TARGET static inline void OWN(name) parameters
 
 #define LANES 8
@@ -26,7 +26,11 @@
     static inline void OWN(name) parameters;                         \
     static inline void name parameters { CHOSEN(name) arguments; }   \
     static inline void OWN(name) parameters
+#if GNU_C
 #define LANES 2
+#else
+#define LANES 1
+#endif
 #define OWN(name) name##_plain
 #define TARGET
 #include KERNELS

@@ -4,26 +4,34 @@ typedef VECTOR(double, LANES) vec;
 typedef VECTOR(int64_t, LANES) ivec;
 typedef VECTOR(uint64_t, LANES) uvec;
 
+#if LANES == 1
+/* Nothing passes between lanes. */
+INLINE double OWN(total)(vec v) { return v; }
+INLINE void OWN(transpose)(vec v[1]) { (void)v; }
+INLINE void OWN(transpose_packs)(pack v[1]) { (void)v; }
+INLINE void OWN(add_totals)(double *out, const vec v[4], const int n) { EACH(c, n) out[c] += v[c]; }
+#else
+
 /* Four numbers with the same total as the lanes. */
-INLINE void OWN(fold)(quad *out, vec v) {
+INLINE void OWN(fold)(pack *out, vec v) {
 #if LANES == 8
-    *out = (quad){v[0], v[1], v[2], v[3]} + (quad){v[4], v[5], v[6], v[7]};
+    *out = (pack){v[0], v[1], v[2], v[3]} + (pack){v[4], v[5], v[6], v[7]};
 #elif LANES == 4
     *out = v;
 #else
-    *out = (quad){v[0], v[1], 0, 0};
+    *out = (pack){v[0], v[1], 0, 0};
 #endif
 }
 
 INLINE double OWN(total)(vec v) {
-    quad q;
+    pack q;
     OWN(fold)(&q, v);
     return (q[0] + q[2]) + (q[1] + q[3]);
 }
 
-INLINE void OWN(transpose_quads)(quad v[4]) {
-    quad a = SHUFFLE(v[0], v[1], 0, 4, 2, 6), b = SHUFFLE(v[0], v[1], 1, 5, 3, 7);
-    quad c = SHUFFLE(v[2], v[3], 0, 4, 2, 6), d = SHUFFLE(v[2], v[3], 1, 5, 3, 7);
+INLINE void OWN(transpose_packs)(pack v[4]) {
+    pack a = SHUFFLE(v[0], v[1], 0, 4, 2, 6), b = SHUFFLE(v[0], v[1], 1, 5, 3, 7);
+    pack c = SHUFFLE(v[2], v[3], 0, 4, 2, 6), d = SHUFFLE(v[2], v[3], 1, 5, 3, 7);
     v[0] = SHUFFLE(a, c, 0, 1, 4, 5), v[1] = SHUFFLE(b, d, 0, 1, 4, 5);
     v[2] = SHUFFLE(a, c, 2, 3, 6, 7), v[3] = SHUFFLE(b, d, 2, 3, 6, 7);
 }
@@ -42,20 +50,23 @@ INLINE void OWN(transpose)(vec v[LANES]) {
     EXCHANGE(v, 2, (0, 1, 8, 9, 4, 5, 12, 13), (2, 3, 10, 11, 6, 7, 14, 15))
     EXCHANGE(v, 4, (0, 1, 2, 3, 8, 9, 10, 11), (4, 5, 6, 7, 12, 13, 14, 15))
 #elif LANES == 4
-    OWN(transpose_quads)(v);
+    OWN(transpose_packs)(v);
 #else
     EXCHANGE(v, 1, (0, 2), (1, 3))
 #endif
 }
 
-/* The totals of four vectors at once. */
-INLINE void OWN(four_totals)(quad *out, const vec v[4]) {
-    quad q[4];
+/* out[c] += the total of v[c], for c < n <= 4. */
+INLINE void OWN(add_totals)(double *out, const vec v[4], const int n) {
+    pack q[4];
     EACH(i, 4) OWN(fold)(&q[i], v[i]);
-    quad low = SHUFFLE(q[0], q[1], 0, 4, 2, 6) + SHUFFLE(q[0], q[1], 1, 5, 3, 7);
-    quad high = SHUFFLE(q[2], q[3], 0, 4, 2, 6) + SHUFFLE(q[2], q[3], 1, 5, 3, 7);
-    *out = SHUFFLE(low, high, 0, 1, 4, 5) + SHUFFLE(low, high, 2, 3, 6, 7);
+    pack low = SHUFFLE(q[0], q[1], 0, 4, 2, 6) + SHUFFLE(q[0], q[1], 1, 5, 3, 7);
+    pack high = SHUFFLE(q[2], q[3], 0, 4, 2, 6) + SHUFFLE(q[2], q[3], 1, 5, 3, 7);
+    pack totals = SHUFFLE(low, high, 0, 1, 4, 5) + SHUFFLE(low, high, 2, 3, 6, 7);
+    if (n == 4) PACK_AT(out) += totals;
+    else EACH(c, n) out[c] += totals[c];
 }
+#endif
 
 /* Lane by lane; NaN in x stays. */
 INLINE vec OWN(larger)(vec x, vec y) {
@@ -83,15 +94,15 @@ INLINE void OWN(exponentials)(vec *x, const int n) {
     }
     /* Term by term across the vectors, so that no product waits for the one before. */
     EACH(t, 10) EACH(v, n) p[v] = terms[t] + f[v] * p[v];
-    EACH(v, n) x[v] = (vec)((ivec)((uvec)p[v] + ((uvec)rounded[v] << 52)) & ~(x[v] < -600.));
+    EACH(v, n) x[v] = UNLESS(x[v] < -600., FROM_BITS(BITS(p[v]) + (BITS(rounded[v]) << 52)));
 }
 
 /* log(x) for positive normal x, by the series of 2 atanh((m - 1) / (m + 1)). */
 INLINE vec OWN(logarithm)(vec x) {
     const uint64_t one = 0x3ff0000000000000, root_half = 0x3fe6a09e667f3bcd;
-    uvec biased = ((uvec)x + (one - root_half)) >> 52;
-    vec n = (vec)(biased | 0x4330000000000000) - (0x1p52 + 1023);
-    vec m = (vec)((uvec)x - (biased << 52) + one);
+    uvec biased = (BITS(x) + (one - root_half)) >> 52;
+    vec n = FROM_BITS(biased | 0x4330000000000000) - (0x1p52 + 1023);
+    vec m = FROM_BITS(BITS(x) - (biased << 52) + one);
     vec s = (m - 1.) / (m + 1.), z = s * s, z2 = z * z, z4 = z2 * z2;
     vec low = (2. / 3 + z * (2. / 5)) + z2 * (2. / 7 + z * (2. / 9));
     vec high = (2. / 11 + z * (2. / 13)) + z2 * (2. / 15 + z * (2. / 17));
@@ -110,7 +121,7 @@ KERNEL(add_scaled, (double *y, double a, const double *x, int size), (y, a, x, s
 
 /* total += x'y over a chunk. */
 KERNEL(add_dot, (double *total, const double *x, const double *y, int size), (total, x, y, size)) {
-    vec sums[4] = {{0}};
+    vec sums[4] = {0};
     for (ptrdiff_t i = 0; i < size; i += 4 * LANES)
         EACH(v, 4) sums[v] += AT(x + i + LANES * v) * AT(y + i + LANES * v);
     *total += OWN(total)((sums[0] + sums[1]) + (sums[2] + sums[3]));
@@ -118,7 +129,7 @@ KERNEL(add_dot, (double *total, const double *x, const double *y, int size), (to
 
 /* total += the sum of x over a chunk. */
 KERNEL(add_sum, (double *total, const double *x, int size), (total, x, size)) {
-    vec sums[4] = {{0}};
+    vec sums[4] = {0};
     for (ptrdiff_t i = 0; i < size; i += 4 * LANES) EACH(v, 4) sums[v] += AT(x + i + LANES * v);
     *total += OWN(total)((sums[0] + sums[1]) + (sums[2] + sums[3]));
 }

@@ -5,8 +5,8 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 
-cdef extern from *:
-    void prefetch "__builtin_prefetch" (const void* address) nogil
+cdef extern from "mixmodpy/numerics/compiler.h" nogil:
+    void fetch_soon(const void* address)
 
 
 def count_levels(const int32_t[:] codes, const double[:] weights, Py_ssize_t n_levels):
@@ -42,7 +42,7 @@ def find_patterns(const uint64_t[:, ::1] numbers, const int32_t[:, ::1] codes):
             for i in range(n):
                 hashes[i] = stir(hashes[i], <uint64_t> codes[j, i])
         for i in range(n):
-            prefetch(&slots[stir(hashes[min(i + 16, n - 1)], 0) & mask])
+            fetch_soon(&slots[stir(hashes[min(i + 16, n - 1)], 0) & mask])
             slot = stir(hashes[i], 0) & mask
             while True:
                 other = slots[slot]
