@@ -13,7 +13,6 @@ import argparse
 from collections.abc import Callable
 from functools import partial
 
-import harness  # noqa: F401  (it says where the data sets are)
 import numpy as np
 import pandas as pd
 from harness import example, skipped_without_table

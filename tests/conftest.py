@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -12,6 +13,12 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 threadpoolctl.threadpool_limits(1, "blas")
 # A run that a shell starts in the background ignores Ctrl-C, which several tests send.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    # Every full collection of garbage would otherwise walk all the libraries and all the tests.
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True, scope="session")

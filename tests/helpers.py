@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
+from recorded_tables import RECORDED_TABLES
 
 from mixmodpy.tables import datasets
 
@@ -18,7 +19,10 @@ ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = ROOT / "tests" / "files" / "reference"
 OLD_CHECKS = sklearn.__version__.startswith("1.6.")  # whose checks of estimators have fewer rows
 
-_loaded = cache(datasets.data)
+
+@cache
+def _loaded(name):
+    return RECORDED_TABLES[name]() if name in RECORDED_TABLES else datasets.data(name)
 
 
 def outside_file(variable, name):
@@ -30,7 +34,7 @@ def outside_file(variable, name):
 
 
 def example_data(name):
-    """What ``data`` gives, but the test is skipped where that would take a download."""
+    """A table of ``data`` or RECORDED_TABLES. Where it would be downloaded, the test is skipped."""
     if name == "ais":  # which data() does not offer
         frame = pd.read_csv(outside_file("MIXMODPY_DATA", "ais.csv"))
         return frame.astype({"sex": "category", "sport": "category"})

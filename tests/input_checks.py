@@ -94,8 +94,6 @@ class CommonChecks(Checks):
             self.make().fit(frame.assign(id=[f"person {i}" for i in frame.index]))
 
     def test_more_classes_than_distinct_rows_fails_that_candidate_alone(self):
-        if "n_components" not in self.make().get_params():
-            pytest.skip("this estimator chooses the number of classes")
         frame = self.table(60)
         with pytest.raises(ValueError, match="distinct rows"):
             self.make(n_components=61).fit(frame)

@@ -6,6 +6,7 @@ stands for the files that users already hold.
 
 import json
 import warnings
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -89,6 +90,7 @@ KINDS = {
 }
 
 
+@cache
 def fitted(kind):
     rows, fit = KINDS[kind]
     with warnings.catch_warnings():

@@ -6,6 +6,7 @@ import os
 import re
 import subprocess
 import sys
+from functools import cache
 
 import pytest
 from helpers import ROOT
@@ -31,10 +32,20 @@ HINTS = "TYPE_CHECKING"
 PACKAGES = ["mixmodpy", "comodes", "clustericat", "r_compat"]
 
 
+@cache
+def parsed(path):
+    return ast.parse(path.read_text("utf-8"))
+
+
+@cache
+def nodes(path):
+    return list(ast.walk(parsed(path)))
+
+
 def imported(path):
     text = path.read_text("utf-8")
     if path.suffix == ".py":
-        for node in ast.walk(ast.parse(text)):
+        for node in nodes(path):
             if isinstance(node, ast.ImportFrom):
                 yield "." * node.level + (node.module or "")
             elif isinstance(node, ast.Import):
@@ -81,10 +92,12 @@ def test_no_modules_import_each_other_in_a_circle():
     """Imports inside functions count. Those for annotations alone do not."""
     graph = {}
     for path in (path for package in PACKAGES for path in (ROOT / package).rglob("*.py")):
-        tree = ast.parse(path.read_text("utf-8"))
-        tree.body = [x for x in tree.body if getattr(getattr(x, "test", x), "id", "") != HINTS]
+        hints = (x for x in parsed(path).body if getattr(getattr(x, "test", x), "id", "") == HINTS)
+        left_out = {node for block in hints for node in ast.walk(block)}
         name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
-        graph[name] = [x for x in ast.walk(tree) if isinstance(x, ast.ImportFrom)]
+        graph[name] = [
+            x for x in nodes(path) if isinstance(x, ast.ImportFrom) and x not in left_out
+        ]
     edges = {
         name: {
             module if (module := f"{x.module}.{alias.name}") in graph else x.module
@@ -100,7 +113,7 @@ def underscored(folder):
     """The private names that a folder's classes define, and its uses of private attributes."""
     defined, used = set(), []
     for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        for node in nodes(path):
             if isinstance(node, ast.ClassDef):
                 for member in node.body:
                     targets = getattr(member, "targets", [getattr(member, "target", member)])

@@ -47,8 +47,11 @@ def covariances(code, sizes, scatters):
             shapes = {"I": np.eye(d), "E": (spread / volumes).sum(axis=0), "V": spread}[shape]
             shapes = np.broadcast_to(shapes / root_determinant(shapes), spread.shape)
             traces = np.trace(np.linalg.solve(shapes, spread), axis1=1, axis2=2) / d
+            before = volumes
             volumes = traces / sizes if volume == "V" else 0 * sizes + traces.sum() / sizes.sum()
             volumes = volumes[:, None, None]
+            if np.abs(volumes / before - 1).max() < 1e-14:
+                break
         return volumes * shapes
 
     def along(axes):

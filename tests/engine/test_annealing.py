@@ -84,6 +84,17 @@ def test_it_beats_the_chains_without_learning_the_rows_by_heart(make):
 
 
 @pytest.mark.parametrize("make", SHORT)
+def test_it_beats_short_chains_on_the_votes(make):
+    frame = example_data("votes_complete").iloc[:, 1:]
+    plain, model = (
+        make(3, anneal=a, random_state=0, **SHORT[make]).fit(frame) for a in (False, True)
+    )
+    assert model.bic(frame) < plain.bic(frame) - 2
+    if make is ConditionalModes:
+        assert "Annealing found this model" in " ".join(model.summary().notes)
+
+
+@pytest.mark.parametrize("make", SHORT)
 def test_with_gaps_it_loses_nothing_and_threads_change_nothing(make):
     frame = copied(missing=0.05)
     plain = make(3, anneal=False, random_state=0, **SHORT[make]).fit(frame)

@@ -273,12 +273,16 @@ def test_student_classes_give_the_papers_table_9():
     assert pd.crosstab(labels, stage).to_numpy().tolist() == [[256, 32], [17, 170]]
 
 
-class TestLatentClasses(CommonChecks, CategoricalChecks):
+class ChoosingChecks(CommonChecks):
+    test_more_classes_than_distinct_rows_fails_that_candidate_alone = None  # none are asked for
+
+
+class TestLatentClasses(ChoosingChecks, CategoricalChecks):
     def make(self, **settings):
         return DynamicMixture(**{"random_state": 0} | settings)
 
 
-class TestMixedColumns(CommonChecks, ContinuousChecks):
+class TestMixedColumns(ChoosingChecks, ContinuousChecks):
     make = TestLatentClasses.make
 
     def table(self, n=200, **options):

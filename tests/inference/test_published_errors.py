@@ -174,3 +174,23 @@ def test_ordinal_tests_and_diagnostics_are_those_of_latent_gold():
     assert_allclose(found.counts.iloc[::-1, ::-1], record["true_by_modal_counts"], rtol=1e-3)
     assert found.error_rate == pytest.approx(record["classification_error"], abs=1e-4)
     assert found.entropy_r2 == pytest.approx(record["entropy_r2"], abs=1e-4)
+
+
+@pytest.mark.parametrize("structure", ["EEE", "VVV"])
+def test_resampled_errors_are_those_of_mclust(structure):
+    record, rows = study("mclust_bootstrap")
+    theirs = record["models"][structure]
+    model = Mixture(2, covariance=structure, random_state=0).fit(rows)
+    assert model.loglik_ == pytest.approx(theirs["loglik"], abs=1e-4)
+    # The sandwich is the jackknife but for terms of order 1 / n, and the smaller class has 97 rows.
+    # Each bootstrap has a Monte Carlo error of 1 / sqrt(2 replicates): 4.2% for the two together.
+    for options, source, tolerance in (
+        ({"method": "sandwich"}, "jackknife", 0.04),
+        ({"method": "bootstrap", "n_replicates": 399}, "bootstrap", 0.15),
+    ):
+        ours = model.standard_errors(**options)["std_error"]
+        expected = theirs["standard_errors"][source]
+        variances = np.diagonal(expected["covariances"], axis1=1, axis2=2)
+        assert_allclose(ours["proportion"], expected["proportions"], rtol=tolerance)
+        assert_allclose(ours["mean"], np.ravel(expected["means"]), rtol=tolerance)
+        assert_allclose(ours["variance"], variances.ravel(), rtol=tolerance)

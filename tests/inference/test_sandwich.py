@@ -203,6 +203,9 @@ def test_diagnostics_follow_from_the_class_probabilities(tmp_path):
         expected = [proportion, own.sum(), own.mean(), average, odds]
         assert_allclose(found.classes.loc[k], expected, rtol=1e-4)
         assert_allclose(found.assignment_probabilities[k], shares[own].sum(0) / shares.sum(0))
+    entropy = stats.entropy(shares, axis=1).mean()
+    assert found.relative_entropy == pytest.approx(1 - entropy / np.log(2))
+    assert found.entropy_r2 == pytest.approx(1 - entropy / stats.entropy(model.weights_))
     assert model.fit_statistics()["value"]["smallest_class"] == model.weights_.min()
     model.save(tmp_path / "model.json")
     assert str(load(tmp_path / "model.json").classification_diagnostics()) == str(found)
@@ -218,3 +221,11 @@ def test_shares_of_the_rows_add_up_whatever_the_threads(monkeypatch):
     shared = errors(3)
     assert errors(1).equals(shared)
     assert_allclose(shared, whole, rtol=1e-9)
+
+
+def test_the_scaling_correction_of_one_normal_class_follows_from_its_kurtosis():
+    """The sandwich over the inverse information is 1 for the mean, and (kurtosis - 1) / 2 else."""
+    rows = ROWS[["x0"]].dropna()
+    found = Mixture(1).fit(rows).standard_errors(method="sandwich").attrs["scaling_correction"]
+    kurtosis = stats.kurtosis(rows["x0"], fisher=False)
+    assert found == pytest.approx((1 + (kurtosis - 1) / 2) / 2, rel=1e-6)

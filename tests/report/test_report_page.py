@@ -1,4 +1,4 @@
-"""The HTML report, as a parser and as a browser see it."""
+"""The HTML report, as a parser sees it. check_in_browser.py asks a browser."""
 
 import base64
 import contextlib
@@ -7,8 +7,6 @@ import io
 import json
 import re
 import shlex
-import shutil
-import subprocess
 from xml.etree import ElementTree
 
 import pytest
@@ -21,9 +19,6 @@ from mixmodpy.report.page import Section
 
 LABELS = ["<script>document.title='run'</script>", "=1+1", "$x$ & 同意"]
 COLUMN = "<img src=x onerror=alert(1)>"
-BROWSER = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), 0
-)
 
 
 def fit(*arguments):
@@ -98,29 +93,3 @@ def test_categorical_models_show_their_own_tables(tmp_path, monkeypatch, model, 
     fit(tmp_path / "t.csv", "-k", "1", "--model", model, "--starts", "1", "--out", tmp_path)
     titles = [x.split("\n")[0] for x in texts((tmp_path / "report.html").read_text(), "summary")]
     assert {table, "Goodness of fit", "Largest bivariate residuals"} <= set(titles)
-
-
-@pytest.mark.unsanitized
-@pytest.mark.skipif(not BROWSER, reason="needs Chromium")
-def test_chromium_shows_the_page(report, tmp_path):
-    # The page runs no script, so a page around it asks what the browser made of it.
-    (tmp_path / "probe.html").write_text(
-        f"""<meta charset="utf-8"><pre></pre><iframe width="375" src="{report[0].as_uri()}"
-        onload="const page = this.contentDocument;
-        document.querySelector('pre').textContent = JSON.stringify({{
-          title: page.title, scripts: page.scripts.length, text: page.body.innerText,
-          widths: [...page.images].map(image => image.naturalWidth),
-          overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth}})">
-        </iframe>"""
-    )
-    flags = ["--headless", "--no-sandbox", "--disable-gpu", "--allow-file-access-from-files"]
-    offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    command = [BROWSER, *flags, *offline, f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom"]
-    done = subprocess.run(
-        [*command, (tmp_path / "probe.html").as_uri()], capture_output=True, timeout=300, check=True
-    )
-    seen = json.loads(texts(done.stdout.decode(), "pre")[0])
-    assert seen["title"] == "Classes in <b> & c.csv"
-    assert (seen["scripts"], seen["overflow"]) == (0, 0)
-    assert [width > 300 for width in seen["widths"]] == [True] * 3
-    assert all(label in seen["text"] for label in [*LABELS, COLUMN])

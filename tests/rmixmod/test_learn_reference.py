@@ -15,6 +15,10 @@ MISCOUNTED = {
     ("ais", "Heterogeneous_pk_Ekj_Lk_Bk"): 17,
     ("ais", "Heterogeneous_pk_Ekjh_Lk_Bk"): 15,
     ("ais", "Heterogeneous_pk_Ek_Lk_Bk"): 17,
+    ("iris_mixed", "Heterogeneous_pk_Ej_Lk_B"): 7,
+    ("iris_mixed", "Heterogeneous_pk_Ekj_Lk_Bk"): 7,
+    ("iris_mixed", "Heterogeneous_pk_Ekjh_Lk_B"): 7,
+    ("iris_mixed", "Heterogeneous_pk_Ekjh_Lk_Bk"): 7,
 }
 
 

@@ -13,6 +13,17 @@ def starts():
     return {(r["data"], r["model"]): r["parameters"] for r in reference("rmixmod_learn")}
 
 
+def right_nec(record):
+    """NEC compares with one class, where Rmixmod lets a pooled epsilon pass its bound of 1 / 2."""
+    if record["data"] != "iris_graded" or not record["model"].endswith(("_E", "_Ek")):
+        return record["NEC"]
+    rows = example_data(record["data"])[record["columns"]]
+    misses = len(rows) - rows.apply(lambda column: column.value_counts().max())
+    assert misses.mean() > len(rows) / 2
+    one_class = rows.size * np.log(0.5) - misses @ np.log(rows.nunique() - 1)
+    return (record["ICL"] - record["BIC"]) / 2 / (record["likelihood"] - one_class)
+
+
 @pytest.mark.parametrize("record", records("rmixmod_cluster", "data", "model", "algo"))
 def test_same_start_reaches_rmixmods_optimum(record, starts):
     strategy = mixmodStrategy(
@@ -37,7 +48,7 @@ def test_same_start_reaches_rmixmods_optimum(record, starts):
     bic, icl, nec = result.criterionValue
     assert bic == pytest.approx(record["BIC"], abs=2e-3)
     assert icl == pytest.approx(record["ICL"], abs=2e-2)
-    assert nec == pytest.approx(record["NEC"], rel=1e-3)
+    assert nec == pytest.approx(right_nec(record), rel=1e-3)
     assert np.bincount(result.partition - 1, minlength=result.nbCluster).tolist() == record["sizes"]
     for slot, expected in record["parameters"].items():
         assert_allclose(result.parameters[slot], expected, rtol=1e-3, atol=1e-4, err_msg=slot)

@@ -277,13 +277,18 @@ def test_a_damaged_law_is_refused_or_still_a_law(kind):
     document, X = document_of(kind), KINDS[kind][0]().iloc[::25]
     record, estimator = document["content"]["record"], load(FOLDER / f"{kind}.json")
     refused = 0
-    for keys, value in places(record["fit"]["model"]):
-        for wrong in damage_to(value) if keys and "schema" not in keys else ():
-            damaged = json.loads(changed(document, MODEL + keys, wrong))["content"]["record"]
+    for keys, value in list(places(record["fit"]["model"])):
+        if not keys or "schema" in keys:
+            continue
+        holder = reduce(lambda inner, key: inner[key], keys[:-1], record["fit"]["model"])
+        for wrong in (wrong for wrong in damage_to(value) if wrong != value):
+            holder[keys[-1]] = wrong
             try:
-                estimator._record_ = records.read_record(damaged)
+                estimator._record_ = records.read_record(record)
             except Exception:
                 refused += 1
             else:
                 np.testing.assert_allclose(estimator.predict_proba(X).sum(axis=1), 1)
+        holder[keys[-1]] = value
+    assert record == document_of(kind)["content"]["record"]
     assert refused > 20

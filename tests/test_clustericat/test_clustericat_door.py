@@ -71,6 +71,22 @@ def test_the_plot_names_dentists_diagnoses_and_strengths(res):
     assert "de3" in drawn_texts(barplot(res, 3))
 
 
+def test_summaries_and_plots_show_the_blocks_of_the_votes(capsys):
+    result = quick(example_data("votes_complete").iloc[:, 3:8])
+    best, blocks = result.best_model, result.estimator.dependent_blocks_
+    summary(result)
+    assert capsys.readouterr().out.count(f"{best.bic:.4f}") == 1
+    summary_dependencies(result)
+    printed, texts = capsys.readouterr().out, drawn_texts(plot(result))
+    assert any(blocks)
+    for own, strengths in zip(blocks, best.parameters.rho, strict=True):
+        for block, rho in zip(own, strengths, strict=False):
+            assert f"Rho = {rho:.4f}" in printed
+            assert f"{rho:.2f}" in texts
+            assert all(name in printed for name in block)
+    assert "el-salvador-aid" in drawn_texts(barplot(result, 3))
+
+
 @pytest.mark.parametrize(
     ("name", "expected"),
     [

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 from scipy.special import betaincc, betaln, logsumexp
 
 
@@ -85,3 +86,14 @@ def _updated(block, table, weights, smoothing):
     masses /= masses.sum()
     alpha.flat[modes], alpha.flat[others] = masses[:-1], masses[-1] / len(others)
     return alpha
+
+
+def loglik_from_slots(record, frame):
+    """The paper's log-likelihood (7), read straight from the tables of a record."""
+    joint = np.ones((len(frame), 1)) * record["proportions"]
+    for k, own in enumerate(record["alpha"]):
+        for table in map(pd.DataFrame, own):
+            *masses, other = table.pop("probability")
+            modes = dict(zip(map(tuple, table.to_numpy()), masses, strict=False))
+            joint[:, k] *= [modes.get(tuple(x), other) for x in frame[list(table)].to_numpy(str)]
+    return np.log(joint.sum(axis=1)).sum()

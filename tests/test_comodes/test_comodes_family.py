@@ -97,17 +97,6 @@ def test_acceleration_ends_on_a_law_that_em_leaves_alone(seed):
     assert iterate(fit.model, table, 5).loglik == pytest.approx(fit.loglik, abs=1e-5)
 
 
-def loglik_from_slots(record, frame):
-    """(7), read straight from the tables of a record."""
-    joint = np.tile(record["proportions"], (len(frame), 1))
-    for k, own in enumerate(record["alpha"]):
-        for table in map(pd.DataFrame, own):
-            *masses, other = table.pop("probability")
-            modes = dict(zip(map(tuple, table.to_numpy()), masses, strict=False))
-            joint[:, k] *= [modes.get(tuple(x), other) for x in frame[list(table)].to_numpy(str)]
-    return np.log(joint.sum(axis=1)).sum()
-
-
 @pytest.mark.parametrize(("number", "rows", "lag"), [(0, seabirds, -3.4863e-3), (1, acute, 1.0e-6)])
 def test_the_criteria_at_the_parameters_of_the_r_package(number, rows, lag):
     """The package takes its criteria before its last M step, which moves them by ``lag``."""
@@ -118,7 +107,7 @@ def test_the_criteria_at_the_parameters_of_the_r_package(number, rows, lag):
     fit = Fit(model, found.loglik, found.entropy, 0, True)
     result = CoModesResults(ConditionalModes(record["g"])._keep(fit, table))
     loglike, bic = result.criteria.loglike, result.criteria.bic
-    assert loglike == pytest.approx(loglik_from_slots(record, rows()), abs=1e-9)
+    assert loglike == pytest.approx(comodes_twins.loglik_from_slots(record, rows()), abs=1e-9)
     assert loglike - bic == pytest.approx(record["loglike"] - record["bic"], abs=1e-9)
     assert loglike - record["loglike"] == pytest.approx(lag, abs=1e-7)
     assert result.model.modes.tolist() == record["modes"]

@@ -264,3 +264,13 @@ def test_one_class_and_a_column_of_the_model(model):
         Mixture(1).fit(ROWS[ITEMS]).outcomes(ROWS["wage"])
     with pytest.warns(UserWarning, match="'u1' is among the outcomes and also a column"):
         model.outcomes(ROWS["u1"], method="naive")
+
+
+def test_slopes_by_class_are_a_weighted_regression_in_each_class(model):
+    found = model.outcomes(ROWS["wage"], controls=ROWS["x"], slopes="by_class")
+    design = np.column_stack([np.ones(len(ROWS)), ROWS["x"]])
+    expected = [
+        np.linalg.solve((weights * design.T) @ design, (weights * design.T) @ ROWS["wage"])[1]
+        for weights in model.bch_weights().to_numpy().T
+    ]
+    assert_allclose(found.slopes["estimate"], expected, rtol=1e-6)
