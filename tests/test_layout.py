@@ -13,6 +13,7 @@ from helpers import ROOT
 
 from clustericat import ConditionalCorrelation
 from comodes import ConditionalModes
+from mixmodpy import instruction_set
 from mixmodpy.estimators.core import HOOKS
 
 LAYERS = [
@@ -85,7 +86,8 @@ def test_importing_loads_neither_pyplot_nor_r_nor_dask():
     done = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, env=environment
     )
-    assert done.stdout == "set() baseline\n", done.stderr
+    expected = "scalar" if instruction_set() == "scalar" else "baseline"
+    assert done.stdout == f"set() {expected}\n", done.stderr
 
 
 def test_no_modules_import_each_other_in_a_circle():

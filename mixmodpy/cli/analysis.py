@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 import warnings
 from argparse import Namespace
 from dataclasses import dataclass, replace
@@ -21,7 +20,7 @@ from mixmodpy.cli.roles import (
     named_columns,
     read_design,
 )
-from mixmodpy.cli.wording import for_command_line
+from mixmodpy.cli.wording import for_command_line, quoted
 from mixmodpy.estimators.reporting import account_of
 from mixmodpy.estimators.search import ModelSearch
 from mixmodpy.report.paper.account import Account
@@ -220,9 +219,7 @@ def _design_notes(reading: Reading, choices: Choices, roles: Roles) -> list[Note
     notes = []
     if design:
         parts = {part: name for name, part in reversed(design.items())}
-        advice = [
-            f"{flag(role)} {shlex.quote(parts[x])}" for role, x in DESIGN.items() if x in parts
-        ]
+        advice = [f"{flag(role)} {quoted(parts[x])}" for role, x in DESIGN.items() if x in parts]
         text = (
             f"Named like sampling weights, strata or clusters, but modelled as answers: "
             f"{listing(design)}. If they describe the sampling, add {' '.join(advice)}, "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import gc
 import io
 import os
@@ -14,14 +15,12 @@ from importlib import import_module
 from typing import NoReturn
 
 from mixmodpy.cli.arguments import UsageError, parse
-from mixmodpy.cli.wording import for_command_line
+from mixmodpy.cli.wording import WINDOWS, for_command_line
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """The exit status: 0, 1 for a failure, 2 for a wrong call and 130 for an interruption."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # labels may be in any script
+    _print_any_script()
     try:
         options = parse(sys.argv[1:] if arguments is None else list(arguments))
         with _termination_as_interrupt():
@@ -34,11 +33,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(str(error), 2)
     except KeyboardInterrupt:
         return _fail("Interrupted.", 130)
-    except BrokenPipeError:
-        # The reader has seen enough, as `head` does. Python would flush once more at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     except OSError as error:
+        if _reader_has_left(error):
+            # Python would flush once more at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
         return _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))
     except MemoryError:
         return _fail("Out of memory. Try fewer classes, columns or levels.")
@@ -47,6 +46,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return _fail(str(error))
         return _fail(f"{error} Choose another --out{', or replace it with --force' * replaceable}.")
     return 0
+
+
+def _print_any_script() -> None:
+    """Windows writes to a file or pipe in a code page, which lacks most scripts, unless told."""
+    encoding = "utf-8" if WINDOWS and "PYTHONIOENCODING" not in os.environ else None
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
+
+
+def _reader_has_left(error: OSError) -> bool:
+    """As `head` does when it has seen enough. Windows calls that an invalid argument."""
+    on_windows = WINDOWS and error.errno == errno.EINVAL and not error.filename
+    return on_windows or isinstance(error, BrokenPipeError)
 
 
 def _fail(message: str, status: int = 1) -> int:
@@ -75,8 +88,10 @@ def _termination_as_interrupt() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = signal.signal(signal.SIGTERM, interrupt)
+    endings = {signal.SIGTERM, getattr(signal, "SIGBREAK", signal.SIGTERM)}  # Windows' Ctrl-Break
+    before = {ending: signal.signal(ending, interrupt) for ending in endings}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for ending, handler in before.items():
+            signal.signal(ending, handler)

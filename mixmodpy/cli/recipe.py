@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import inspect
-import shlex
 from collections import defaultdict
 from dataclasses import asdict
 from typing import Any
 
 from mixmodpy.cli import files
 from mixmodpy.cli.analysis import Analysis, outcome_types
+from mixmodpy.cli.wording import quoted
 from mixmodpy.tables.reading import read_table
 
 
 def command(analysis: Analysis) -> str:
     options = analysis.options
     seed = ["--seed", "0"] if options.seed is None else []
-    return shlex.join(["mixmodpy", options.arguments[0], *seed, *options.arguments[1:]])
+    return " ".join(map(quoted, ["mixmodpy", options.arguments[0], *seed, *options.arguments[1:]]))
 
 
 def script(analysis: Analysis) -> str:

@@ -5,9 +5,12 @@ from __future__ import annotations
 import ast
 import re
 import shlex
+import subprocess
+import sys
 from collections.abc import Iterable
 from typing import Any
 
+WINDOWS = sys.platform == "win32"
 _OPTIONS = (
     "column_types|columns|decimal|encoding|exclude|header|ignore_unknown|missing|not_missing|"
     "order|separator|sheet|spellings|split|ticks"
@@ -43,12 +46,22 @@ def for_command_line(message: str) -> str:
     return _QUOTED.sub(_as_flag, message)
 
 
+def quoted(word: str) -> str:
+    """As this platform's shells read it. Windows' command prompt knows only double quotes."""
+    if not WINDOWS:
+        return shlex.quote(word)
+    if re.fullmatch(r"[\w+=:./\\-]+", word):
+        return word
+    # That function quotes only a word with a space, and the shells also split at & | < > , ;
+    return '"' + subprocess.list2cmdline([" " + word])[2:]
+
+
 def _as_flag(match: re.Match[str]) -> str:
     flag, value = "--" + match[1].replace("_", "-"), match[2]
     if value is None:
         return flag
     if value[0] in "[{":
-        return f"{flag} {shlex.quote(_as_list(ast.literal_eval(value)))}"
+        return f"{flag} {quoted(_as_list(ast.literal_eval(value)))}"
     word = value.strip("'").replace("None", "none")
     return f"{flag} {word if word.isalnum() else value}"
 

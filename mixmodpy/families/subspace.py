@@ -152,7 +152,7 @@ class Subspace(Continuous):
     @property
     def name(self) -> str:
         shown = self.dimensions if FREEDOMS[self.model].dimension_by_class else self.dimensions[:1]
-        return f"subspace {self.model} (δ = {', '.join(map(str, shown))})"
+        return f"subspace {self.model} (dimension {', '.join(map(str, shown))})"
 
     @property
     def _excess(self) -> Floats:

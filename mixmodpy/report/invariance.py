@@ -97,8 +97,8 @@ class InvarianceTest(Result):
         found, notes = self._found, []
         if found.has_survey:
             notes.append(
-                "Under a survey's design a likelihood ratio does not follow the χ² law, so there "
-                "are no p-values. Compare the models by BIC."
+                "Under a survey's design a likelihood ratio does not follow the chi-squared law, "
+                "so there are no p-values. Compare the models by BIC."
             )
         else:
             notes.append("A small p-value means that the classes differ between the groups.")
@@ -110,7 +110,7 @@ class InvarianceTest(Result):
         if found.at_bounds and not (found.has_survey or len(found.replicates)):
             notes.append(
                 f"{found.at_bounds} estimate(s) of the free model lie at a bound, which makes the "
-                "χ² law approximate. n_replicates=200 adds a bootstrap p-value."
+                "chi-squared law approximate. n_replicates=200 adds a bootstrap p-value."
             )
         if found.flaw:
             notes.append(f"The free model's fit is spurious, which inflates the test. {found.flaw}")

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import re
 import secrets
+import stat
+import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +15,7 @@ from typing import Any
 
 import pandas as pd
 
+WINDOWS = sys.platform == "win32"
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _HARMLESS = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]")
 
@@ -44,6 +48,21 @@ def check_free(paths: Iterable[Path], replace: bool, inputs: Iterable[str] = ())
             raise Occupied(f"{path} is an input of this command.")
         if os.path.lexists(path) and not replace:
             raise Occupied(f"{path} exists.", replaceable=True)
+        if obstacle := _obstacle(path):
+            raise Occupied(f"{path}: {obstacle}.")
+
+
+def _obstacle(path: Path) -> str | None:
+    """Why Windows would not replace this file. Other systems replace a file that is in use."""
+    if not WINDOWS or not path.is_file():
+        return None
+    if not path.stat().st_mode & stat.S_IWRITE:
+        return "The file is read-only"
+    try:
+        os.rename(path, path)  # changes nothing, and needs the same right
+    except PermissionError:
+        return "The file is open in another program, such as Excel. Close it there"
+    return None
 
 
 def write_whole(contents: Mapping[Path, bytes], make_folders: bool = False) -> None:
@@ -58,6 +77,10 @@ def write_whole(contents: Mapping[Path, bytes], make_folders: bool = False) -> N
                 file.write(contents[path])
                 file.flush()
                 os.fsync(file.fileno())
+        # Before the first move, or old files would stand among new ones.
+        for path, draft in drafts.items():
+            if obstacle := _obstacle(path):
+                raise OSError(errno.EACCES, obstacle)
             if path.is_file():
                 draft.chmod(path.stat().st_mode)
         try:

@@ -6,7 +6,8 @@ import os
 import re
 import shutil
 import subprocess
-from importlib import metadata
+from contextlib import suppress
+from importlib import import_module, metadata
 from pathlib import Path
 
 PACKAGES = {
@@ -18,18 +19,30 @@ PACKAGES = {
     "poLCA": 'in R, run install.packages("poLCA")',
 }
 NO_R = "R was not found: install it (on Debian, r-base-core), and put it on PATH or set R_HOME."
-NO_POSIX = "The R process needs Linux or macOS: on Windows, use WSL."
 
 _PRINT_VERSIONS = (
     "source(commandArgs(TRUE)[1]); found <- installed_versions(commandArgs(TRUE)[-1]); "
-    'writeLines(paste("version", names(found), found))'
+    "writeLines(paste('version', names(found), found))"
 )
 
 
 def rscript() -> str | None:
     """The Rscript of the R that rpy2 will load."""
     home = os.environ.get("R_HOME")
-    return shutil.which("Rscript", path=str(Path(home, "bin")) if home else None)
+    if not home and (found := shutil.which("Rscript")):
+        return found
+    home = home or _registered_home()
+    return shutil.which("Rscript", path=str(Path(home, "bin"))) if home else None
+
+
+def _registered_home() -> str | None:
+    """R's installer for Windows leaves PATH alone, and writes R's folder in the registry."""
+    with suppress(ImportError):
+        registry = import_module("winreg")
+        for root in (registry.HKEY_CURRENT_USER, registry.HKEY_LOCAL_MACHINE):
+            with suppress(OSError), registry.OpenKey(root, r"Software\R-core\R") as key:
+                return registry.QueryValueEx(key, "InstallPath")[0]
+    return None
 
 
 def versions() -> dict[str, str]:
@@ -75,8 +88,6 @@ def package_advice(package: str) -> str:
 
 def missing_prerequisite() -> str | None:
     """Why it is no use trying to start the R process, if so."""
-    if os.name != "posix":
-        return NO_POSIX
     if rscript() is None:
         return NO_R
     return rpy2_advice(versions().get("R")) if rpy2_version() is None else None

@@ -23,6 +23,8 @@ from r_compat.bridge.serialisation import dumps, loads
 from r_compat.bridge.values import Tagged, text
 
 SECONDS_TO_START = 120.0
+# Without them, as on Windows, R forks no workers, and there is only one process to end.
+PROCESS_GROUPS = os.name == "posix"
 _limit: ContextVar[float] = ContextVar("time_limit", default=600.0)
 
 
@@ -55,7 +57,7 @@ def time_limit(seconds: float) -> Iterator[None]:
 
 
 class Process:
-    """One R, in a process group and a scratch folder of its own."""
+    """One R, out of reach of the caller's Ctrl-C, and with a scratch folder of its own."""
 
     def __init__(self) -> None:
         self._folder = tempfile.mkdtemp(prefix="r_compat-")
@@ -63,7 +65,7 @@ class Process:
         self._log_start = 0
         scripts = sorted(Path(__file__).parents[1].glob("*/*.R"))
         lifeline, self._lifeline = os.pipe()
-        arguments = [str(lifeline), self._folder, *map(str, scripts)]
+        arguments = [str(lifeline) if PROCESS_GROUPS else "", self._folder, *map(str, scripts)]
         with self._log.open("ab") as log:
             self.child = subprocess.Popen(
                 [sys.executable, "-P", "-u", worker.__file__, *arguments],
@@ -71,8 +73,9 @@ class Process:
                 stdout=subprocess.PIPE,
                 stderr=log,
                 env=os.environ | {"TMPDIR": self._folder},
-                pass_fds=[lifeline],
-                start_new_session=True,
+                pass_fds=[lifeline] if PROCESS_GROUPS else [],
+                start_new_session=PROCESS_GROUPS,
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),  # a console of its own
             )
         os.close(lifeline)
         assert self.child.stdin
@@ -139,7 +142,10 @@ class Process:
             return
         self.closed = True
         with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(self.child.pid, signal.SIGKILL)
+            if PROCESS_GROUPS:
+                os.killpg(self.child.pid, signal.SIGKILL)
+            else:
+                self.child.kill()
         self.child.wait()
         os.close(self._lifeline)
         for pipe in (self._requests, self._replies):

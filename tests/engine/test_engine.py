@@ -81,13 +81,16 @@ def test_cem_stops_at_a_stationary_partition():
 
 @pytest.mark.parametrize("weight", [1, 0.3, 7.5, 4000])
 def test_the_s_step_draws_each_repeated_row_anew(weight):
-    model = Mixture(3, random_state=0).fit(measurements(gap=1), sample_weight=weight)
+    # A few steps from a start leave the classes overlapping, so that each has a spread to measure.
+    model = Mixture(3, init="random", n_init=1, max_iter=3, tol=0, random_state=0)
+    model.fit(measurements(gap=1), sample_weight=weight)
     table, kernel = model._table, model._model.kernel(model._table)
     with open_sweeper(kernel, table) as sweeper:
         theta = model._model.pack(kernel)
         sizes = np.array([sweeper.gather(theta, Algorithm.SEM, seed=s)[:3] for s in range(2000)])
     t = posterior(model._model, table).probabilities
     variances = (t * (1 - t)).sum(axis=0) * (weight // 1 + (weight % 1) ** 2)
+    assert (t * (1 - t)).sum(axis=0).min() > 1
     assert_allclose(sizes.sum(axis=1), table.total_weight)
     assert (abs(sizes.mean(axis=0) - table.weights @ t) < 4 * np.sqrt(variances / 2000)).all()
     assert_allclose(sizes.var(axis=0), variances, rtol=0.15)

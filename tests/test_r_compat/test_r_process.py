@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -15,9 +16,12 @@ from r_helpers import LIVE, awkward_frame, in_r, require, survey
 
 import r_compat
 from mixmodpy import mixmodCluster
+from r_compat.bridge import process
 from r_compat.bridge.process import call, session
 
 pytestmark = LIVE
+if sys.platform != "linux":
+    pytest.skip("forks, sends signals and reads /proc", allow_module_level=True)
 FORK = multiprocessing.get_context("fork")
 
 
@@ -146,10 +150,26 @@ def _die_during_a_call(pid):
     call(None, "Sys.sleep", 60.0)
 
 
-def test_r_ends_when_its_caller_is_killed():
+@pytest.mark.parametrize("groups", [True, False], ids=["process groups", "as on Windows"])
+def test_r_ends_when_its_caller_is_killed(monkeypatch, groups):
+    monkeypatch.setattr(process, "PROCESS_GROUPS", groups)
     pid = FORK.Value("i")
     caller = FORK.Process(target=_die_during_a_call, args=[pid])
     caller.start()
     caller.join()
     assert caller.exitcode == -signal.SIGKILL
     assert ends_soon(pid.value)
+
+
+def test_as_on_windows_r_answers_and_stops_at_the_time_limit(monkeypatch):
+    monkeypatch.setattr(process, "PROCESS_GROUPS", False)
+    monkeypatch.setattr(session, "_process", None)
+    try:
+        assert works()
+        pid, folder = session.process().child.pid, call(None, "tempdir").item()
+        with pytest.raises(r_compat.RTimeoutError), r_compat.time_limit(0.2):
+            call(None, "Sys.sleep", 60.0)
+        assert ends_soon(pid)
+        assert not Path(folder).exists()
+    finally:
+        session.close()
