@@ -8,8 +8,12 @@ theme:
 
 nav:
   - Overview: index.md
-  - Guides:
+  - Examples:
       - Tutorial: tutorial.md
+      - A latent class study: studies/votes.md
+      - An R script, ported: studies/geyser.md
+      - Gallery of plots: gallery.md
+  - Guides:
       - Choosing a model: choosing-a-model.md
       - Laws for your columns: laws.md
       - Latent class analysis: latent-class-analysis.md
@@ -47,10 +51,10 @@ nav:
       - comodes: api/comodes.md
       - clustericat: api/clustericat.md
       - r_compat: api/r_compat.md
+      - Names in other programs: other-programs.md
+      - Bibliography: bibliography.md
       - Limits: limits.md
       - Architecture: architecture.md
-
-exclude_docs: "*.py"
 
 markdown_extensions:
   - tables
@@ -71,7 +75,7 @@ plugins:
       handlers:
         python:
           options:
-            extensions: [docs/bound_methods.py]
+            extensions: [docs/hooks/bound_methods.py]
             docstring_style: numpy
             docstring_section_style: list
             inherited_members: true

@@ -88,7 +88,7 @@ class Notebook:
             redirect_stdout(printed),
             redirect_stderr(printed),
             warnings.catch_warnings(),
-            pd.option_context(*TABLE_LOOK, "display.precision", 3),
+            pd.option_context(*TABLE_LOOK, "display.float_format", "{:.3f}".format),
         ):
             warnings.showwarning = lambda text, kind, *_: print(f"{kind.__name__}: {text}")
             if language == "python":
