@@ -50,5 +50,7 @@ def test_every_page_is_in_the_menu_and_every_link_leads_somewhere():
     for page in PAGES:
         assert page.parent == ROOT or page.relative_to(ROOT / "docs").as_posix() in menu
         # The build makes what lies under output/, and checks those links itself.
-        for target in re.findall(r"\]\((?!https?:|#|[./]*output/)([^)#]+)", page.read_text("utf-8")):
+        for target in re.findall(
+            r"\]\((?!https?:|#|[./]*output/)([^)#]+)", page.read_text("utf-8")
+        ):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
