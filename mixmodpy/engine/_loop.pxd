@@ -27,7 +27,7 @@ cdef struct Outcome:
 
 
 cdef class Loop:
-    cdef Sweeper sweeper
+    cdef readonly Sweeper sweeper
     cdef Kernel kernel
     cdef const double[::1] scales
     cdef bint scaled
@@ -39,6 +39,7 @@ cdef class Loop:
     cdef Outcome outcome
     cdef double penalty, penalty_gain
 
+    cdef Plan plan_of(self, stage)
     cdef Status expect(self, const double* theta, bint accumulate) noexcept nogil
     cdef Status maximise(self, double* theta) noexcept nogil
     cdef Status step(self, double* theta, bint accumulate) noexcept nogil

@@ -38,8 +38,7 @@ cdef class Loop:
 
     def run(self, double[:, ::1] thetas, stage, uint64_t seed):
         """Run a Stage from each theta, in place. Returns the fields of an Outcome for each."""
-        cdef Plan plan = Plan(stage.algorithm, stage.max_iter, stage.tol, stage.rule,
-                              stage.average, stage.accelerate and self.scaled)
+        cdef Plan plan = self.plan_of(stage)
         cdef double[:, ::1] results = np.empty((thetas.shape[0], 6))
         cdef Py_ssize_t i
         cdef Outcome o
@@ -52,6 +51,18 @@ cdef class Loop:
                 results[i, 3], results[i, 4], results[i, 5] = o.objective, o.loglik, o.entropy
         self.sweeper.stop.check()
         return results.base.tolist()
+
+    def advance(self, double[::1] theta, stage, int max_iter):
+        """As `run`, for one theta and with at most so many iterations."""
+        cdef Plan plan = self.plan_of(stage)
+        cdef Outcome o
+        if theta.shape[0] != self.n_theta:
+            raise ValueError("The parameters do not belong to this kernel.")
+        plan.max_iter = min(plan.max_iter, max_iter)
+        with nogil:
+            o = self.run_one(&theta[0], plan, substream(0, 0))
+        self.sweeper.stop.check()
+        return o.status, o.n_iter, o.converged, o.objective, o.loglik, o.entropy
 
     def estimate(self, double[::1] theta, const double[:, ::1] probabilities, int n_steps):
         """Take M steps on theta with the class probabilities, row by class, held as given.
@@ -72,6 +83,10 @@ cdef class Loop:
             rows.given = NULL
         rows.stop.check()
         return status
+
+    cdef Plan plan_of(self, stage):
+        return Plan(stage.algorithm, stage.max_iter, stage.tol, stage.rule, stage.average,
+                    stage.accelerate and self.scaled)
 
     cdef Outcome run_one(self, double* theta, Plan plan, uint64_t seed) noexcept nogil:
         self.weighting = Weighting(plan.algorithm, 1, seed, True)

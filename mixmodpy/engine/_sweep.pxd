@@ -26,7 +26,7 @@ cdef struct Weighting:
 
 cdef class Sweeper:
     cdef readonly Kernel kernel
-    cdef readonly Stop stop
+    cdef public Stop stop
     cdef readonly double total_weight
 
     cdef void sweep(self, const double* theta, Weighting weighting, double* sums) noexcept nogil

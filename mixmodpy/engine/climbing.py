@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -12,13 +12,14 @@ from scipy.optimize import linear_sum_assignment
 
 from mixmodpy.engine._loop import Loop, Rule
 from mixmodpy.engine._sweep import Algorithm
-from mixmodpy.engine.posterior import open_sweeper
+from mixmodpy.engine.posterior import Loops
 from mixmodpy.engine.soundness import TOO_SMALL, Flaw, flaw_of, least_share
 from mixmodpy.engine.starts import random_thetas
 from mixmodpy.engine.strategy import Stage
 from mixmodpy.engine.tasks import run_tasks
 from mixmodpy.families._kernel import Status
 from mixmodpy.families.model import Model
+from mixmodpy.families.precision import width_limits
 from mixmodpy.tables.arrays import Codes, Floats
 from mixmodpy.tables.table import Table
 
@@ -63,8 +64,8 @@ class Run:
 
     def probabilities(self) -> Floats:
         """Of each class for each row, (n, K)."""
-        with open_sweeper(self.climber.kernel, self.climber.rows) as sweeper:
-            return sweeper.classify(self.theta, True)[2]
+        with self.climber.loops.lend() as loop:
+            return loop.sweeper.classify(self.theta, True)[2]
 
     def beats(self, other: Run | None) -> bool:
         """Whether this is another and a better maximum. A sound one beats any spurious one."""
@@ -86,6 +87,15 @@ def best_of(runs: Iterable[Run]) -> Run | None:
     return next(sound, ranked[0] if ranked else None)
 
 
+@lru_cache
+def _legs(stage: Stage) -> tuple[Stage, ...]:
+    algorithm = Algorithm.EM if stage.algorithm == Algorithm.SEM else stage.algorithm
+    return tuple(
+        Stage(algorithm, cap, gain, Rule.PROJECTED, accelerate=stage.accelerate and leg > 0)
+        for leg, (cap, gain, _, _) in enumerate(LEGS)
+    )
+
+
 class Climber:
     """One model on one table: makes its runs, and takes them on.
 
@@ -102,25 +112,24 @@ class Climber:
         self.scales = pooled.step_scales(self.kernel, rows) if pooled.smooth else None
         self._softening = 0 if self.scales is None else SOFTENING * (self.scales < 0)
         self.max_iter, self.n_parameters = stage.max_iter, pooled.n_parameters
-        algorithm = Algorithm.EM if stage.algorithm == Algorithm.SEM else stage.algorithm
-        self.legs = [
-            Stage(algorithm, cap, gain, Rule.PROJECTED, accelerate=stage.accelerate and leg > 0)
-            for leg, (cap, gain, _, _) in enumerate(LEGS)
-        ]
+        self.legs = _legs(stage)
         unit = min(1.0, rows.total_weight / rows.n_distinct)  # weights may be shares
         self.margins = [unit * fixed + each * rows.total_weight for _, _, fixed, each in LEGS]
         self.cost = rows.n_rows * self.kernel.n_statistics
+        self.loops = Loops(self.kernel, rows, self.scales)
         self.pile: Run | None = None
         self._least_share = least_share(pooled, rows)
-        parts = zip(pooled.factors, self.kernel.kernels, self.kernel.offsets, strict=True)
+        parts = zip(pooled.families, self.kernel.kernels[1:], self.kernel.offsets[1:], strict=True)
         self._continuous = [
-            (one, at) for term, one, at in list(parts)[1:] if term.kind == "continuous"
+            (kernel, at, width_limits(term.own(rows)))
+            for term, kernel, at in parts
+            if term.kind == "continuous"
         ]
 
     def looks_sound(self, run: Run) -> bool:
         """A test far quicker than ``flaw_of``, which most sound runs pass and no other does."""
         return min(run.theta[: self.n_classes].tolist()) >= self._least_share and all(
-            kernel.is_wide(run.theta[at:]) for kernel, at in self._continuous
+            kernel.is_wide(run.theta[at:], limits) for kernel, at, limits in self._continuous
         )
 
     def each(self, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
@@ -146,8 +155,8 @@ class Climber:
         """A run from the parameters that these class probabilities give, after its first leg."""
         probabilities = np.ascontiguousarray(self._in_known_order(probabilities))
         n_steps = 3 if self.rows.has_missing else 1
-        with open_sweeper(self.kernel, self.rows) as sweeper:
-            loop, theta = Loop(sweeper, self.scales), self.centre.copy()
+        with self.loops.lend() as loop:
+            theta = self.centre.copy()
             if loop.estimate(theta, probabilities, n_steps) != Status.OK:
                 # A class of too few rows gets a little of every other row.
                 theta, spread = self.centre.copy(), probabilities + 2 / self.rows.n_rows
@@ -160,8 +169,7 @@ class Climber:
         """The best of a few short runs whose classes are centred on random rows."""
         thetas = random_thetas(self.kernel, self.centre, self.rows, n_tries, seed)
         glance = replace(self.legs[0], max_iter=min(4, self.max_iter))
-        with open_sweeper(self.kernel, self.rows) as sweeper:
-            loop = Loop(sweeper, self.scales)
+        with self.loops.lend() as loop:
             outcomes = loop.run(thetas, glance, 0)
             best = max(range(n_tries), key=lambda i: outcomes[i][3])
             if outcomes[best][0] != Status.OK:
@@ -170,8 +178,8 @@ class Climber:
 
     def advance(self, run: Run, stage: Stage | None = None) -> Run:
         """Take a run through its next leg, or through the given stage."""
-        with open_sweeper(self.kernel, self.rows) as sweeper:
-            return self._run_leg(Loop(sweeper, self.scales), run, stage)
+        with self.loops.lend() as loop:
+            return self._run_leg(loop, run, stage)
 
     def race(self, runs: Sequence[Run], to_leg: int = LAST) -> Run | None:
         """Advance the runs that can still win, until none is left. Returns the best."""
@@ -213,12 +221,9 @@ class Climber:
         left = self.max_iter - run.n_iter
         if run.leg == LAST and run.flaw is not None:
             left = min(left, SPURIOUS_ITERATIONS)
-        if left < stage.max_iter:
-            stage = replace(stage, max_iter=left)
-        status, n_iter, converged, *values = loop.run(run.theta[None], stage, 0)[0]
-        run.status, run.converged = Status(int(status)), bool(converged)
-        run.objective, run.loglik, run.entropy = values
-        run.n_iter += int(n_iter)
+        outcome = loop.advance(run.theta, stage, left)
+        run.status, n_iter, run.converged, run.objective, run.loglik, run.entropy = outcome
+        run.n_iter += n_iter
         for name in ("model", "flaw"):
             vars(run).pop(name, None)
         return run

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import islice, product
+from itertools import count, islice, product
 
 import numpy as np
 from scipy.special import softmax
@@ -42,15 +42,18 @@ class Moves:
         """By falling gain against its noise, quartered for each better cut of the same class."""
         gains, sides = self._found
         sizes = np.bincount(self.labels, self.rows.weights, self.n_classes)
-        gains = gains / np.sqrt(sizes.clip(1e-300))[:, None]
-        ranks = np.argsort(np.argsort(-gains, axis=1, kind="stable"), axis=1)
+        ranked = [
+            (-gain / 4**rank, k, kind)
+            for k, own in enumerate((gains / np.sqrt(sizes + 1e-300)[:, None]).tolist())
+            for rank, (gain, kind) in enumerate(sorted(zip(own, count()), key=lambda p: -p[0]))
+            if gain > -np.inf
+        ]
         taken: dict[int, list[np.ndarray]] = defaultdict(list)
-        for at in np.argsort(-gains / 4.0**ranks, axis=None, kind="stable").tolist():
-            k, kind = divmod(at, gains.shape[1])
-            own = sides[kind, self.labels == k]
-            repeats = (abs(np.mean(own == other) - 0.5) > 0.48 for other in taken[k])
-            if gains[k, kind] > -np.inf and not any(repeats):
-                taken[k].append(own)
+        for _, k, kind in sorted(ranked):
+            side = sides[kind][self.labels == k]
+            alike = (np.count_nonzero(side == other) / len(side) for other in taken[k])
+            if all(abs(share - 0.5) <= 0.48 for share in alike):
+                taken[k].append(side)
                 yield k, kind
 
     @cached_property
@@ -116,6 +119,6 @@ class Moves:
     def _split(self, probabilities: Floats, cut: Cut) -> Floats:
         k, kind = cut
         moved = probabilities[:, k] * np.where(self.labels == k, self._found[1][kind], 0.5)
-        halves = np.hstack([probabilities, moved[:, None]])
+        halves = np.concatenate([probabilities, moved[:, None]], axis=1)
         halves[:, k] -= moved
         return halves

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from mixmodpy.engine._loop import Loop
 from mixmodpy.engine._sweep import TableSweeper, count_segments
 from mixmodpy.engine._threads import Team
 from mixmodpy.engine.tasks import current_stop, run_task, thread_count
@@ -13,6 +14,8 @@ from mixmodpy.families._kernel import Kernel
 from mixmodpy.families.model import Model
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.table import Table
+
+WORTH_KEEPING = 300_000  # rows times statistics
 
 
 class Posterior(NamedTuple):
@@ -33,6 +36,33 @@ def open_sweeper(kernel: Kernel, table: Table) -> Iterator[TableSweeper]:
         yield TableSweeper(
             kernel, table.weights, table.labels, table.total_weight, team, current_stop()
         )
+
+
+class Loops:
+    """Lends a loop over some rows to one thread at a time.
+
+    On a small table, setting one up takes as long as several iterations, so it is used again.
+    """
+
+    def __init__(self, kernel: Kernel, table: Table, scales: Floats | None) -> None:
+        self._kernel, self._table, self._scales = kernel, table, scales
+        alone = count_segments(table.n_rows, kernel) == 1  # a team's threads end with its task
+        self._small = alone and table.n_rows * kernel.n_statistics < WORTH_KEEPING
+        self._idle: list[Loop] = []
+
+    @contextmanager
+    def lend(self) -> Iterator[Loop]:
+        try:
+            loop = self._idle.pop()
+        except IndexError:
+            with open_sweeper(self._kernel, self._table) as sweeper:
+                loop = Loop(sweeper, self._scales)
+                yield loop
+        else:
+            loop.sweeper.stop = current_stop()
+            yield loop
+        if self._small:
+            self._idle.append(loop)
 
 
 def posterior(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from mixmodpy.families.degeneracy import rows_at_hand
 from mixmodpy.families.extremes import pile_advice
 from mixmodpy.families.model import Model
 from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.memo import remembered
 from mixmodpy.tables.schema import listing, names
 from mixmodpy.tables.table import Table
 
@@ -61,41 +63,41 @@ def least_share(model: Model, table: Table) -> float:
     """The proportion from which a class surely has enough rows; infinite if there is no telling."""
     if not (needed := fewest_rows(model)):
         return 0.0
-    counts, proportional = _counted_rows(table)
-    needed = max(needed, FEW) if counts.sum() < SHORT else needed
-    return (needed - 0.5) / counts.sum() if proportional and not model.proportions.equal else np.inf
+    _, total, proportional = _counted_rows(table)
+    needed = max(needed, FEW) if total < SHORT else needed
+    return (needed - 0.5) / total if proportional and not model.proportions.equal else np.inf
 
 
 def has_room(model: Model, table: Table) -> bool:
     """Whether there are rows enough for every class to be sound."""
-    return model.n_classes * (fewest_rows(model) - 0.5) <= _counted_rows(table)[0].sum()
+    return model.n_classes * (fewest_rows(model) - 0.5) <= _counted_rows(table)[1]
 
 
-def _counted_rows(table: Table) -> tuple[Floats, bool]:
-    """What each row adds to the size of a class, and whether that is in proportion to its weight.
+@remembered
+def _counted_rows(table: Table) -> tuple[Floats, float, bool]:
+    """What each row adds to the size of a class, their sum, and whether they follow the weights.
 
     Weights that are shares count as one row on average.
     """
-    if "counted rows" not in table.memo:
-        counts = max(1.0, table.n_distinct / table.total_weight) * table.weights
-        table.memo["counted rows"] = counts.clip(max=MOST_COPIES), counts.max() <= MOST_COPIES
-    return table.memo["counted rows"]
+    counts = max(1.0, table.n_distinct / table.total_weight) * table.weights
+    capped = counts.clip(max=MOST_COPIES)
+    return capped, float(capped.sum()), counts.max() <= MOST_COPIES
 
 
 def _too_small(model: Model, table: Table) -> Flaw | None:
     if not (needed := fewest_rows(model)):
         return None
-    counts, proportional = _counted_rows(table)
+    counts, total, proportional = _counted_rows(table)
     if proportional and not model.proportions.equal:
-        sizes = model.proportions.weights * counts.sum()
+        sizes = model.proportions.weights * total
     else:
         sizes = counts @ posterior(model, table).probabilities
-    sizes = np.where(model.noise, np.inf, sizes)  # which has no parameters of its own
-    order = np.argsort(sizes)
-    if small := [k for k in order.tolist() if sizes[k] < needed - 0.5]:
-        reason = f"{sizes.min():.0f} row(s), and its own parameters need at least {needed}."
+    sizes = np.where(model.noise, np.inf, sizes).tolist()  # noise has no parameters of its own
+    order = sorted(range(len(sizes)), key=sizes.__getitem__)
+    if small := [k for k in order if sizes[k] < needed - 0.5]:
+        reason = f"{min(sizes):.0f} row(s), and its own parameters need at least {needed}."
         return Flaw(f"{TOO_SMALL} {reason}", tuple(small))
-    for k in order[sizes[order] < FEW - 0.5].tolist() if counts.sum() < SHORT else ():
+    for k in [k for k in order if sizes[k] < FEW - 0.5 and total < SHORT]:
         probabilities = posterior(model, table).probabilities
         others = np.delete(probabilities, k, axis=1).sum(axis=1).clip(1e-300)
         if np.average(-np.log(others), weights=counts * probabilities[:, k] + 1e-300) < REMOTE:
@@ -126,20 +128,17 @@ def _stands_apart(spike: Spike, model: Model, table: Table, members: Floats) -> 
     k, rivals = spike.k, spike.rivals & (np.arange(model.n_classes) != spike.k)
     if not rivals.any():
         return True
-    guesses = posterior(model, _hiding(spike, table)).probabilities
+    guesses = posterior(model, _hiding(table, spike.columns)).probabilities
     sizes = members.sum(axis=0).clip(1e-300)
     swapped = (members[:, k] @ guesses + guesses[:, k] @ members)[rivals] / 2
     return max(swapped.sum() / sizes[k], (swapped / sizes[rivals]).max()) <= CONFUSION
 
 
-def _hiding(spike: Spike, table: Table) -> Table:
-    """The table with every cell of the spike's columns missing."""
-    key = ("hiding", spike.columns)
-    if key not in table.memo:
-        hidden = np.array([name in spike.columns for name in names(table.schema.continuous)])
-        values = np.where(hidden[:, None], np.nan, table.continuous)
-        table.memo[key] = replace(table, continuous=values)
-    return table.memo[key]
+@remembered
+def _hiding(table: Table, columns: tuple[Hashable, ...]) -> Table:
+    """The table with every cell of these columns missing."""
+    hidden = np.array([name in columns for name in names(table.schema.continuous)])
+    return replace(table, continuous=np.where(hidden[:, None], np.nan, table.continuous))
 
 
 def described(spike: Spike) -> str:

@@ -21,7 +21,8 @@ cdef class ContinuousKernel(Kernel):
     # In the statistics, where the sums of residuals and of their products lie.
     cdef Py_ssize_t per_class, first_to_second
 
-    cdef double sharpness(self, const double* theta, Py_ssize_t k) noexcept nogil
+    cdef double sharpness(self, const double* theta, Py_ssize_t k,
+                          const double* rounding) noexcept nogil
     cdef bint has_gaps(self, Py_ssize_t start, int size) noexcept nogil
     cdef void fetch_share(self, Py_ssize_t k, Py_ssize_t start) noexcept nogil
     cdef void fill_tile(self, const double* mean, Py_ssize_t start, int size,

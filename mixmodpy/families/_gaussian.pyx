@@ -28,9 +28,8 @@ cdef class ContinuousKernel(Kernel):
     """The continuous columns of a table. Theta starts with the means, (K, d).
 
     `prior` is the flattened W of an inverse-Wishart prior on each class's matrix. `rounding` is
-    the least variance of each column, followed by the two ends of `precision.inner_range`. The
-    methods from `variance` to `solve` are the algebra of one class, on which the Student and SAL
-    laws build too. A tile is the start of a scratch.
+    the least variance of each column. The methods from `variance` to `solve` are the algebra of
+    one class, on which the Student and SAL laws build too. A tile is the start of a scratch.
     """
 
     def __init__(self, numbers, floors, int n_classes, str structure, prior=None, rounding=None):
@@ -55,19 +54,20 @@ cdef class ContinuousKernel(Kernel):
     def hurry(self):
         self.structure.most_rounds = HURRIED_ROUNDS
 
-    def is_wide(self, const double[::1] theta):
-        """The limits are those of ``piles`` and ``planes``, in units of the rounding variance."""
+    def is_wide(self, const double[::1] theta, const double[:, ::1] limits):
+        """The bounds are those of ``piles`` and ``planes``, in units of the rounding variance."""
         cdef Py_ssize_t k, j, d = self.d
-        for k in range(self.n_classes if self.rounding != NULL else 0):
+        for k in range(self.n_classes):
             for j in range(d):
-                if (self.variance(&theta[0], k, j) < 3.01 * self.rounding[j] or not
-                        self.rounding[d + j] <= theta[k * d + j] <= self.rounding[2 * d + j]):
+                if (self.variance(&theta[0], k, j) < 3.01 * limits[0, j]
+                        or not limits[1, j] <= theta[k * d + j] <= limits[2, j]):
                     return False
-            if self.sharpness(&theta[0], k) > 1.99:
+            if self.sharpness(&theta[0], k, &limits[0, 0]) > 1.99:
                 return False
         return True
 
-    cdef double sharpness(self, const double* theta, Py_ssize_t k) noexcept nogil:
+    cdef double sharpness(self, const double* theta, Py_ssize_t k,
+                          const double* rounding) noexcept nogil:
         """No less than the rounding's variance over the class's, in any oblique direction."""
         return 0
 
@@ -333,13 +333,14 @@ cdef class CorrelatedKernel(ContinuousKernel):
                 gram(root, theta + self.at_precisions + k * d * d, d)
         return OK
 
-    cdef double sharpness(self, const double* theta, Py_ssize_t k) noexcept nogil:
+    cdef double sharpness(self, const double* theta, Py_ssize_t k,
+                          const double* rounding) noexcept nogil:
         cdef const double* root = theta + self.at_roots + k * self.matrix_size
         cdef double total = 0
         cdef Py_ssize_t a, b
         for a in range(self.d):
             for b in range(a + 1):
-                total += self.rounding[b] * root[a * self.d + b] ** 2
+                total += rounding[b] * root[a * self.d + b] ** 2
         return total
 
     cdef void complete_tile(self, const double* precision, Py_ssize_t start, int size, double* tile,

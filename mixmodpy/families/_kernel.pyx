@@ -76,8 +76,11 @@ cdef class Kernel:
     def hurry(self):
         """Before any use, allow an iterative M step to stop early, as a search can afford."""
 
-    def is_wide(self, theta):
-        """Whether a glance at a prepared theta shows that no class is as narrow as rounding."""
+    def is_wide(self, theta, limits):
+        """Whether a glance at a prepared theta shows that no class is as narrow as rounding.
+
+        `limits` is `precision.width_limits` of the rows.
+        """
         return False
 
 

@@ -23,8 +23,8 @@ cdef class ScaleMixtureKernel(Kernel):
     def hurry(self):
         self.normal.hurry()
 
-    def is_wide(self, theta):
-        return self.normal.is_wide(theta[self.at_normal:])
+    def is_wide(self, theta, limits):
+        return self.normal.is_wide(theta[self.at_normal:], limits)
 
     cdef void measure(self, const double* theta, Py_ssize_t k, Py_ssize_t start, int size,
                       double* tile, double* distances, double* log_density) noexcept nogil:

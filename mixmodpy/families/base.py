@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,9 @@ class Spike(NamedTuple):
     values: tuple[float, ...]
     rivals: Flags
     excessive: bool = False
+
+
+TAGGED: list[type[Family]] = []  # the laws that have been imported, the latest last
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +90,11 @@ class Family(ABC):
     shorthand: ClassVar[str] = ""
     has_density: ClassVar[bool] = True
     varies: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "tag" in vars(cls):
+            TAGGED.append(cls)
 
     # Its columns and classes
 
@@ -168,9 +176,9 @@ class Family(ABC):
         """For each entry of ``pack``, one over its unit, negated if it cannot be negative."""
         units, parts = self.units(table), []
         for name in self.parameters:
-            scale = (-1 if name in self.positive else 1) / units.get(name, 1.0)
-            parts.append(np.broadcast_to(scale, getattr(self, name).shape).ravel())
-        return np.concatenate(parts)
+            parts.append(np.empty(getattr(self, name).shape))
+            parts[-1][:] = (-1 if name in self.positive else 1) / units.get(name, 1.0)
+        return np.concatenate(parts, axis=None)
 
     def settled(self, schema: Schema) -> Self:
         """This law once EM has ended, with any choice that its M step made now final."""

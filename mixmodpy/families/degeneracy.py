@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.memo import remembered
 from mixmodpy.tables.partitioned import PartitionedTable
 from mixmodpy.tables.schema import listing
 from mixmodpy.tables.table import Table
@@ -15,6 +16,7 @@ COLLAPSED = 1e-14
 COLLINEAR = 1e-9
 
 
+@remembered
 def variance_floors(table: Table) -> Floats:
     """For each column, the variance at which a class counts as degenerate."""
     means, variances = table.moments
@@ -23,11 +25,13 @@ def variance_floors(table: Table) -> Floats:
 
 def rows_at_hand(table: Table) -> Table:
     """The table itself, or a sample of one whose rows are on Dask's workers."""
-    if not isinstance(table, PartitionedTable):
-        return table
-    if "rows at hand" not in table.memo:
-        table.memo["rows at hand"] = table.sample(0).compute()
-    return table.memo["rows at hand"]
+    return _fetched_sample(table) if isinstance(table, PartitionedTable) else table
+
+
+@remembered
+def _fetched_sample(table: Table) -> Table:
+    assert isinstance(table, PartitionedTable)
+    return table.sample(0).compute()
 
 
 def overall_covariance(table: Table) -> Floats:

@@ -31,7 +31,7 @@ from mixmodpy.families.estimates import (
     by_column,
 )
 from mixmodpy.families.extremes import pile_advice
-from mixmodpy.families.precision import ROUNDING, inner_range, piles, planes, resolution
+from mixmodpy.families.precision import piles, planes, rounding_variances
 from mixmodpy.families.structures import MIXMOD_NAMES, n_covariance_parameters
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.schema import Schema, names
@@ -244,13 +244,12 @@ class Structured(Continuous):
     def spikes(self, table: Table) -> list[Spike]:
         found = piles(self.means, self.diagonals(), table)
         if self.correlated:
-            piled = {spike.k for spike in found}
-            found += [spike for spike in planes(self.covariances, table) if spike.k not in piled]
+            found += planes(self.covariances, table, {spike.k for spike in found})
         return found
 
     def allowing_for_rounding(self, table: Table) -> Self:
-        steps = resolution(table)
-        return replace(self, rounding=ROUNDING * steps**2) if steps.any() else self
+        rounding = rounding_variances(table)
+        return self if rounding is None else replace(self, rounding=rounding)
 
     def advice(self, table: Table) -> list[str]:
         prior = "Where the estimator has it, regularize=True keeps every matrix regular."
@@ -261,10 +260,8 @@ class Structured(Continuous):
         n_classes, d = self.means.shape
         scatter = None if self.prior is None else self.prior.ravel() / n_classes ** (2 / d)
         compiled = CorrelatedKernel if self.correlated else IndependentKernel
-        floors, rounding = variance_floors(table), self.rounding
-        if rounding is not None:
-            rounding = np.concatenate([rounding, *inner_range(np.sqrt(rounding / ROUNDING), table)])
-        return compiled(table.numbers, floors, n_classes, self.structure, scatter, rounding)
+        floors = variance_floors(table)
+        return compiled(table.numbers, floors, n_classes, self.structure, scatter, self.rounding)
 
     def n_parameters(self, schema: Schema) -> int:
         free = sum(getattr(self, name).size for name in self.parameters if name != "covariances")

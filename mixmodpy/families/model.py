@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import TypeVar
 
 import numpy as np
@@ -71,7 +71,7 @@ class Model:
     def n_classes(self) -> int:
         return self.proportions.n_classes
 
-    @property
+    @cached_property
     def n_parameters(self) -> int:
         return sum(factor.n_parameters(schema) for factor, schema in self.described)
 
@@ -100,15 +100,15 @@ class Model:
         families = tuple(family.select(classes) for family in self.families)
         return replace(self, proportions=self.proportions.select(classes), families=families)
 
-    @property
+    @cached_property
     def noise(self) -> Flags:
         """Which classes only take up outliers."""
-        return np.any([factor.noise_classes for factor in self.factors], axis=0)
+        return reduce(np.logical_or, (factor.noise_classes for factor in self.factors))
 
     @property
     def movable(self) -> Integers:
         """The classes that the structure does not tell apart, whose numbers are arbitrary."""
-        return np.flatnonzero(~np.any([factor.pinned for factor in self.factors], axis=0))
+        return (~reduce(np.logical_or, (factor.pinned for factor in self.factors))).nonzero()[0]
 
     def by_falling_proportion(self) -> Model:
         order, movable = np.arange(self.n_classes), self.movable

@@ -19,7 +19,7 @@ from mixmodpy.families.constraints import Constraints
 from mixmodpy.families.degeneracy import rows_at_hand, tied_columns, variance_floors
 from mixmodpy.families.estimates import FIXED, Estimates, Flags, Profile, at_zero, by_column
 from mixmodpy.families.extremes import end_piles, pile_advice
-from mixmodpy.families.precision import ROUNDING, piles, resolution
+from mixmodpy.families.precision import piles, rounding_variances
 from mixmodpy.tables.arrays import Floats, Integers, padded
 from mixmodpy.tables.schema import Schema, listing, names
 from mixmodpy.tables.table import Table
@@ -125,8 +125,8 @@ class Normal(Columnwise):
         return piles(*own, table)
 
     def allowing_for_rounding(self, table: Table) -> Self:
-        steps = resolution(table)
-        return replace(self, rounding=ROUNDING * steps**2) if steps.any() else self
+        rounding = rounding_variances(table)
+        return self if rounding is None else replace(self, rounding=rounding)
 
     def estimates(self, schema: Schema) -> list[Estimates]:
         labels = by_column(schema.continuous)

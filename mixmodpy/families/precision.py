@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import numpy as np
 
 from mixmodpy.families.base import Spike
 from mixmodpy.families.degeneracy import rows_at_hand
-from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.tables.memo import remembered
 from mixmodpy.tables.schema import names
 from mixmodpy.tables.table import Table
 
@@ -18,18 +21,16 @@ ROUNDING, TWO_VALUES = 1 / 12, 1 / 4
 GAP = 0.75  # in standard deviations of the other rows: a pile that far from them stands apart
 
 
+@remembered
 def recorded_precision(table: Table) -> Floats:
     """For each continuous column the step between its possible values, or 0 if it has none.
 
     That is the step of the grid on which nearly all values lie. A column without a grid in which
     most rows repeat a value, such as the logarithm of a count, gets its typical gap.
     """
-    if "precision" not in table.memo:
-        rows = rows_at_hand(table)
-        chosen = np.flatnonzero(rows.weights)[:: -(-rows.n_distinct // MOST_ROWS) or 1]
-        values = np.sort(rows.continuous[:, chosen], axis=1)
-        table.memo["precision"] = np.array([_step(column) for column in values])
-    return table.memo["precision"]
+    rows = rows_at_hand(table)
+    chosen = np.flatnonzero(rows.weights)[:: -(-rows.n_distinct // MOST_ROWS) or 1]
+    return np.array([_step(column) for column in np.sort(rows.continuous[:, chosen], axis=1)])
 
 
 def _step(ordered: Floats) -> float:
@@ -48,6 +49,7 @@ def _step(ordered: Floats) -> float:
     return float(steps[0]) if 2 * len(distinct) < len(gaps) else 0.0
 
 
+@remembered
 def resolution(table: Table) -> Floats:
     """The recorded precision, or a column's standard deviation where that is smaller.
 
@@ -56,14 +58,31 @@ def resolution(table: Table) -> Floats:
     return np.minimum(recorded_precision(table), np.sqrt(table.moments[1]))
 
 
-def inner_range(steps: Floats, table: Table) -> tuple[Floats, Floats]:
+@remembered
+def rounding_variances(table: Table) -> Floats | None:
+    """What rounding adds to the variance of each column; None if no column is rounded."""
+    return ROUNDING * resolution(table) ** 2 if resolution(table).any() else None
+
+
+@remembered
+def _range(table: Table) -> list[Floats]:
+    values = table.continuous[:, table.weights > 0]
+    return [f.reduce(values, axis=1, initial=np.nan) for f in (np.fmin, np.fmax)]
+
+
+@remembered
+def _inner_range(table: Table) -> tuple[Floats, Floats]:
     """A little inside each column's smallest and largest value, and far from the column's mean."""
-    if "range" not in table.memo:
-        values = table.continuous[:, table.weights > 0]
-        table.memo["range"] = [f.reduce(values, axis=1, initial=np.nan) for f in (np.fmin, np.fmax)]
-    (low, high), means = table.memo["range"], table.moments[0]
+    rows, steps = rows_at_hand(table), resolution(table)
+    (low, high), means = _range(rows), rows.moments[0]
     low, high = low + np.minimum(steps, means - low) / 4, high - np.minimum(steps, high - means) / 4
     return np.where(steps > 0, low, -np.inf), np.where(steps > 0, high, np.inf)
+
+
+@remembered
+def width_limits(table: Table) -> Floats:
+    """What a kernel's ``is_wide`` needs, (3, d): the variances of rounding, and the inner range."""
+    return np.array([ROUNDING * resolution(table) ** 2, *_inner_range(table)])
 
 
 def piles(means: Floats, variances: Floats, table: Table) -> list[Spike]:
@@ -72,33 +91,34 @@ def piles(means: Floats, variances: Floats, table: Table) -> list[Spike]:
     A class that shares its variance with others looks wider than its rows are. It counts as well
     if its mean shows that nearly all of them lie at the column's floor or ceiling.
     """
+    (low, high), squares = _inner_range(table), resolution(table) ** 2
+    narrow = (variances < TWO_VALUES * squares) | (means < low) | (means > high)
+    if not np.count_nonzero(narrow):
+        return []
     steps, columns = recorded_precision(table), names(table.schema.continuous)
-    finest, rows = resolution(table), rows_at_hand(table)
-    low, high = inner_range(finest, rows)
-    narrow = (variances < TWO_VALUES * finest**2) | (means < low) | (means > high)
-    too_narrow = np.flatnonzero((variances < ROUNDING / 2 * finest**2).any(axis=1))
-    spikes = []
-    for k in np.flatnonzero(narrow.any(axis=1)).tolist():
-        own = np.flatnonzero(narrow[k])
-        found = [_around(means[k, j], j, steps[j], rows) for j in own.tolist()]
-        values, isolated = zip(*found, strict=True)
-        fellows = (narrow & (np.abs(means - means[k]) < steps))[:, own].all(axis=1)
-        rivals = ~fellows & (not any(isolated))
-        spikes.append(Spike(k, tuple(columns[j] for j in own), values, rivals, k in too_narrow))
+    too_narrow = (variances < ROUNDING / 2 * squares).any(axis=1).tolist()
+    # Whether each other class is as narrow, and in the same place, wherever this one is narrow.
+    beside = narrow & (np.abs(means - means[:, None]) < steps)
+    strangers = (narrow[:, None] & ~beside).any(axis=2)
+    spikes, rows = [], rows_at_hand(table)
+    for k, (flags, centre) in enumerate(zip(narrow.tolist(), means.tolist(), strict=True)):
+        if own := [j for j, flag in enumerate(flags) if flag]:
+            values, isolated = zip(*(_around(rows, j, centre[j], steps) for j in own), strict=True)
+            rivals = strangers[k] & (not any(isolated))
+            spikes.append(Spike(k, tuple(columns[j] for j in own), values, rivals, too_narrow[k]))
     return spikes
 
 
-def _around(centre: float, column: int, step: float, table: Table) -> tuple[float, bool]:
+def _around(table: Table, column: int, centre: float, steps: Floats) -> tuple[float, bool]:
     """``_surroundings``, which many runs share once the centre is rounded to a quarter step."""
-    low = table.memo["range"][0][column]
-    key = ("pile", column, round(4 * (centre - low) / step))
-    if key not in table.memo:
-        table.memo[key] = _surroundings(low + key[2] * step / 4, step, table.continuous[column])
-    return table.memo[key]
+    low, step = _range(table)[0].item(column), steps.item(column)
+    return _surroundings(table, column, low + round(4 * (centre - low) / step) * step / 4, step)
 
 
-def _surroundings(centre: float, step: float, values: Floats) -> tuple[float, bool]:
+@remembered
+def _surroundings(table: Table, column: int, centre: float, step: float) -> tuple[float, bool]:
     """The value nearest to a pile's centre, and whether a gap parts the pile from the rest."""
+    values = table.continuous[column]
     distances = np.abs(values - centre)
     rest = distances > 0.8 * step
     gap = np.sort(distances[rest])[rest.sum() // 50] if rest.any() else 0.0  # but for strays
@@ -106,21 +126,32 @@ def _surroundings(centre: float, step: float, values: Floats) -> tuple[float, bo
     return float(values[np.nanargmin(distances)]), bool(isolated)
 
 
-def planes(matrices: Floats, table: Table) -> list[Spike]:
+def planes(matrices: Floats, table: Table, known: Collection[int] = ()) -> list[Spike]:
     """The classes that are thinner than rounding allows in a direction in which the table is not.
 
-    Their rows happen to lie in one plane of the grid.
+    Their rows happen to lie in one plane of the grid. The ``known`` classes are not looked at.
     """
-    steps, columns = resolution(table), names(table.schema.continuous)
-    rounded = np.flatnonzero(steps)
-    if len(rounded) < 2:
+    rounded, steps, cells, areas = _rounded_columns(table)
+    classes = [k for k in range(len(matrices)) if k not in known]
+    if len(rounded) < 2 or not classes:
         return []
-    in_steps = matrices[:, rounded][:, :, rounded] / np.outer(steps[rounded], steps[rounded])
-    spikes = []
-    for k in np.flatnonzero(np.linalg.eigvalsh(in_steps)[:, 0] < ROUNDING / 2):
-        direction = np.linalg.eigh(in_steps[k])[1][:, 0]
-        across = (direction / steps[rounded]) @ rows_at_hand(table).continuous[rounded]
-        if np.var(across[~np.isnan(across)] if not np.isnan(across).all() else 0) > 1:
+    in_steps = matrices.reshape(len(matrices), -1)[classes][:, cells] / areas
+    thinnest = np.linalg.eigvalsh(in_steps)[:, 0].tolist()
+    spikes, columns = [], names(table.schema.continuous)
+    for k, matrix, variance in zip(classes, in_steps, thinnest, strict=True):
+        if variance >= ROUNDING / 2:
+            continue
+        direction = np.linalg.eigh(matrix)[1][:, 0]
+        across = (direction / steps) @ rows_at_hand(table).continuous[rounded]
+        if len(across := across[~np.isnan(across)]) and across.var() > 1:
             involved = tuple(columns[j] for j in rounded[np.abs(direction) > 0.1])
-            spikes.append(Spike(int(k), involved, (), np.ones(len(matrices), bool)))
+            spikes.append(Spike(k, involved, (), np.ones(len(matrices), bool)))
     return spikes
+
+
+@remembered
+def _rounded_columns(table: Table) -> tuple[Integers, Floats, Integers, Floats]:
+    """Their positions and steps, and for each pair its cell in a flat matrix and its unit."""
+    rounded = np.flatnonzero(steps := resolution(table))
+    cells = np.add.outer(rounded * len(steps), rounded)
+    return rounded, steps[rounded], cells, np.outer(steps[rounded], steps[rounded])

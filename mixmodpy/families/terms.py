@@ -6,11 +6,12 @@ import inspect
 import math
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from mixmodpy.families.base import Family
+from mixmodpy.families.base import TAGGED, Family
 from mixmodpy.families.columnwise import Columnwise
 from mixmodpy.families.constraints import Constrained, read_constraints
 from mixmodpy.families.counts import Counts
@@ -23,10 +24,12 @@ from mixmodpy.tables.table import Table
 
 def tagged(base: type[Family]) -> Iterator[tuple[str, type[Family]]]:
     """The laws that are already imported. A file never causes an import of its own choosing."""
-    if "tag" in vars(base):
-        yield base.tag, base
-    for kind in base.__subclasses__():
-        yield from tagged(kind)
+    return ((law.tag, law) for law in TAGGED if issubclass(law, base))
+
+
+@cache
+def _options_of(law: Any) -> frozenset[str]:
+    return frozenset(inspect.signature(law.pooled).parameters)
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,9 +70,10 @@ class Term:
 
     @property
     def family(self) -> type[Any]:
-        if (found := dict(tagged(Family)).get(self.law)) is None:
-            raise ValueError(f"The law {self.law!r} is unknown. Import the module that defines it.")
-        return found
+        for law in reversed(TAGGED):
+            if law.tag == self.law:
+                return law
+        raise ValueError(f"The law {self.law!r} is unknown. Import the module that defines it.")
 
     @property
     def is_constrained(self) -> bool:
@@ -90,13 +94,14 @@ class Term:
             return None
         if self.is_constrained or select:
             law, options = self._able_to_hold(law, options)
-        takes = inspect.signature(law.pooled).parameters
+        takes = _options_of(law)
         if unsuited := [name for name, value in shared.items() if value and name not in takes]:
             raise ValueError(f"{unsuited[0]} does not apply to the law of {listing(columns)}.")
         options = {name: value for name, value in shared.items() if name in takes} | options
         own = None if len(columns) == len(known) else columns
         rows = table if own is None else sub_table(table, law.kind, own)
-        term = replace(law.pooled(rows, n_classes, **options), columns=own)
+        term = law.pooled(rows, n_classes, **options)
+        term = term if own is None else replace(term, columns=own)
         if self.is_constrained:
             term = self.constraining(term, rows)
         if not (select and isinstance(term, Columnwise)):

@@ -7,9 +7,10 @@ from libc.math cimport copysign, fabs, log, sqrt
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_lapack cimport dsyev
 
-# Jacobi's method stays accurate when columns differ in scale by many orders of magnitude, which
-# LAPACK's does not. Past this size it is too slow.
-cdef int LARGEST_JACOBI = 32
+cdef int LARGEST_OWN = 32  # past this size, LAPACK finds the eigenvectors
+# The QR algorithm is some five times as fast as Jacobi's method, but its errors scale with the
+# largest variance. It serves while the smallest is at least this share of that.
+cdef double ALIKE = 1e-8
 
 
 cdef bint cholesky(const double* matrix, double* root, int d, double smallest) noexcept nogil:
@@ -87,12 +88,10 @@ cdef void rotate_both(double* matrix, int d, int p, int q, double c, double s) n
 
 
 cdef void jacobi(double* matrix, double* axes, int d) noexcept nogil:
+    """Turn the axes until the matrix is diagonal in them."""
     cdef int p, q, _
     cdef double off, ratio, tangent, cosine
     cdef bint turned
-    memset(axes, 0, d * d * sizeof(double))
-    for p in range(d):
-        axes[p * d + p] = 1
     for _ in range(50):
         turned = False
         for p in range(d):
@@ -111,19 +110,108 @@ cdef void jacobi(double* matrix, double* axes, int d) noexcept nogil:
             return
 
 
+cdef void reflect(double* block, const double* v, double factor, int m, int width, int stride,
+                  double* image) noexcept nogil:
+    """block -= v image', where image = factor block' v, for a block of m rows."""
+    cdef Py_ssize_t a, b
+    for b in range(width):
+        image[b] = 0
+        for a in range(m):
+            image[b] += v[a] * block[a * stride + b]
+        image[b] *= factor
+    for a in range(m):
+        for b in range(width):
+            block[a * stride + b] -= v[a] * image[b]
+
+
+cdef void tridiagonalise(double* matrix, double* axes, int d, double* work) noexcept nogil:
+    """Householder's reflections. Only the diagonal and the entries just below it are then valid."""
+    cdef Py_ssize_t k, a, b, m
+    cdef double length, factor, pull
+    cdef double* v
+    cdef double* rest
+    for k in range(d - 2):
+        m, v, rest = d - k - 1, matrix + k * d + k + 1, matrix + (k + 1) * (d + 1)
+        length = 0
+        for a in range(m):
+            length += v[a] * v[a]
+        if length < 1e-200:
+            continue
+        length = copysign(sqrt(length), v[0])
+        v[0] += length
+        factor, matrix[(k + 1) * d + k] = 1 / (length * v[0]), -length
+        reflect(axes + (k + 1) * d, v, factor, m, d, d, work)
+        reflect(rest, v, factor, m, m, d, work)
+        pull = 0
+        for a in range(m):
+            pull += factor * v[a] * work[a]
+        for a in range(m):
+            for b in range(m):
+                rest[a * d + b] -= (work[a] - pull * v[a]) * v[b]
+
+
+cdef inline bint parted(const double* values, const double* links, int p) noexcept nogil:
+    return not fabs(links[p]) > 1e-16 * (fabs(values[p]) + fabs(values[p + 1])) + 1e-100
+
+
+cdef void diagonalise(double* values, double* links, double* axes, int d) noexcept nogil:
+    """The implicit QR algorithm, with Wilkinson's shift, on a diagonal and the links beside it."""
+    cdef int p, low, high = d - 1, rounds = 30 * d
+    cdef double half, x, z, length, c, s, turn
+    while high > 0 and rounds > 0:
+        if parted(values, links, high - 1):
+            high -= 1
+            continue
+        low, rounds = high - 1, rounds - 1
+        while low > 0 and not parted(values, links, low - 1):
+            low -= 1
+        half, z = (values[high - 1] - values[high]) / 2, links[high - 1]
+        x = values[low] - values[high] + z * z / (half + copysign(sqrt(half * half + z * z), half))
+        z = links[low]
+        for p in range(low, high):
+            length = sqrt(x * x + z * z)
+            if not length > 0:
+                break
+            c, s = x / length, z / length
+            if p > low:
+                links[p - 1] = length
+            turn = s * (values[p + 1] - values[p]) + 2 * c * links[p]
+            values[p], values[p + 1] = values[p] + s * turn, values[p + 1] - s * turn
+            x = links[p] = c * turn - links[p]
+            if p < high - 1:
+                z, links[p + 1] = s * links[p + 1], c * links[p + 1]
+            rotate_rows(axes, d, p, p + 1, c, s)
+
+
 cdef void eigen(double* matrix, double* values, double* axes, int d, double* work) noexcept nogil:
     """Rising eigenvalues, and eigenvectors as the rows of `axes`. Destroys the matrix.
 
     `work` holds d * d numbers.
     """
     cdef int p, q, least, info, room = d * d
-    if d > LARGEST_JACOBI:
+    cdef double smallest = matrix[0], largest = matrix[0], unit
+    if d > LARGEST_OWN:
         memcpy(axes, matrix, d * d * sizeof(double))
         dsyev(b"V", b"L", &d, axes, &d, values, work, &room, &info)
         return
-    jacobi(matrix, axes, d)
+    memset(axes, 0, d * d * sizeof(double))
     for p in range(d):
-        values[p] = matrix[p * d + p]
+        axes[p * d + p] = 1
+        smallest, largest = min(smallest, matrix[p * d + p]), max(largest, matrix[p * d + p])
+    if d > 2 and smallest > ALIKE * largest > 1e-300:
+        unit = 1 / largest
+        for p in range(d * d):
+            matrix[p] *= unit
+        tridiagonalise(matrix, axes, d, work)
+        for p in range(d):
+            values[p], work[p] = matrix[p * d + p], matrix[(p + 1) * d + p] if p < d - 1 else 0
+        diagonalise(values, work, axes, d)
+        for p in range(d):
+            values[p] *= largest
+    else:
+        jacobi(matrix, axes, d)
+        for p in range(d):
+            values[p] = matrix[p * d + p]
     for p in range(d):
         least = p
         for q in range(p + 1, d):
