@@ -39,7 +39,11 @@ cdef class Loop:
     cdef Outcome outcome
     cdef double penalty, penalty_gain
 
-    cdef Plan plan_of(self, stage)
+    cdef check_size(self, Py_ssize_t n_theta)
+    cdef tuple last_outcome(self)
+    cdef void estimate(self, double* theta, const double* probabilities, double extra,
+                       int n_steps) noexcept nogil
+    cdef Plan plan_of(self, stage, int max_iter)
     cdef Status expect(self, const double* theta, bint accumulate) noexcept nogil
     cdef Status maximise(self, double* theta) noexcept nogil
     cdef Status step(self, double* theta, bint accumulate) noexcept nogil

@@ -14,6 +14,8 @@ from mixmodpy.numerics.random cimport Stream, below, open_stream, substream, uni
 
 # Changes below this share of the objective are rounding.
 cdef double ROUNDING = 4e-15
+# EM never leaves a probability of 0, so a start borrows this share from the whole table.
+cdef double SOFTENING = 0.01
 
 
 cdef class Loop:
@@ -38,12 +40,11 @@ cdef class Loop:
 
     def run(self, double[:, ::1] thetas, stage, uint64_t seed):
         """Run a Stage from each theta, in place. Returns the fields of an Outcome for each."""
-        cdef Plan plan = self.plan_of(stage)
+        cdef Plan plan = self.plan_of(stage, stage.max_iter)
         cdef double[:, ::1] results = np.empty((thetas.shape[0], 6))
         cdef Py_ssize_t i
         cdef Outcome o
-        if thetas.shape[1] != self.n_theta:
-            raise ValueError("The parameters do not belong to this kernel.")
+        self.check_size(thetas.shape[1])
         with nogil:
             for i in range(thetas.shape[0]):
                 o = self.run_one(&thetas[i, 0], plan, substream(seed, i))
@@ -54,39 +55,64 @@ cdef class Loop:
 
     def advance(self, double[::1] theta, stage, int max_iter):
         """As `run`, for one theta and with at most so many iterations."""
-        cdef Plan plan = self.plan_of(stage)
-        cdef Outcome o
-        if theta.shape[0] != self.n_theta:
-            raise ValueError("The parameters do not belong to this kernel.")
-        plan.max_iter = min(plan.max_iter, max_iter)
+        cdef Plan plan = self.plan_of(stage, max_iter)
+        self.check_size(theta.shape[0])
         with nogil:
-            o = self.run_one(&theta[0], plan, substream(0, 0))
+            self.run_one(&theta[0], plan, substream(0, 0))
+        return self.last_outcome()
+
+    def start(self, double[::1] theta, const double[:, ::1] probabilities, int n_steps, stage,
+              int max_iter):
+        """Estimate theta from class probabilities, row by class, and then `advance` it.
+
+        Theta arrives as that of the whole table. One M step is exact unless cells are missing or
+        the step is itself iterative; `n_steps` are taken.
+        """
+        cdef Plan plan = self.plan_of(stage, max_iter)
+        cdef TableSweeper rows = <TableSweeper?> self.sweeper
+        cdef double* whole = self.saved
+        cdef Py_ssize_t i
+        self.check_size(theta.shape[0])
+        if probabilities.shape[0] != rows.n_rows or probabilities.shape[1] != self.kernel.n_classes:
+            raise ValueError("The probabilities do not belong to these rows.")
+        with nogil:
+            memcpy(whole, &theta[0], self.n_theta * sizeof(double))
+            self.outcome = Outcome(OK, 0, False, -INFINITY, -INFINITY, NAN)
+            self.estimate(&theta[0], &probabilities[0, 0], 0, n_steps)
+            if self.outcome.status != OK:  # a class of too few rows gets a little of every other
+                memcpy(&theta[0], whole, self.n_theta * sizeof(double))
+                self.estimate(&theta[0], &probabilities[0, 0], 2. / rows.n_rows, n_steps)
+            if self.outcome.status == OK:
+                for i in range(self.n_theta if self.scaled else 0):
+                    if self.scales[i] < 0:
+                        theta[i] += SOFTENING * (whole[i] - theta[i])
+                self.run_one(&theta[0], plan, substream(0, 0))
+        return self.last_outcome()
+
+    cdef check_size(self, Py_ssize_t n_theta):
+        if n_theta != self.n_theta:
+            raise ValueError("The parameters do not belong to this kernel.")
+
+    cdef tuple last_outcome(self):
+        cdef Outcome o = self.outcome
         self.sweeper.stop.check()
         return o.status, o.n_iter, o.converged, o.objective, o.loglik, o.entropy
 
-    def estimate(self, double[::1] theta, const double[:, ::1] probabilities, int n_steps):
-        """Take M steps on theta with the class probabilities, row by class, held as given.
+    cdef void estimate(self, double* theta, const double* probabilities, double extra,
+                       int n_steps) noexcept nogil:
+        """M steps with the class probabilities held as given, plus `extra` for each."""
+        cdef Status status = self.kernel.prepare(theta, self.scratch)
+        (<TableSweeper> self.sweeper).given = probabilities
+        (<TableSweeper> self.sweeper).given_extra = extra
+        while status == OK and n_steps > 0:
+            self.sweeper.sweep(theta, Weighting(EM, 1, 0, True), self.sums)
+            status, n_steps = self.maximise(theta), n_steps - 1
+        (<TableSweeper> self.sweeper).given = NULL
+        self.outcome.status = status
 
-        One step is exact unless cells are missing or the M step is itself iterative.
-        """
-        cdef TableSweeper rows = <TableSweeper?> self.sweeper
-        cdef Status status
-        if (theta.shape[0] != self.n_theta or probabilities.shape[0] != rows.n_rows
-                or probabilities.shape[1] != self.kernel.n_classes):
-            raise ValueError("The parameters or the probabilities do not belong to this kernel.")
-        with nogil:
-            status = self.kernel.prepare(&theta[0], self.scratch)
-            rows.given = &probabilities[0, 0]
-            while status == OK and n_steps > 0:
-                rows.sweep(&theta[0], Weighting(EM, 1, 0, True), self.sums)
-                status, n_steps = self.maximise(&theta[0]), n_steps - 1
-            rows.given = NULL
-        rows.stop.check()
-        return status
-
-    cdef Plan plan_of(self, stage):
-        return Plan(stage.algorithm, stage.max_iter, stage.tol, stage.rule, stage.average,
-                    stage.accelerate and self.scaled)
+    cdef Plan plan_of(self, stage, int max_iter):
+        return Plan(stage.algorithm, min(<int> stage.max_iter, max_iter), stage.tol, stage.rule,
+                    stage.average, stage.accelerate and self.scaled)
 
     cdef Outcome run_one(self, double* theta, Plan plan, uint64_t seed) noexcept nogil:
         self.weighting = Weighting(plan.algorithm, 1, seed, True)

@@ -45,6 +45,7 @@ cdef class TableSweeper(Sweeper):
     cdef Weighting weighting
     cdef Py_ssize_t next_segment
     cdef const double* given  # class probabilities, row by class, that replace the E step's
+    cdef double given_extra  # added to each of those
     cdef double* out_probabilities
     cdef double* out_densities
     cdef int64_t* out_classes

@@ -178,7 +178,8 @@ cdef class TableSweeper(Sweeper):
         memset(values, 0, self.per_chunk * sizeof(double))
         for i in range(size):
             for k in range(K):
-                values[k * CHUNK + i] = weights[i] * self.given[(start + i) * K + k]
+                values[k * CHUNK + i] = weights[i] * (
+                    self.given[(start + i) * K + k] + self.given_extra)
 
     cdef void apply_labels(self, double* values, Py_ssize_t start, int size) noexcept nogil:
         """Rule out every other class for a row whose class is known."""

@@ -104,7 +104,7 @@ def _with_rare_class(problem: Problem, run: Run, table: Table) -> Run | None:
     old, new = (
         posterior(one.model, at_hand, probabilities=False).loglik for one in (before, after)
     )
-    return after if new > old + REAL_GAIN and after.flaw is None else None
+    return after if new > old + REAL_GAIN and after.sound else None
 
 
 def _through_stages(problem: Problem, run: Run, table: Table, continuing: bool) -> Fit:

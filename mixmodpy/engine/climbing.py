@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
+from operator import attrgetter
 from typing import TypeVar
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from mixmodpy.engine._loop import Loop, Rule
+from mixmodpy.engine._loop import Rule
 from mixmodpy.engine._sweep import Algorithm
 from mixmodpy.engine.posterior import Loops
-from mixmodpy.engine.soundness import TOO_SMALL, Flaw, flaw_of, least_share
+from mixmodpy.engine.soundness import TOO_SMALL, Flaw, flaw_of, share_limits
 from mixmodpy.engine.starts import random_thetas
 from mixmodpy.engine.strategy import Stage
-from mixmodpy.engine.tasks import run_tasks
+from mixmodpy.engine.tasks import lazy, run_tasks
 from mixmodpy.families._kernel import Status
 from mixmodpy.families.model import Model
 from mixmodpy.families.precision import width_limits
@@ -25,6 +26,8 @@ from mixmodpy.tables.table import Table
 
 T = TypeVar("T")
 R = TypeVar("R")
+Outcome = tuple[Status, int, bool, float, float, float]
+OK, OBJECTIVE = Status.OK, attrgetter("objective")
 
 # A run pauses after each leg, which has a cap and a projected gain per row. It is abandoned if
 # it then trails the leader by more than a constant plus so much for each row.
@@ -36,7 +39,6 @@ LEGS = (
 )
 LAST = len(LEGS) - 1
 SPURIOUS_ITERATIONS = 100  # in a last leg, since such a run may be slowly collapsing for ever
-SOFTENING = 0.01  # EM never leaves a probability of 0, so a start borrows this from the whole table
 WORTH_A_THREAD = 20_000  # rows times statistics, in one iteration
 
 
@@ -54,23 +56,37 @@ class Run:
     loglik: float = -np.inf
     entropy: float = np.nan
 
-    @cached_property
+    @lazy
     def model(self) -> Model:
         return self.climber.pooled.unpack(self.climber.kernel, self.theta)
 
-    @cached_property
+    @lazy
     def flaw(self) -> Flaw | None:
-        return None if self.climber.looks_sound(self) else flaw_of(self.model, self.climber.rows)
+        return None if self.climber.glance(self) else flaw_of(self.model, self.climber.rows)
 
+    @lazy
+    def sound(self) -> bool:
+        """Whether it has no flaw, which is often plain without the words for it."""
+        return self.flaw is None if (verdict := self.climber.glance(self)) is None else verdict
+
+    @lazy
     def probabilities(self) -> Floats:
         """Of each class for each row, (n, K)."""
         with self.climber.loops.lend() as loop:
             return loop.sweeper.classify(self.theta, True)[2]
 
+    def reach(self, outcome: Outcome) -> Run:
+        """Record the end of the next leg."""
+        self.status, n_iter, self.converged, self.objective, self.loglik, self.entropy = outcome
+        self.n_iter, self.leg = self.n_iter + n_iter, min(self.leg + 1, LAST)
+        for name in vars(self).keys() & {"model", "flaw", "sound", "probabilities"}:
+            delattr(self, name)
+        return self
+
     def beats(self, other: Run | None) -> bool:
         """Whether this is another and a better maximum. A sound one beats any spurious one."""
-        if other is None or (self.flaw is None) != (other.flaw is None):
-            return other is None or self.flaw is None
+        if other is None or self.sound != other.sound:
+            return other is None or self.sound
         return self.objective > other.objective + self.climber.margins[LAST]
 
     def agrees_with(self, other: Run) -> bool:
@@ -82,9 +98,11 @@ def best_of(runs: Iterable[Run]) -> Run | None:
 
     A run is not judged after its first leg, since the leader of a race always runs another.
     """
-    ranked = sorted((run for run in runs if run.status == Status.OK), key=lambda r: -r.objective)
-    sound = (run for run in ranked if run.leg == 0 or run.flaw is None)
-    return next(sound, ranked[0] if ranked else None)
+    ranked = sorted([run for run in runs if run.status == OK], key=OBJECTIVE, reverse=True)
+    for run in ranked:
+        if run.leg == 0 or run.sound:
+            return run
+    return ranked[0] if ranked else None
 
 
 @lru_cache
@@ -110,7 +128,6 @@ class Climber:
             factor.hurry()
         self.centre = pooled.pack(self.kernel)
         self.scales = pooled.step_scales(self.kernel, rows) if pooled.smooth else None
-        self._softening = 0 if self.scales is None else SOFTENING * (self.scales < 0)
         self.max_iter, self.n_parameters = stage.max_iter, pooled.n_parameters
         self.legs = _legs(stage)
         unit = min(1.0, rows.total_weight / rows.n_distinct)  # weights may be shares
@@ -118,7 +135,7 @@ class Climber:
         self.cost = rows.n_rows * self.kernel.n_statistics
         self.loops = Loops(self.kernel, rows, self.scales)
         self.pile: Run | None = None
-        self._least_share = least_share(pooled, rows)
+        self._too_small, self._large_enough = share_limits(pooled, rows)
         parts = zip(pooled.families, self.kernel.kernels[1:], self.kernel.offsets[1:], strict=True)
         self._continuous = [
             (kernel, at, width_limits(term.own(rows)))
@@ -126,11 +143,17 @@ class Climber:
             if term.kind == "continuous"
         ]
 
-    def looks_sound(self, run: Run) -> bool:
-        """A test far quicker than ``flaw_of``, which most sound runs pass and no other does."""
-        return min(run.theta[: self.n_classes].tolist()) >= self._least_share and all(
-            kernel.is_wide(run.theta[at:], limits) for kernel, at, limits in self._continuous
-        )
+    def glance(self, run: Run) -> bool | None:
+        """Whether a run is sound, far sooner than by ``flaw_of``; None if that has to tell."""
+        smallest = min(run.theta[: self.n_classes].tolist())
+        if smallest < self._too_small:
+            return False
+        if smallest < self._large_enough:
+            return None
+        for kernel, at, limits in self._continuous:
+            if not kernel.is_wide(run.theta[at:], limits):
+                return None
+        return True
 
     def each(self, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         """``function`` of each item, on threads if an iteration is long enough to repay them."""
@@ -154,16 +177,10 @@ class Climber:
     def from_probabilities(self, probabilities: Floats) -> Run:
         """A run from the parameters that these class probabilities give, after its first leg."""
         probabilities = np.ascontiguousarray(self._in_known_order(probabilities))
-        n_steps = 3 if self.rows.has_missing else 1
+        run, n_steps = Run(self, self.centre.copy()), 3 if self.rows.has_missing else 1
         with self.loops.lend() as loop:
-            theta = self.centre.copy()
-            if loop.estimate(theta, probabilities, n_steps) != Status.OK:
-                # A class of too few rows gets a little of every other row.
-                theta, spread = self.centre.copy(), probabilities + 2 / self.rows.n_rows
-                if (status := loop.estimate(theta, spread, n_steps)) != Status.OK:
-                    return Run(self, theta, status)
-            theta += self._softening * (self.centre - theta)
-            return self._run_leg(loop, Run(self, theta))
+            outcome = loop.start(run.theta, probabilities, n_steps, self.legs[0], self.max_iter)
+        return run.reach(outcome)
 
     def from_random_rows(self, seed: int, n_tries: int) -> Run:
         """The best of a few short runs whose classes are centred on random rows."""
@@ -171,15 +188,17 @@ class Climber:
         glance = replace(self.legs[0], max_iter=min(4, self.max_iter))
         with self.loops.lend() as loop:
             outcomes = loop.run(thetas, glance, 0)
-            best = max(range(n_tries), key=lambda i: outcomes[i][3])
-            if outcomes[best][0] != Status.OK:
-                return Run(self, thetas[best], Status(int(outcomes[best][0])))
-            return self._run_leg(loop, Run(self, thetas[best].copy()))
+        best = max(range(n_tries), key=lambda i: outcomes[i][3])
+        run = Run(self, thetas[best].copy(), Status(int(outcomes[best][0])))
+        return self.advance(run) if run.status == OK else run
 
     def advance(self, run: Run, stage: Stage | None = None) -> Run:
         """Take a run through its next leg, or through the given stage."""
+        leg, left = min(run.leg + 1, LAST), self.max_iter - run.n_iter
+        if leg == LAST and not run.sound:
+            left = min(left, SPURIOUS_ITERATIONS)
         with self.loops.lend() as loop:
-            return self._run_leg(loop, run, stage)
+            return run.reach(loop.advance(run.theta, stage or self.legs[leg], left))
 
     def race(self, runs: Sequence[Run], to_leg: int = LAST) -> Run | None:
         """Advance the runs that can still win, until none is left. Returns the best."""
@@ -188,15 +207,19 @@ class Climber:
                 break
             shortest = min(run.leg for run in open_runs)
             self._advance_together([run for run in open_runs if run.leg == shortest], runs)
-        if leader is not None and leader.flaw is None:
-            piles = [run for run in (*runs, self.pile) if run and run.objective > leader.objective]
-            piles = [run for run in piles if run.flaw and not run.flaw.reason.startswith(TOO_SMALL)]
-            self.pile = max(piles, key=lambda run: run.objective, default=None)
+        if leader is not None and leader.sound:
+            higher = [run for run in (*runs, self.pile) if run and run.objective > leader.objective]
+            higher.sort(key=OBJECTIVE, reverse=True)
+            self.pile = next(filter(self._is_pile, higher), None)
         return leader
+
+    def _is_pile(self, run: Run) -> bool:
+        flaw = run.flaw if self.glance(run) is None else None
+        return flaw is not None and not flaw.reason.startswith(TOO_SMALL)
 
     def _advance_together(self, runs: list[Run], field: Sequence[Run]) -> None:
         """Runs that have met, or reached the end of one that is further on, go on as one."""
-        guides = [run for run in field if run.leg > runs[0].leg and run.status == Status.OK]
+        guides = [run for run in field if run.leg > runs[0].leg and run.status == OK]
         n_further, followers = len(guides), []
         for run in runs:
             met = (g for g in guides if abs(g.objective - run.objective) < self.margins[LAST] / 20)
@@ -210,23 +233,10 @@ class Climber:
             vars(run).update(vars(guide), theta=guide.theta.copy())
 
     def _can_win(self, run: Run, leader: Run) -> bool:
-        if run.status != Status.OK or run.objective < leader.objective - self.margins[run.leg]:
+        if run.status != OK or run.objective < leader.objective - self.margins[run.leg]:
             return False
         # One that is ahead of the leader is spurious, and goes on only if the leader is too.
-        return run.objective <= leader.objective or (leader.leg > 0 and leader.flaw is not None)
-
-    def _run_leg(self, loop: Loop, run: Run, stage: Stage | None = None) -> Run:
-        run.leg = min(run.leg + 1, LAST)
-        stage = stage or self.legs[run.leg]
-        left = self.max_iter - run.n_iter
-        if run.leg == LAST and run.flaw is not None:
-            left = min(left, SPURIOUS_ITERATIONS)
-        outcome = loop.advance(run.theta, stage, left)
-        run.status, n_iter, run.converged, run.objective, run.loglik, run.entropy = outcome
-        run.n_iter += n_iter
-        for name in ("model", "flaw"):
-            vars(run).pop(name, None)
-        return run
+        return run.objective <= leader.objective or (leader.leg > 0 and not leader.sound)
 
     def _in_known_order(self, probabilities: Floats) -> Floats:
         """The classes renumbered so that they agree best with the rows whose class is known."""

@@ -7,13 +7,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cached_property
 from itertools import count, islice, product
 
 import numpy as np
 from scipy.special import softmax
 
 from mixmodpy.engine.geometry import Geometry
+from mixmodpy.engine.tasks import lazy
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
 
@@ -34,7 +34,7 @@ class Moves:
         self.n_classes = probabilities.shape[1]
         self.labels = probabilities.argmax(axis=1).astype(np.int32)
 
-    @cached_property
+    @lazy
     def _found(self) -> tuple[Floats, np.ndarray]:
         return Geometry.of(self.rows).cuts(self.labels, self.n_classes)
 
@@ -56,7 +56,7 @@ class Moves:
                 taken[k].append(side)
                 yield k, kind
 
-    @cached_property
+    @lazy
     def losses(self) -> Floats:
         """What the log-likelihood loses if each class goes and the others stay as they are."""
         weights, t = self.rows.weights, self.probabilities
@@ -69,7 +69,7 @@ class Moves:
         kept[np.arange(len(t)), self.labels] = np.log(others)
         return self.rows.total_weight * np.log1p(-shares.clip(max=1 - 1e-12)) - weights @ kept
 
-    @cached_property
+    @lazy
     def removals(self) -> list[int]:
         cheapest = np.argsort(self.losses, kind="stable").tolist()
         return list(dict.fromkeys([*self.doomed, *cheapest]))

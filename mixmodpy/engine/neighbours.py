@@ -15,7 +15,7 @@ from mixmodpy.engine.fitting import Fit, FitError
 from mixmodpy.engine.geometry import Geometry
 from mixmodpy.engine.moves import Moves
 from mixmodpy.engine.sampling import sample_size, search_rows
-from mixmodpy.engine.tasks import Progress, run_tasks
+from mixmodpy.engine.tasks import Progress, lazy, run_tasks
 from mixmodpy.families.degeneracy import rows_at_hand
 from mixmodpy.tables.arrays import Codes, Floats
 from mixmodpy.tables.table import Table
@@ -35,10 +35,18 @@ class _Node:
     """One model, the best run that it has from neighbours, and its own search if it had one."""
 
     problem: Problem
-    climber: Climber
+    rows: Table
     borrowed: Run | None = None
     own: Found | None = None
     offered: set[Run] = field(default_factory=set)
+
+    @lazy
+    def climber(self) -> Climber:
+        return self.problem.climber(self.rows)
+
+    @property
+    def n_classes(self) -> int:
+        return self.problem.pooled.n_classes
 
     @property
     def best(self) -> Run | None:
@@ -47,7 +55,7 @@ class _Node:
 
     @property
     def is_sound(self) -> bool:
-        return (run := self.best) is not None and run.flaw is None
+        return (run := self.best) is not None and run.sound
 
     def explore(self) -> None:
         self.own = self.problem.explore(self.climber)
@@ -57,7 +65,7 @@ class _Node:
         if run is None or run.climber is self.climber or run in self.offered:
             return
         self.offered.add(run)
-        if self.climber.n_classes > 1:
+        if self.n_classes > 1:
             self.consider(self.starts_from(run))
 
     def consider(self, starts: Iterable[Floats]) -> None:
@@ -67,9 +75,9 @@ class _Node:
             self.borrowed = winner
 
     def starts_from(self, run: Run) -> Iterable[Floats]:
-        gap = self.climber.n_classes - run.climber.n_classes
+        gap = self.n_classes - run.climber.n_classes
         if gap == 0:
-            return [run.probabilities()]
+            return [run.probabilities]
         step = Moves.splits if gap > 0 else Moves.reductions
         starts: Iterator[Floats] = islice(step(moves_from(run)), SPLITS if gap > 0 else REDUCTIONS)
         for _ in range(abs(gap) - 1):
@@ -106,11 +114,11 @@ def fit_together(
     steps before it have finished, so the threads have no say in the result.
     """
     rows = search_rows(rows_at_hand(table), max(sample_size(p.pooled) for p in problems))
-    nodes = [_Node(problem, problem.climber(rows)) for problem in problems]
+    nodes = [_Node(problem, rows) for problem in problems]
     by_key = defaultdict(list)
-    for key, node in sorted(zip(lines, nodes, strict=True), key=lambda p: p[1].climber.n_classes):
+    for key, node in sorted(zip(lines, nodes, strict=True), key=lambda p: p[1].n_classes):
         by_key[key].append(node)
-    by_line = list(by_key.values())
+    by_line = sorted(by_key.values(), key=lambda line: -line[-1].problem.pooled.n_parameters)
     each = partial(run_tasks, n_jobs=n_jobs, progress=progress, unit="model")
     rank = partial(_ranked, nodes, criterion, rows.total_weight)
 
@@ -118,20 +126,20 @@ def fit_together(
     if few:
         each(_Node.explore, _slowest_first(nodes))
     else:
-        geometry, sizes = Geometry.of(rows), {node.climber.n_classes for node in nodes} - {1}
+        geometry, sizes = Geometry.of(rows), {node.n_classes for node in nodes} - {1}
         partitions = {k: geometry.kmeans(geometry.views(k)[0], k, problems[0].seed) for k in sizes}
         each(partial(_first_ascent, partitions), by_line)
     while True:
         ranked = _sound_first(rank())
         # The best of each K, since a later entry replaces an earlier one.
-        leaders = {node.climber.n_classes: node.best for node in reversed(ranked)}
+        leaders = {node.n_classes: node.best for node in reversed(ranked)}
         each(partial(_exchange, leaders, set(nodes if few else ranked[:PROMISING])), by_line)
         if not (contenders := [node for node in _contenders(rank()) if node.own is None]):
             break
         each(_Node.explore, _slowest_first(contenders))
 
     order = _slowest_first(nodes)
-    most = max((node.climber.n_classes for node in _sound_first(rank())[:1]), default=0) + 1
+    most = max((node.n_classes for node in _sound_first(rank())[:1]), default=0) + 1
     fits = dict(zip(order, each(partial(_finish, table, most), order), strict=True))
     for mended in each(partial(_without_dips, fits, table), by_line):
         fits |= mended
@@ -159,7 +167,7 @@ def _sound_first(ranked: list[_Node]) -> list[_Node]:
 def _contenders(ranked: list[_Node]) -> list[_Node]:
     """The best sound models, and the smallest that would win if they had a sound fit as good."""
     spurious = takewhile(lambda node: not node.is_sound, ranked)
-    smallest = sorted(spurious, key=lambda node: node.climber.n_classes)
+    smallest = sorted(spurious, key=lambda node: node.n_classes)
     return list(dict.fromkeys(_sound_first(ranked)[:CONTENDERS] + smallest[: CONTENDERS // 2]))
 
 
@@ -167,7 +175,7 @@ def _first_ascent(partitions: dict[int, Codes], line: list[_Node]) -> None:
     """Each K from k-means, and from the best split of the K below it."""
     below = None
     for node in line:
-        if (n_classes := node.climber.n_classes) == 1:
+        if (n_classes := node.n_classes) == 1:
             node.explore()
         else:
             split = islice(node.starts_from(below), 1) if below else ()
@@ -178,7 +186,7 @@ def _first_ascent(partitions: dict[int, Codes], line: list[_Node]) -> None:
 def _exchange(leaders: dict[int, Run | None], promising: set[_Node], line: list[_Node]) -> None:
     """Each K from the best model of that K, then from the K above it, then from the K below."""
     for node in line:
-        node.borrow(leaders.get(node.climber.n_classes))
+        node.borrow(leaders.get(node.n_classes))
     for lender, node in chain(pairwise(reversed(line)), pairwise(line)):
         if node in promising:
             node.borrow(lender.best)
@@ -186,7 +194,7 @@ def _exchange(leaders: dict[int, Run | None], promising: set[_Node], line: list[
 
 def _finish(table: Table, most: int, node: _Node) -> Fit | FitError:
     try:
-        return finish(node.problem, node.found(insist=node.climber.n_classes <= most), table)
+        return finish(node.problem, node.found(insist=node.n_classes <= most), table)
     except FitError as error:
         return error
 

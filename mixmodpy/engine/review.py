@@ -109,7 +109,7 @@ class Review:
 
     def _keep(self, run: Run | None) -> bool:
         """Whether the run is sound."""
-        if run is None or run.status != Status.OK or run.flaw is not None:
+        if run is None or run.status != Status.OK or not run.sound:
             return False
         if run.beats(self.runs.get(run.climber.n_classes)):
             self.runs[run.climber.n_classes] = run

@@ -59,13 +59,15 @@ def spikes_of(model: Model, table: Table) -> list[Spike]:
     return [spike for term, rows in model.on(rows_at_hand(table)) for spike in term.spikes(rows)]
 
 
-def least_share(model: Model, table: Table) -> float:
-    """The proportion from which a class surely has enough rows; infinite if there is no telling."""
-    if not (needed := fewest_rows(model)):
-        return 0.0
+def share_limits(model: Model, table: Table) -> tuple[float, float]:
+    """The proportion below which a class surely has too few rows, and from which it has enough."""
+    if model.n_classes == 1 or not (needed := fewest_rows(model)):
+        return 0.0, 0.0
     _, total, proportional = _counted_rows(table)
-    needed = max(needed, FEW) if total < SHORT else needed
-    return (needed - 0.5) / total if proportional and not model.proportions.equal else np.inf
+    if not proportional or model.proportions.equal:
+        return 0.0, np.inf
+    enough = max(needed, FEW) if total < SHORT else needed
+    return 0.0 if model.noise.any() else (needed - 0.5) / total, (enough - 0.5) / total
 
 
 def has_room(model: Model, table: Table) -> bool:

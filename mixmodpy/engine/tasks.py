@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import joblib
 
@@ -34,6 +34,19 @@ class _Context(threading.local):
 
 
 _context = _Context()
+
+
+class lazy(Generic[R]):
+    """As ``functools.cached_property``, whose lock makes threads queue before Python 3.12."""
+
+    def __init__(self, function: Callable[[Any], R]) -> None:
+        self.function, self.__doc__ = function, function.__doc__
+
+    def __get__(self, owner: Any, kind: type | None = None) -> R:
+        if owner is None:
+            return self  # type: ignore[return-value]
+        value = vars(owner)[self.function.__name__] = self.function(owner)
+        return value
 
 
 def current_stop() -> Stop:

@@ -128,6 +128,8 @@ class Model:
     @property
     def free_columns(self) -> frozenset[Hashable]:
         """The columns whose laws differ between groups."""
+        if not any(term.varies for term in self.families):
+            return frozenset()
         return frozenset(name for name, (term, *_) in self.places.items() if term.varies)
 
     def in_group(self, group: int) -> Model:

@@ -25,6 +25,7 @@ from mixmodpy.engine._loop import Loop
 from mixmodpy.engine.geometry import Geometry
 from mixmodpy.engine.moves import Moves
 from mixmodpy.engine.posterior import open_sweeper
+from mixmodpy.engine.strategy import Stage
 from mixmodpy.families.precision import recorded_precision
 from mixmodpy.tables.encoding import training_table
 
@@ -60,7 +61,7 @@ def test_given_probabilities_give_the_weighted_estimates():
     kernel = pooled.kernel(table)
     theta = pooled.pack(kernel)
     with open_sweeper(kernel, table) as sweeper:
-        Loop(sweeper).estimate(theta, t, 1)
+        Loop(sweeper).start(theta, t, 1, Stage(), 0)
     model = pooled.unpack(kernel, theta)
     assert_allclose(model.proportions.weights, w @ t / w.sum())
     for k, covariance in enumerate(model.factors[1].covariances):
