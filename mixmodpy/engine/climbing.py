@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from operator import attrgetter
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from mixmodpy.engine._loop import Rule
-from mixmodpy.engine._sweep import Algorithm
+from mixmodpy.engine._sweep import Algorithm, TableSweeper
 from mixmodpy.engine.posterior import Loops
 from mixmodpy.engine.soundness import TOO_SMALL, Flaw, flaw_of, share_limits
 from mixmodpy.engine.starts import random_thetas
@@ -73,7 +73,7 @@ class Run:
     def probabilities(self) -> Floats:
         """Of each class for each row, (n, K)."""
         with self.climber.loops.lend() as loop:
-            return loop.sweeper.classify(self.theta, True)[2]
+            return cast(TableSweeper, loop.sweeper).classify(self.theta, True)[2]
 
     def reach(self, outcome: Outcome) -> Run:
         """Record the end of the next leg."""

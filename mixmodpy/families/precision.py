@@ -96,16 +96,17 @@ def piles(means: Floats, variances: Floats, table: Table) -> list[Spike]:
     if not np.count_nonzero(narrow):
         return []
     steps, columns = recorded_precision(table), names(table.schema.continuous)
-    too_narrow = (variances < ROUNDING / 2 * squares).any(axis=1).tolist()
+    too_narrow = np.count_nonzero(variances < ROUNDING / 2 * squares, axis=1).tolist()
     # Whether each other class is as narrow, and in the same place, wherever this one is narrow.
     beside = narrow & (np.abs(means - means[:, None]) < steps)
-    strangers = (narrow[:, None] & ~beside).any(axis=2)
+    strangers = np.logical_or.reduce(narrow[:, None] & ~beside, axis=2)
     spikes, rows = [], rows_at_hand(table)
     for k, (flags, centre) in enumerate(zip(narrow.tolist(), means.tolist(), strict=True)):
         if own := [j for j, flag in enumerate(flags) if flag]:
             values, isolated = zip(*(_around(rows, j, centre[j], steps) for j in own), strict=True)
             rivals = strangers[k] & (not any(isolated))
-            spikes.append(Spike(k, tuple(columns[j] for j in own), values, rivals, too_narrow[k]))
+            involved = tuple(columns[j] for j in own)
+            spikes.append(Spike(k, involved, values, rivals, too_narrow[k] > 0))
     return spikes
 
 

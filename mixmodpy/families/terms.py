@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
@@ -28,8 +28,8 @@ def tagged(base: type[Family]) -> Iterator[tuple[str, type[Family]]]:
 
 
 @cache
-def _options_of(law: Any) -> frozenset[str]:
-    return frozenset(inspect.signature(law.pooled).parameters)
+def _options_of(function: Callable[..., Any]) -> frozenset[str]:
+    return frozenset(inspect.signature(function).parameters)
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,7 +94,7 @@ class Term:
             return None
         if self.is_constrained or select:
             law, options = self._able_to_hold(law, options)
-        takes = _options_of(law)
+        takes = _options_of(law.pooled)
         if unsuited := [name for name, value in shared.items() if value and name not in takes]:
             raise ValueError(f"{unsuited[0]} does not apply to the law of {listing(columns)}.")
         options = {name: value for name, value in shared.items() if name in takes} | options
