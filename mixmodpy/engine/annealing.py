@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
+from itertools import cycle, islice
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -20,21 +20,26 @@ from scipy.optimize import linear_sum_assignment
 from mixmodpy.engine.geometry import Geometry
 from mixmodpy.engine.moves import Moves
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.engine.tasks import run_tasks
+from mixmodpy.engine.tasks import lazy, run_tasks
 from mixmodpy.families.model import Model
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
 
 Structure = tuple[np.ndarray, ...]  # in the form that its annealer chooses
 
-MOST_STARTS, TRIALS_PER_START = 16, 8
+MOST_STARTS, TRIALS_PER_START = 48, 8
 MOST_RELOCATIONS = 12
 GAIN, SAME, HOPELESS = 0.01, 0.1, 6.0  # differences of score: better, equal, and not worth a sweep
 MAX_ITER, TOL = 300, 1e-3
 # A trial draws its length, its first temperature and its first smoothing from these ranges, since
 # no one setting suits all tables. It then cools to the last two.
-STEPS, HEAT, SMOOTHING = (6, 40), (1.0, 4.0), (0.3, 4.0)
+RANGES = np.log([(6, 40), (1.0, 4.0), (0.3, 4.0)]).T
 LAST_HEAT, LAST_SMOOTHING = 0.7, 0.2
+FIRST_STEPS, FIRST_HEAT, FIRST_SMOOTHING = (
+    200,
+    10.0,
+    2.0,
+)  # from no blocks at all, which takes longer
 MOST_SWEPT = 40  # columns; a sweep's cost grows with their square
 MOST_COPIES = 8  # of a heavy row with gaps, each with a completion of its own
 
@@ -102,8 +107,9 @@ class Annealing:
     ) -> Annealed:
         """Improve many starts by moves, and after each round keep the better half of them.
 
-        Up to half of the starts are the first of the chains' ``ends``. The others are k-means
-        partitions with the ``bare`` structure. No start learns from another. Call it within a task.
+        Up to half of the starts are the first of the chains' ``ends``. The others have the ``bare``
+        structure, and classes from k-means or by chance. No start learns from another. Call it
+        within a task.
         """
         n_starts = min(max(2, self.n_trials // TRIALS_PER_START), MOST_STARTS)
         starts = [
@@ -111,7 +117,7 @@ class Annealing:
             for model, structure in ends[: n_starts // 2]
         ]
         partitions = self._partitions(ends[0][0].n_classes, n_starts - len(starts), seed)
-        starts += [(Peak(partition, bare), STEPS[1]) for partition in partitions]
+        starts += [(Peak(partition, bare), FIRST_STEPS) for partition in partitions]
         peaks = run_tasks(self._first_peak, zip(starts, seed.spawn(n_starts), strict=True))
         n_rounds, n_left = (n_starts - 1).bit_length(), n_starts
         for _ in range(n_rounds):
@@ -127,39 +133,27 @@ class Annealing:
     def _partitions(self, n_classes: int, n: int, seed: np.random.SeedSequence) -> list[Floats]:
         if n_classes == 1:
             return [np.ones((self.rows.n_rows, 1))] * n
-        geometry = Geometry.of(self.rows)
-        views, seeds = geometry.views(n_classes), seed.generate_state(n).tolist()
-        labels = [geometry.kmeans(views[i % len(views)], n_classes, s) for i, s in enumerate(seeds)]
-        return [np.eye(n_classes)[own] for own in labels]
+        geometry, rng = Geometry.of(self.rows), np.random.default_rng(seed)
+        views = islice(cycle(geometry.views(n_classes)), (n + 2) // 3)
+        labels = [geometry.kmeans(view, n_classes, int(rng.integers(2**63))) for view in views]
+        drawn = rng.dirichlet(np.full(n_classes, 0.3), (n - len(labels), self.rows.n_rows))
+        return [*(np.eye(n_classes)[own] for own in labels), *drawn]
 
     def _first_peak(self, job: tuple[tuple[Peak, int], np.random.SeedSequence]) -> Peak:
         (start, n_steps), seed = job
-        schedule = _cooling(n_steps, HEAT[1], SMOOTHING[1] / 2)
+        schedule = _cooling(n_steps, FIRST_HEAT, FIRST_SMOOTHING)
         return self._cooled(self.annealer(), start, schedule, int(seed.generate_state(1)[0]))
 
     def _improved(self, n_trials: int, job: tuple[Peak, np.random.SeedSequence]) -> Peak:
         peak, rng, annealer = job[0], np.random.default_rng(job[1]), self.annealer()
-        kinds = self._moves(peak.probabilities)
-        for _ in range(n_trials):
-            moves = kinds[rng.integers(len(kinds))]
-            moved = peak._replace(probabilities=moves[rng.integers(len(moves))])
-            n_steps, heat, smoothing = np.exp(rng.uniform(*np.log([STEPS, HEAT, SMOOTHING]).T))
+        moves = _MovesByKind(peak.probabilities, self.rows)
+        for n_steps, heat, smoothing in np.exp(rng.uniform(*RANGES, (n_trials, 3))).tolist():
+            moved = peak._replace(probabilities=moves.draw(rng))
             schedule = _cooling(round(n_steps), heat, smoothing)
             found = self._cooled(annealer, moved, schedule, int(rng.integers(2**63)))
             if found.score > peak.score + GAIN:
-                peak, kinds = found, self._moves(found.probabilities)
+                peak, moves = found, _MovesByKind(found.probabilities, self.rows)
         return peak
-
-    def _moves(self, probabilities: Floats) -> list[list[Floats]]:
-        """By kind: the classes as they are, thawed, and with one relocated."""
-        if probabilities.shape[1] == 1:
-            return [[probabilities]]
-        moves, relocations = Moves(probabilities, self.rows), []
-        for moved in islice(moves.relocations(), MOST_RELOCATIONS):
-            # A class that stays keeps its number, and so its blocks.
-            overlaps = (probabilities.T * self.rows.weights) @ moved
-            relocations.append(moved[:, linear_sum_assignment(overlaps, maximize=True)[1]])
-        return [kind for kind in ([probabilities], list(moves.thaws()), relocations) if kind]
 
     def _cooled(
         self, annealer: Annealer, start: Peak, schedule: list[tuple[float, float]], seed: int
@@ -178,11 +172,37 @@ class Annealing:
         return Peak(probabilities, annealer.structure(), score if whole else -np.inf)
 
 
+class _MovesByKind:
+    """The classes as they are, thawed, or with one relocated."""
+
+    def __init__(self, probabilities: Floats, rows: Table) -> None:
+        self.probabilities, self.moves = probabilities, Moves(probabilities, rows)
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        kind = rng.integers(3) if self.moves.n_classes > 1 else 0
+        if kind == 1:
+            return self._thawed[rng.integers(len(self._thawed))]
+        if kind == 0 or not self._relocated:
+            return self.probabilities
+        moved = self._relocated[rng.integers(len(self._relocated))]
+        # A class that stays keeps its number, and so its blocks.
+        overlaps = (self.probabilities.T * self.moves.rows.weights) @ moved
+        return moved[:, linear_sum_assignment(overlaps, maximize=True)[1]]
+
+    @lazy
+    def _thawed(self) -> list[Floats]:
+        return list(self.moves.thaws())
+
+    @lazy
+    def _relocated(self) -> list[Floats]:
+        return list(islice(self.moves.relocations(), MOST_RELOCATIONS))
+
+
 def _cooling(n_steps: int, heat: float, smoothing: float) -> list[tuple[float, float]]:
     """The temperature and the smoothing of each step."""
     return [
         (heat * (LAST_HEAT / heat) ** done, smoothing * (LAST_SMOOTHING / smoothing) ** done)
-        for done in np.linspace(0, 1, n_steps).tolist()
+        for done in (step / max(1, n_steps - 1) for step in range(n_steps))
     ]
 
 
