@@ -8,6 +8,7 @@ theme:
 
 nav:
   - Overview: index.md
+  - Installing: installing.md
   - Examples:
       - Tutorial: tutorial.md
       - A latent class study: studies/votes.md
