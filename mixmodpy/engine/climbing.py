@@ -69,7 +69,6 @@ class Run:
         """Whether it has no flaw, which is often plain without the words for it."""
         return self.flaw is None if (verdict := self.climber.glance(self)) is None else verdict
 
-    @lazy
     def probabilities(self) -> Floats:
         """Of each class for each row, (n, K)."""
         with self.climber.loops.lend() as loop:
@@ -79,7 +78,7 @@ class Run:
         """Record the end of the next leg."""
         self.status, n_iter, self.converged, self.objective, self.loglik, self.entropy = outcome
         self.n_iter, self.leg = self.n_iter + n_iter, min(self.leg + 1, LAST)
-        for name in vars(self).keys() & {"model", "flaw", "sound", "probabilities"}:
+        for name in vars(self).keys() & {"model", "flaw", "sound"}:
             delattr(self, name)
         return self
 
@@ -185,9 +184,9 @@ class Climber:
     def from_random_rows(self, seed: int, n_tries: int) -> Run:
         """The best of a few short runs whose classes are centred on random rows."""
         thetas = random_thetas(self.kernel, self.centre, self.rows, n_tries, seed)
-        glance = replace(self.legs[0], max_iter=min(4, self.max_iter))
+        short = replace(self.legs[0], max_iter=min(4, self.max_iter))
         with self.loops.lend() as loop:
-            outcomes = loop.run(thetas, glance, 0)
+            outcomes = loop.run(thetas, short, 0)
         best = max(range(n_tries), key=lambda i: outcomes[i][3])
         run = Run(self, thetas[best].copy(), Status(int(outcomes[best][0])))
         return self.advance(run) if run.status == OK else run

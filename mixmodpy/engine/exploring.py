@@ -87,7 +87,7 @@ def improved(run: Run, patience: int, to_leg: int = LAST) -> Run:
 
 
 def moves_from(run: Run) -> Moves:
-    return Moves(run.probabilities, run.climber.rows, run.flaw.classes if run.flaw else ())
+    return Moves(run.probabilities(), run.climber.rows, run.flaw.classes if run.flaw else ())
 
 
 def _count_at(best: Run, starts: list[Run]) -> int:

@@ -60,13 +60,16 @@ class _Node:
     def explore(self) -> None:
         self.own = self.problem.explore(self.climber)
 
-    def borrow(self, run: Run | None) -> None:
-        """Start from the run of another model, unless that was already done."""
+    def borrow(self, run: Run | None, start: Floats | None = None) -> None:
+        """Start from the run of another model, unless that was already done.
+
+        ``start`` is its class probabilities, if it has as many classes.
+        """
         if run is None or run.climber is self.climber or run in self.offered:
             return
         self.offered.add(run)
         if self.n_classes > 1:
-            self.consider(self.starts_from(run))
+            self.consider(self.starts_from(run) if start is None else [start])
 
     def consider(self, starts: Iterable[Floats]) -> None:
         best, runs = self.best, self.climber.each(self.climber.from_probabilities, list(starts))
@@ -75,9 +78,8 @@ class _Node:
             self.borrowed = winner
 
     def starts_from(self, run: Run) -> Iterable[Floats]:
-        gap = self.n_classes - run.climber.n_classes
-        if gap == 0:
-            return [run.probabilities]
+        if (gap := self.n_classes - run.climber.n_classes) == 0:
+            return [run.probabilities()]
         step = Moves.splits if gap > 0 else Moves.reductions
         starts: Iterator[Floats] = islice(step(moves_from(run)), SPLITS if gap > 0 else REDUCTIONS)
         for _ in range(abs(gap) - 1):
@@ -132,7 +134,8 @@ def fit_together(
     while True:
         ranked = _sound_first(rank())
         # The best of each K, since a later entry replaces an earlier one.
-        leaders = {node.n_classes: node.best for node in reversed(ranked)}
+        best = {node.n_classes: node.best for node in reversed(ranked)}
+        leaders = {k: (run, run.probabilities()) for k, run in best.items() if run}
         each(partial(_exchange, leaders, set(nodes if few else ranked[:PROMISING])), by_line)
         if not (contenders := [node for node in _contenders(rank()) if node.own is None]):
             break
@@ -183,10 +186,12 @@ def _first_ascent(partitions: dict[int, Codes], line: list[_Node]) -> None:
         below = node.best
 
 
-def _exchange(leaders: dict[int, Run | None], promising: set[_Node], line: list[_Node]) -> None:
+def _exchange(
+    leaders: dict[int, tuple[Run, Floats]], promising: set[_Node], line: list[_Node]
+) -> None:
     """Each K from the best model of that K, then from the K above it, then from the K below."""
     for node in line:
-        node.borrow(leaders.get(node.n_classes))
+        node.borrow(*leaders.get(node.n_classes, (None, None)))
     for lender, node in chain(pairwise(reversed(line)), pairwise(line)):
         if node in promising:
             node.borrow(lender.best)
