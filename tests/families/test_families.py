@@ -92,6 +92,17 @@ def test_every_width_of_the_multinomial_kernel(k):
     check_one_iteration(*started(k=k, n=3000, data=data))
 
 
+@pytest.mark.parametrize("d", [3, 4, 9, 32])
+@pytest.mark.parametrize(("unit", "spread"), [(1, 1), (1e-40, 10), (1e40, 9e3), (1, 1e6)])
+def test_eigenvectors_give_back_the_covariances_on_any_scales(d, unit, spread):
+    rng = np.random.default_rng(d)
+    scales = unit * rng.permutation(np.geomspace(1, spread, d))
+    x = (rng.normal(size=(100, d)) + rng.normal(size=(100, 1))) * scales
+    found = Mixture(1, covariance="EEV").fit(x).covariances_[0]
+    errors = (found - np.cov(x.T, bias=True)) / np.outer(scales, scales)
+    assert np.abs(errors).max() < 1e-7
+
+
 def test_cem_and_equal_proportions_match_their_twins():
     check_one_iteration(*started(equal_proportions=True), Algorithm.CEM)
 
