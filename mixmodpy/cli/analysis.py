@@ -145,7 +145,7 @@ def _study(
         if columns["outcomes"]:
             outcomes = best.outcomes(
                 table[columns["outcomes"]],
-                method=options.correction or "bch",
+                method=options.correction or "auto",
                 controls=table[columns["controls"]] if columns["controls"] else None,
                 column_types=outcome_types(roles, choices) or "auto",
             )

@@ -183,7 +183,10 @@ def _add_study(parser: argparse.ArgumentParser) -> None:
         ("--controls", "hold these equal in comparing outcomes"),
     ):
         add(name, action="append", default=[], metavar="NAMES", help=meaning)
-    meaning = "for errors of classification (default: ml for predictors, bch for outcomes)"
+    meaning = (
+        "for errors of classification (default: ml for predictors; bch for outcomes, but ml for "
+        "shares that bch puts outside 0 to 1)"
+    )
     add("--correction", type=str.lower, choices=("bch", "ml"), help=meaning)
     add("--groups", metavar="NAME", help="known groups, each with its own class sizes")
     meaning = "modelled columns that may differ between the groups within a class"

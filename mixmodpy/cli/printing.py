@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import json
 import math
+import shutil
+import sys
 import textwrap
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from mixmodpy.cli.analysis import Analysis
 from mixmodpy.cli.wording import for_command_line
 from mixmodpy.families._kernel import instruction_set
 from mixmodpy.report.describe import class_index, parameter_tables
-from mixmodpy.report.fit_table import verdict
+from mixmodpy.report.fit_table import dissent, verdict
 from mixmodpy.report.headings import cell_text, fit_table_shown, heading
+from mixmodpy.report.paper.account import Account
 from mixmodpy.report.paper.cautions import cautions
 from mixmodpy.report.paper.words import model_words
 from mixmodpy.report.summary import WIDTH
@@ -26,7 +31,8 @@ from mixmodpy.tables.schema import plain
 
 # Too long for a terminal; the report has them.
 UNPRINTED = ("Standard errors",)
-MOST_CHARACTERS = 600  # of the classes' sentences, beyond which each names only one column
+# The columns of the table of fit that a narrow terminal does without, in this order.
+SPARED = ("caic", "aic", "starts_at_best", "n_parameters", "loglik", "sabic", "icl")
 NARROW = {
     "n_components": "K",
     "loglik": "Log-lik.",
@@ -39,42 +45,89 @@ NARROW = {
 }
 
 
+class Screen(NamedTuple):
+    """Output that goes to a pipe has a usual width, and never loses its table of fit."""
+
+    width: int = WIDTH
+    height: int = 24
+    is_terminal: bool = False
+
+    @classmethod
+    def of_output(cls) -> Screen:
+        if not sys.stdout.isatty():
+            return cls()
+        width, height = shutil.get_terminal_size()
+        return cls(max(40, min(WIDTH, width)), height - 1, True)  # the prompt takes a line
+
+
 def as_text(analysis: Analysis, written: list[Path]) -> str:
-    """The finding and the table of fit, which fill a screen. --verbose adds the rest."""
-    account, options = analysis.account, analysis.options
-    lines = [f"{options.file}: {analysis.reading.source.extent}", ""]
+    """The finding and the table of fit, in as much detail as a screen holds."""
+    screen = Screen.of_output()
+    if analysis.options.verbose:
+        screen = screen._replace(height=sys.maxsize, is_terminal=False)
+    for brevity in range(7 if screen.is_terminal else 3):
+        text = "\n".join(_lines(analysis, written, screen, brevity))
+        if text.count("\n") < screen.height:
+            break
+    return text
+
+
+def _lines(analysis: Analysis, written: list[Path], screen: Screen, brevity: int) -> list[str]:
+    """Each step of ``brevity`` saves lines. The warnings and the headline always stay.
+
+    1 names one column for each class, 2 shortens the sentences, 3 drops the blank lines, 4 keeps
+    the best fit's row and its neighbours, 5 drops the table, and 6 the classes' sentences.
+    """
+    account, options, gap = analysis.account, analysis.options, [""] * (brevity < 3)
+    fill = partial(textwrap.fill, width=screen.width, break_on_hyphens=False)
+    lines = [f"{options.file}: {analysis.reading.source.extent}", *gap]
     if doubts := cautions(account).warnings:
-        lines += ["Warnings", *_bullets(doubts), ""]
-    lines.append(textwrap.fill(f"{account.headline} {model_words(account.model)}", WIDTH))
+        lines += ["Warnings", *_bullets(doubts, screen.width), *gap]
     sentences = account.sentences
-    if not options.verbose and sum(map(len, sentences)) > MOST_CHARACTERS:
-        sentences = class_sentences(account.model, account.classes.tolist(), most=1)
-    lines += [*_bullets(sentences + account.relations), "", *_fit_lines(account.fit)]
-    said = [verdict(account.fit, account.criterion), *account.fit.attrs["notes"]]
+    model = [model_words(account.model)] * (bool(sentences) and brevity < 2)
+    if brevity and sentences:
+        sentences = class_sentences(account.model, account.classes.tolist(), 1, brevity < 2)
+    lines.append(fill(" ".join([account.headline, *model])))
+    lines += _bullets(sentences * (brevity < 6) + account.relations, screen.width)
+    chosen, fit = account.best.n_components_, account.fit
+    said = [verdict(fit, account.criterion), *fit.attrs["notes"]]
+    if brevity >= 2:
+        others = [text.replace("; see the table of fit", "") for text in dissent(fit, chosen)]
+        said = others or ["The criteria agree." * bool(said[0])]
+    if brevity < 5:
+        lines += [*gap, *_fit_lines(account, screen, 1 if brevity == 4 else len(fit))]
+        said.insert(0, "* best." * bool(verdict(fit, account.criterion)))
     if text := for_command_line(" ".join(filter(None, said))):
-        lines.append(textwrap.fill("* best. " * bool(said[0]) + text, WIDTH))
-    lines += ["", *_details(analysis)] if options.verbose else [""]
+        lines.append(fill(text))
+    lines += ["", *_details(analysis)] if options.verbose else gap
     if options.out is not None:
-        lines.append(
-            f"Wrote {written[0]}, with its figures and tables, classes.csv and model.json."
-        )
+        lines.append(f"Wrote {written[0]}, with figures, tables, classes.csv and model.json.")
     elif written:
         lines.append(f"Plot saved as {written[0]}. For a full report, add --out DIR.")
     ending = "" if options.verbose else " --verbose prints every table."
-    return "\n".join([*lines, f"Fitted by the compiled engine ({instruction_set()}).{ending}"])
+    return [*lines, f"Fitted by the compiled engine ({instruction_set()}).{ending}"]
 
 
-def _fit_lines(table: pd.DataFrame) -> list[str]:
-    shown = fit_table_shown(table)
-    columns = [["K ", *(f"{label.partition(' ')[0]} " for label in shown.index)]]
+def _fit_lines(account: Account, screen: Screen, reach: int) -> list[str]:
+    """The rows within ``reach`` of the best, and in a terminal the columns that fit."""
+    shown = fit_table_shown(account.fit)
+    columns = {"": ["K ", *(f"{label.partition(' ')[0]} " for label in shown.index)]}
     for key, values in shown.items():
         stars = (" *"[(i, key) in shown.attrs["marks"]] for i in range(len(shown)))
         cells = (cell_text(value, key) + star for value, star in zip(values, stars, strict=True))
-        columns.append([f"{NARROW.get(str(key), heading(key))} ", *cells])
-    columns = [[cell.rjust(max(map(len, own))) for cell in own] for own in columns]
-    columns.append(["", *(label.partition(" ")[2] for label in shown.index)])
-    gap = " " * (sum(len(own[0]) + 1 for own in columns) <= WIDTH)
-    return [gap.join(row).rstrip() for row in zip(*columns, strict=True)]
+        columns[str(key)] = [f"{NARROW.get(str(key), heading(key))} ", *cells]
+    columns = {key: [x.rjust(max(map(len, own))) for x in own] for key, own in columns.items()}
+    columns["remark"] = ["", *(label.partition(" ")[2] for label in shown.index)]
+
+    def lines() -> list[str]:
+        return [" ".join(row).rstrip() for row in zip(*columns.values(), strict=True)]
+
+    for key in SPARED if screen.is_terminal else ():
+        if max(map(len, lines())) > screen.width and key != account.criterion:
+            columns.pop(key, None)
+    best = int(np.abs(account.fit.index - account.best.n_components_).argmin())
+    head, *rows = lines()
+    return [head, *rows[max(0, best - reach) : best + reach + 1]]
 
 
 def _details(analysis: Analysis) -> list[str]:
@@ -94,9 +147,9 @@ def _details(analysis: Analysis) -> list[str]:
     return [*lines, "How the file was read", *_bullets(analysis.remarks), ""]
 
 
-def _bullets(notes: list[str]) -> list[str]:
+def _bullets(notes: list[str], width: int = WIDTH) -> list[str]:
     look: dict[str, Any] = {"initial_indent": "- ", "subsequent_indent": "  "}
-    return [textwrap.fill(note, WIDTH, break_on_hyphens=False, **look) for note in notes]
+    return [textwrap.fill(note, width, break_on_hyphens=False, **look) for note in notes]
 
 
 def as_json(analysis: Analysis, written: list[Path]) -> str:
@@ -138,8 +191,11 @@ def _raised(analysis: Analysis) -> list[str]:
 def _study(analysis: Analysis) -> dict[str, Any]:
     """The tables of whichever further analyses were asked for."""
     account = analysis.account
-    results = {name: getattr(account, name) for name in ("predictors", "outcomes")}
-    tables = {name: one.summary().tables for name, one in results.items() if one is not None}
+    tables: dict[str, dict[str, pd.DataFrame]] = {}
+    if account.predictors is not None:  # a script's keys do not change with the classes' names
+        tables["predictors"] = account.predictors._tables(account.predictors.reference)
+    if account.outcomes is not None:
+        tables["outcomes"] = account.outcomes.summary().tables
     if analysis.roles.one("groups"):
         tests = account.invariance.summary().tables if account.invariance is not None else {}
         tables["groups"] = {"Class sizes": analysis.best.group_weights_} | tests

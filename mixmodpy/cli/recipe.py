@@ -59,6 +59,7 @@ def _study_lines(analysis: Analysis) -> list[str]:
         own += [f"controls=table[{columns['controls']!r}]"] * bool(columns["controls"])
         if types := outcome_types(analysis.roles, analysis.choices):
             own.append(f"column_types={types!r}")
+        method = ", method='auto'" if account.outcomes._bounded else method
         lines.append(f"outcomes = search.outcomes({', '.join(own)}{method})")
         given.append("outcomes=outcomes")
     given += [f"bootstrap={options.bootstrap}"] * bool(options.bootstrap)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mixmodpy.cli import recipe
 from mixmodpy.cli.analysis import Analysis
+from mixmodpy.report.labels import counted
 from mixmodpy.report.page import Page, Section
 from mixmodpy.report.paper import sections
 from mixmodpy.tables.reading.ticks import tick_name
@@ -38,7 +39,7 @@ def _reproduction(analysis: Analysis) -> Section:
 
 def _file(analysis: Analysis) -> Section:
     section, reading = Section("How the file was read"), analysis.reading
-    section.items([f"{reading.source.extent}.", *analysis.remarks])
+    section.items([f"{reading.source.extent}.", *map(counted, analysis.remarks)])
     types = analysis.best.column_types_
     rows: dict[str, list[object]] = {}
     for own in reading.source.cells:

@@ -23,7 +23,9 @@ _PHRASES = {
     "Try more classes": "Raise -k",
     "pass them as survey=Survey(weights=...)": "name the column with --sampling-weight instead",
     "more starts": "more --starts",
-    "Correlation search": "Correlation (--model comodes,clustericat) search",
+    "try comodes.ConditionalModes or clustericat.ConditionalCorrelation": (
+        "try --model mixture,comodes,clustericat"
+    ),
     "with comodes.ConditionalModes": "with --model mixture,comodes,clustericat",
     "method='ml'": "--correction ml",
     "method='bch'": "--correction bch",
@@ -32,7 +34,7 @@ _PHRASES = {
     "Raise the cap": "Try fewer classes with -k, or another --seed",
     "or make more columns invariant": "or name fewer columns in --vary",
     " n_replicates=200 adds a bootstrap p-value.": "",
-    "A term laws.joint": "In Python, a term laws.joint",
+    "Free a pair with a term laws.joint([...])": "Leave out one of a pair with --exclude",
     "noise=True": "--noise",
     "select_columns": "--select-columns",
     "A simpler covariance,": "A simpler --covariance,",

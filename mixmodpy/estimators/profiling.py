@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -15,6 +16,7 @@ from mixmodpy.report.describe import class_index
 from mixmodpy.report.findings import error_table
 from mixmodpy.report.labels import class_title
 from mixmodpy.report.profile_plot import profile_plot
+from mixmodpy.report.summary import WIDTH
 from mixmodpy.report.traits import class_sentences
 from mixmodpy.tables.schema import listing
 from mixmodpy.tables.table import Table
@@ -28,6 +30,13 @@ Fitted = TypeVar("Fitted", bound="Clusterer")
 
 # Intervals are worked out unasked up to this many parameters, and this many products over the rows.
 MOST_SIDE, MOST_PRODUCTS = 2500, 3e10
+
+
+class Sentences(pd.Series):
+    """A Series that prints its text whole."""
+
+    def __repr__(self) -> str:
+        return "\n".join(textwrap.fill(text, WIDTH, subsequent_indent="  ") for text in self)
 
 
 def name_classes(self: Fitted, names: Sequence[str] | Mapping[int, str] | None) -> Fitted:
@@ -55,7 +64,7 @@ def name_classes(self: Fitted, names: Sequence[str] | Mapping[int, str] | None) 
 def describe_classes(self: Clusterer) -> pd.Series:
     """Each class in a sentence, from the columns that most set it apart from the others."""
     sentences = class_sentences(self._model, self._class_labels)
-    return pd.Series(sentences, class_index(self._class_labels), name="description")
+    return Sentences(sentences, class_index(self._class_labels), name="description")
 
 
 def plot_profiles(

@@ -104,7 +104,7 @@ def account_of(
     if predictors is not None and not isinstance(predictors, Predictors):
         predictors = best.predictors(predictors)
     if outcomes is not None and not isinstance(outcomes, Outcomes):
-        outcomes = best.outcomes(outcomes)
+        outcomes = best.outcomes(outcomes, method="auto")
     for result in (predictors, outcomes):
         if result is not None and result._classes.tolist() != list(best._class_labels):
             raise ValueError(

@@ -15,6 +15,7 @@ from mixmodpy.inference.stepwise.predictors import METHODS as PREDICTOR_METHODS
 from mixmodpy.inference.stepwise.predictors import ClassLogit
 from mixmodpy.inference.study import Study
 from mixmodpy.report.describe import class_index
+from mixmodpy.report.labels import class_words
 from mixmodpy.report.outcomes import Outcomes
 from mixmodpy.report.predictors import Predictors
 from mixmodpy.report.stepwise import Procedure, error_table
@@ -57,8 +58,8 @@ def predictors(
         Whether a row goes to its likeliest class, or to each by its probability.
     first_step : {"estimated", "known"}
         Whether standard errors allow for the estimation of the classes. Mplus's do not.
-    reference : int
-        The class against which odds are taken.
+    reference : int or str
+        The class against which odds are taken, by its number or its name.
     level : float
         Of the intervals.
     X, **training : optional
@@ -109,10 +110,11 @@ def outcomes(
     Parameters
     ----------
     Y : DataFrame, Series, array, or names of columns of X
-    method : {"bch", "ml", "naive"}
+    method : {"bch", "ml", "naive", "auto"}
         "bch" weights the rows, and assumes nothing of an outcome's law (Bakk and Vermunt,
         2016). "ml" assumes a normal, multinomial or Poisson law, and is more precise if that
-        is right. "naive" corrects nothing.
+        is right. "naive" corrects nothing. "auto" is "bch", but takes an outcome's shares from "ml"
+        where BCH puts one outside 0 to 1; its tests remain those of BCH.
     controls : like Y, optional
         The means are then those of classes that all have the controls of the whole sample.
     column_types : "auto", "continuous", "binary", "categorical", "count", or a dict of these
@@ -222,7 +224,8 @@ class Steps(NamedTuple):
         validation.one_of("slopes", options.slopes, ("common", "by_class"))
         validation.one_of("variances", options.variances, ("free", "equal"))
         validation.one_of("adjust", adjust, ADJUSTMENTS)
-        level, step = validation.share("level", level), self._prepared(options.method, first_step)
+        method = "bch" if options.method == "auto" else options.method
+        level, step = validation.share("level", level), self._prepared(method, first_step)
         frame, held = self._frame(Y, "outcomes"), external.no_regressors(step.weights)
         if controls is not None:
             others = self._frame(controls, "controls")
@@ -235,7 +238,7 @@ class Steps(NamedTuple):
             for outcome in external.outcomes(frame, column_types, step.weights)
         )
         cautions = [*held.cautions, *(caution for one in found for caution in one.cautions)]
-        how = Procedure.of(step, options.method, level, cautions)
+        how = Procedure.of(step, method, level, cautions)
         _warn(how.cautions)
         return Outcomes(found, held.design, self.classes, how, options, adjust)
 
@@ -243,7 +246,7 @@ class Steps(NamedTuple):
         kind = validation.one_of("assignment", self.assignment, ("modal", "proportional"))
         if isinstance(self.study.table, PartitionedTable):
             raise ValueError("This needs the rows in memory. Pass them as X=data.compute().")
-        return Assignment.of(self.study, kind == "modal")
+        return Assignment.of(self.study, kind == "modal", map(class_words, self.classes))
 
     def _prepared(self, method: str, first_step: str) -> Assignment:
         known = validation.one_of("first_step", first_step, ("estimated", "known")) == "known"

@@ -206,7 +206,8 @@ class Noisy(Family):
     def tables(self, schema: Schema, classes: pd.Index) -> dict[str, pd.DataFrame]:
         ends = self.centres[:, None] + np.outer(self.widths, [-0.5, 0.5])
         columns = pd.Index(names(schema.continuous), name="column", tupleize_cols=False)
-        title = f"Uniform noise (class {', '.join(map(str, classes[self.is_noise]))})"
+        own = (k if isinstance(k, str) else f"class {k}" for k in classes[self.is_noise])
+        title = f"Uniform noise ({', '.join(own)})"
         box = pd.DataFrame(ends, columns, ["from", "to"])
         return self.inner.tables(schema, classes[~self.is_noise]) | {title: box}
 

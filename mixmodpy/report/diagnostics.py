@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import entr
 
 from mixmodpy.inference import goodness
+from mixmodpy.report.labels import class_words, joined
 from mixmodpy.report.result import Result
 from mixmodpy.report.summary import Summary
 from mixmodpy.tables.arrays import Floats
@@ -95,11 +96,11 @@ class ClassificationDiagnostics(Result):
         unclear |= classes["odds_of_correct_classification"] < CLEAR_ODDS
         if unclear.any():
             notes.append(
-                f"Assignment to class {_listed(unclear)} is uncertain: the usual marks are an "
+                f"Assignment to {_listed(unclear)} is uncertain: the usual marks are an "
                 f"average probability of {CLEAR_AVERAGE:g} and odds of {CLEAR_ODDS:g}."
             )
         if (small := classes["proportion"] < SMALL_SHARE).any():
-            notes.append(f"Under {SMALL_SHARE:.0%} of the rows belong to class {_listed(small)}.")
+            notes.append(f"Under {SMALL_SHARE:.0%} of the rows belong to {_listed(small)}.")
         return Summary("Classification diagnostics", facts, tables, notes)
 
 
@@ -114,4 +115,4 @@ def _shares(values: Floats, rows: pd.Index, columns: pd.Index) -> pd.DataFrame:
 
 
 def _listed(flags: pd.Series) -> str:
-    return ", ".join(map(str, flags.index[flags]))
+    return joined(map(class_words, flags.index[flags]))

@@ -94,8 +94,12 @@ class LocalDependence(Result):
         return bool(self.pairs["flagged"].any())
 
     def summary(self) -> Summary:
-        """The pairs and the verdict."""
-        return Summary("Local dependence", {}, {"Pairs": self.pairs}, list(self._notes))
+        """The verdict, and the pairs with the largest residuals."""
+        flagged, n_pairs = self.pairs["flagged"], len(self.pairs)
+        facts = {"Flagged pairs": f"{flagged.sum()} of {n_pairs}"}
+        shown = self.pairs[flagged | (np.arange(n_pairs) < MOST_PAIRS)]
+        rest = [f"The table pairs has all {n_pairs}."] * (len(shown) < n_pairs)
+        return Summary("Local dependence", facts, {"Pairs": shown}, [*self._notes, *rest])
 
     def plot(self) -> Figure:
         """Heat maps of the bivariate residuals, and of Cramér's V in each class."""
@@ -132,21 +136,24 @@ def _dependence_notes(found: Dependence, model: Model) -> list[str]:
             f"{found.adjusted_p_value.min():.3g}, from {found.n_replicates} simulated tables."
         )
     if len(flagged := pairs.index[pairs["flagged"]]):
-        remedy = "More classes may account for it."
-        if any(term.kind == "categorical" and term.independent for term in model.families):
-            remedy = (
-                "A term laws.joint([...]) frees one pair. comodes.ConditionalModes and "
-                "clustericat.ConditionalCorrelation search for such dependence; with this model it "
-                "takes more classes, which may mean nothing."
-            )
-            if model.schema.continuous or model.schema.counts:
-                remedy += " Those two take the categorical columns alone."
+        remedy = _dependence_remedy(model)
         worst = " and ".join(listing([column]) for column in flagged[0])
-        notes.append(
-            f"Local dependence: {len(flagged)} pair(s) of columns are associated beyond what the "
-            f"model explains, most of all {worst}. {remedy}"
-        )
+        which = worst if len(flagged) == 1 else f"{len(flagged)} pairs, most of all {worst},"
+        notes.append(f"Local dependence: {which} go together more than the model allows. {remedy}")
     return notes
+
+
+def suits_blocks(model: Model) -> bool:
+    """Whether the block models can take this model's table."""
+    schema, covariates = model.schema, model.proportions.covariates
+    return not (schema.continuous or schema.counts) and schema.groups is None and covariates is None
+
+
+def _dependence_remedy(model: Model) -> str:
+    if not any(term.kind == "categorical" and term.independent for term in model.families):
+        return "More classes may account for it."
+    blocks = ", or try comodes.ConditionalModes or clustericat.ConditionalCorrelation"
+    return f"Free a pair with a term laws.joint([...]){blocks * suits_blocks(model)}."
 
 
 def error_table(found: Errors, model: Model, classes: pd.Index) -> pd.DataFrame:

@@ -93,7 +93,7 @@ def fit_table_shown(table: pd.DataFrame) -> pd.DataFrame:
     remarks = [remark.partition(":")[0].lower() for remark in table["remark"]]
     labels = [f"{k} ({x})" if x else str(k) for k, x in zip(table.index, remarks, strict=True)]
     shown.index = pd.Index(labels, name=table.index.name)
-    shown.attrs = {
-        "marks": {(i, key) for i, best in enumerate(table["best"]) for key in best.split(", ")}
-    }
+    marks = ((i, key) for i, best in enumerate(table["best"]) for key in best.split(", "))
+    # A test that favours one class has no figure in that row.
+    shown.attrs = {"marks": {(i, k) for i, k in marks if k in shown and pd.notna(shown[k].iloc[i])}}
     return shown

@@ -17,6 +17,11 @@ STEM_HINT = 26  # characters that tell one stem from another
 # Where survey platforms join a question to its item: "How often…? - Bus", "How often… [Bus]".
 ITEM_BREAK = re.compile(r"\s[-–—]\s|[?:.]\s(?![-–—]\s|\[)|\s(?=\[)")
 WORD = re.compile(r"[^\s_]*[\s_]+|[^\s_]+")
+SINGULAR = {" have": " has", " are": " is", " were": " was", " lie": " lies", " lack": " lacks"}
+COUNT = re.compile(
+    r"([\d,]+) (row|cell|class|estimate|parameter|start|blank \w+|merged range)\((e?s)\)"
+    rf"((?:{'|'.join(SINGULAR)})\b)?"
+)
 
 
 class Labels(NamedTuple):
@@ -55,6 +60,12 @@ def shortened(labels: Iterable[Any], most: int, distinct: bool = True) -> Labels
                 items[j] = item
     stem = found[0].strip(" -–—_") if len(found) == 1 else ""
     return Labels(_numbered(items) if distinct else items, stem)
+
+
+def column_stems(columns: Sequence[Column]) -> list[str]:
+    """The questions that ``column_labels`` takes out of the labels, or cuts short."""
+    texts = [" ".join(str(column.label or column.name).split()) for column in columns]
+    return [stem.strip(" -–—_") for stem in dict.fromkeys(_stems(texts, SHORT)) if stem]
 
 
 def _hints(stems: list[str], most: int) -> list[str]:
@@ -135,9 +146,26 @@ def _numbered(texts: list[str]) -> list[str]:
     return texts
 
 
-def class_title(label: Any) -> str:
+def class_title(label: Any, noise: bool = False) -> str:
     """A class's name, or "Class 2" for one that has only its number."""
-    return label if isinstance(label, str) else f"Class {label}"
+    return label if isinstance(label, str) else "Noise" if noise else f"Class {label}"
+
+
+def class_words(label: Any) -> str:
+    """The same within a sentence: “Liberals”, or "class 2"."""
+    return f"“{label}”" if isinstance(label, str) else f"class {label}"
+
+
+def counted(text: str) -> str:
+    """With "1 row(s) have" as "1 row has", and "3 row(s)" as "3 rows"."""
+
+    def agreeing(found: re.Match[str]) -> str:
+        number, noun, ending, verb = found.groups("")
+        if number != "1":
+            return f"{number} {noun}{ending}{verb}"
+        return f"1 {noun}{SINGULAR.get(verb, '')}"
+
+    return COUNT.sub(agreeing, text)
 
 
 def joined(parts: Iterable[Any], last: str = "and") -> str:

@@ -87,7 +87,9 @@ class Outcomes(Result):
         between = np.diff(np.eye(len(self._classes)), axis=0)
         names = [one.outcome.column.name for one in self._found]
         index = pd.Index(names, name="outcome", tupleize_cols=False)
-        table = pd.DataFrame([one.test(between, self._procedure.df) for one in self._found], index)
+        table = pd.DataFrame(
+            [one.test(between, self._procedure.df) for one in self._compared], index
+        )
         return table.assign(
             adjusted_p_value=contrasts.adjusted(table["p_value"].to_numpy(), self._adjust),
             type=[one.outcome.kind for one in self._found],
@@ -104,7 +106,7 @@ class Outcomes(Result):
         pairs, how = list(combinations(range(len(self._classes)), 2)), self._procedure
         between = np.subtract(*np.eye(len(self._classes))[np.array(pairs).T])
         classes, rows, parts = list(self._classes), [], []
-        for one in self._found:
+        for one in self._compared:
             last = np.kron(between, np.eye(one.means.shape[1])[-1])
             last *= np.nan if one.outcome.kind == "categorical" else 1
             gaps, errors = last @ one.means.ravel(), contrasts.errors_of(last, one.covariance)
@@ -143,6 +145,15 @@ class Outcomes(Result):
         index = labelled([(name, k) for name in found for k in self._classes], ["outcome", "class"])
         figures = np.hstack([np.empty((2, 0)), *found.values()]).T
         return pd.DataFrame(figures, index, ["estimate", "std_error"])
+
+    @property
+    def _compared(self) -> list[ClassMeans]:
+        return [one.overshot or one for one in self._found]
+
+    @property
+    def _bounded(self) -> list[Hashable]:
+        """The outcomes whose shares are by ML, since those by BCH were out of bounds."""
+        return [one.outcome.column.name for one in self._found if one.overshot]
 
     def summary(self) -> Summary:
         """The means, the tests, and the effects of any controls."""

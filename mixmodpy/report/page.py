@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib.resources import files
@@ -16,6 +17,7 @@ from mixmodpy.report.pictures import Picture
 
 MOST_ROWS = 2000  # of a table
 MOST_OPEN = 40  # rows, beyond which a table is folded until it is clicked
+PHONE = 54  # characters. A wider table is shown there as a card for each row.
 
 
 class Cell(NamedTuple):
@@ -23,6 +25,13 @@ class Cell(NamedTuple):
     numeric: bool = False
     shade: float = 0.0
     best: bool = False
+
+
+class Stub(NamedTuple):
+    """A row's label, and the rows that it heads: 0 if it repeats the label above."""
+
+    text: str
+    span: int = 1
 
 
 @dataclass
@@ -84,13 +93,16 @@ class Section:
         ]
         numeric = [any(cell.numeric for cell in column) for column in zip(*rows, strict=True)]
         stubs, headings = headed(table)
+        labels = _stubs(shown.index)
+        lines = [[*own, *cells] for own, cells in zip(labels, rows, strict=True)]
         block = {
             "title": title,
             "headings": [*map(Cell, stubs), *map(Cell, headings, numeric)],
-            "rows": list(zip(_stubs(shown.index), rows, strict=True)),
+            "rows": list(zip(labels, rows, strict=True)),
             "n_rows": len(table),
             "open": len(table) <= most_open,
             "wide": len(stubs) + len(headings) > 8,
+            "cards": _least_width(stubs + headings, lines) > PHONE,
         }
         self.blocks.append(("table", block))
 
@@ -135,15 +147,25 @@ def _cell(value: Any, key: Any, is_share: bool, shaded: bool, best: bool) -> Cel
     return Cell(text, numeric and bool(text), shade, best)
 
 
-def _stubs(index: pd.Index) -> list[list[str | None]]:
-    """Each row's labels, with None for those that repeat the row above within a group."""
+def _least_width(headings: list[str], lines: list[list[Any]]) -> int:
+    """In characters, if text breaks between its words and a sentence gets half a phone."""
+
+    def least(text: str) -> int:
+        return PHONE // 2 if len(text) > PHONE else max(map(len, re.split(r"\s|(?<=\w)-", text)))
+
+    columns = zip(headings, *([cell.text for cell in line] for line in lines[:200]), strict=True)
+    return sum(max(map(least, texts)) + 1 for texts in columns)
+
+
+def _stubs(index: pd.Index) -> list[list[Stub]]:
+    """Each row's labels. Within a group, the first row's label heads them all."""
     outer = index.get_level_values(0)
     grouped = (outer[1:] != outer[:-1]).sum() + 1 == outer.nunique(dropna=False)
-    stubs: list[list[str | None]] = []
-    above: tuple[Any, ...] = ()
-    for entry in index:
-        labels = entry if index.nlevels > 1 else (entry,)
-        same = [grouped and labels[: at + 1] == above[: at + 1] for at in range(len(labels) - 1)]
-        stubs.append([None if s else str(x) for x, s in zip(labels, [*same, False], strict=True)])
-        above = labels
+    entries = list(index) if index.nlevels > 1 else [(label,) for label in index]
+    stubs = [[Stub(str(label)) for label in entry] for entry in entries]
+    for level in range((index.nlevels - 1) * grouped):
+        for i in reversed(range(1, len(entries))):
+            if entries[i][: level + 1] == entries[i - 1][: level + 1]:
+                text, span = stubs[i][level]
+                stubs[i - 1][level], stubs[i][level] = Stub(text, span + 1), Stub(text, 0)
     return stubs

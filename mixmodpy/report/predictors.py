@@ -14,6 +14,7 @@ from mixmodpy.inference.stepwise import contrasts
 from mixmodpy.inference.stepwise.predictors import ClassLogit
 from mixmodpy.report import stepwise_plots
 from mixmodpy.report.findings import Result
+from mixmodpy.report.labels import class_words
 from mixmodpy.report.stepwise import Procedure, labelled
 from mixmodpy.report.summary import Summary
 from mixmodpy.tables.schema import Column, listing
@@ -22,6 +23,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 CURVE_POINTS, MOST_PANELS = 50, 12
+
+
+class _Titled(dict[str, pd.DataFrame]):
+    """Tables whose titles name a class, and which still answer to the titles with its number."""
+
+    by_number: dict[str, pd.DataFrame]
+
+    def __missing__(self, title: str) -> pd.DataFrame:
+        return self.by_number[title]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,12 +128,16 @@ class Predictors(Result):
     def summary(self) -> Summary:
         """The test of each predictor, and the odds ratios."""
         facts = self._procedure.facts() | {"Rows": f"{self.n:.10g}"}
-        tables = {
-            "Test of each predictor": self.tests,
-            f"Odds ratios against class {self.reference}": self.odds_ratios(),
-            f"Log-odds against class {self.reference}": self.table.loc[:, :"p_value"],
-        }
+        tables = _Titled(self._tables(self._classes[self._position(self.reference)]))
+        tables.by_number = self._tables(self.reference)
         return Summary("Predictors of the class", facts, tables, self.notes)
+
+    def _tables(self, reference: Any) -> dict[str, pd.DataFrame]:
+        return {
+            "Test of each predictor": self.tests,
+            f"Odds ratios against {class_words(reference)}": self.odds_ratios(),
+            f"Log-odds against {class_words(reference)}": self.table.loc[:, :"p_value"],
+        }
 
     def plot(self, predictors: Hashable | Iterable[Hashable] | None = None) -> Figure:
         """The class probabilities along one predictor or several; by default the first 12."""

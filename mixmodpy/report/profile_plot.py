@@ -16,7 +16,15 @@ import pandas as pd
 
 from mixmodpy.families.estimates import Profile
 from mixmodpy.report import style
-from mixmodpy.report.labels import class_title, column_labels, cut, inches, percent, shortened
+from mixmodpy.report.labels import (
+    class_title,
+    column_labels,
+    column_stems,
+    cut,
+    inches,
+    percent,
+    shortened,
+)
 from mixmodpy.report.labels import wrapped as wrapped_to
 from mixmodpy.report.traits import column_profiles, pooled
 from mixmodpy.report.view import View
@@ -104,23 +112,19 @@ def profile_plot(
     shown, remark = view.columns(columns, KINDS, MOST_COLUMNS)
     shown = list(dict.fromkeys(shown))
     profiles, shares = column_profiles(view.model), view.model.proportions.weights
-    texts, stem = column_labels(shown, LONGEST_LABEL)
+    texts = column_labels(shown, LONGEST_LABEL).texts
     pairs = [column for column in shown if len(column.levels) == 2]
     many = [column for column in shown if len(column.levels) > 2]
     numeric = [column for column in shown if not column.levels]
     labels, measure = _with_answers(dict(zip(shown, texts, strict=True)), pairs)
     labels = {column: wrapped(text, LABEL_WIDTH) for column, text in labels.items()}
-    titles = [
-        "Noise" if noise and not isinstance(label, str) else class_title(label)
-        for label, noise in zip(view.class_labels, view.model.noise, strict=True)
-    ]
-    titles = shortened(titles, 60).texts
+    titles = shortened(map(class_title, view.class_labels, view.model.noise), 60).texts
     longest = max(inches(word, POINTS) for title in titles for word in [*title.split(), "Class 00"])
     width = max(DATA_WIDTH, len(titles) * (min(longest, 0.95) + 0.1) * bool(many))
     figure = style.new_figure(1, 1)
     figure.set_layout_engine("none")
     sheet = Sheet(figure, max(inches(x, POINTS) for x in labels.values()) + 2 * MARGIN, width)
-    if stem:
+    for stem in column_stems(shown):
         sheet.paragraph(f"{cut(stem, 400)} …", MARGIN, style="italic")
     if pairs or numeric:
         _legend(sheet, [f"{x} ({percent(s)})" for x, s in zip(titles, shares, strict=True)])

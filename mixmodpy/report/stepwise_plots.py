@@ -63,12 +63,13 @@ def class_means(
             for k in range(len(classes)):
                 _dot(ax, k, np.array([k]), figures[:, :, k])
             name_ticks(ax, list(classes))
-            measure = f"Share with {style.literal(levels[1])}" if levels else "Mean"
+            measure = f"Share with “{style.literal(levels[1])}”" if levels else "Mean"
             ax.set(xlabel="Class", ylabel=measure)
         if levels:
             ax.set_ylim(min(0, figures[0].min() - 0.03), max(1, figures[0].max() + 0.03))
         ax.set_title(style.caption(outcome.column, 40), fontsize=10)
-    return _finished(figure, classes, level)
+    # The other panels name the classes on their axis.
+    return _finished(figure, classes, level, any(x.kind == "categorical" for _, x in panels))
 
 
 def dots(ax: Axes, labels: Sequence[Any], figures: np.ndarray, joined: bool = False) -> None:
@@ -87,7 +88,10 @@ def _dot(ax: Axes, k: int, x: np.ndarray, figures: np.ndarray, joined: bool = Fa
 
 
 def name_ticks(ax: Axes, labels: Sequence[Any]) -> None:
-    texts = [style.literal(label, 18) for label in labels]
+    texts, room = [style.literal(label, 18) for label in labels], 38 // len(labels)
+    if room >= 8 and all(len(word) <= room for label in labels for word in str(label).split()):
+        upright = [style.literal(label, min(room, 18)) for label in labels]
+        texts = texts if any(text.endswith("…") for text in upright) else upright
     longest = max(len(line) for text in texts for line in text.split("\n"))
     slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(range(len(labels)), texts, **(slant if longest * len(labels) > 38 else {}))
@@ -98,9 +102,9 @@ def _figures(table: pd.DataFrame) -> np.ndarray:
     return table[["estimate", "lower", "upper"]].to_numpy().T
 
 
-def _finished(figure: Figure, classes: pd.Index, level: float) -> Figure:
-    style.legend_below(
-        figure, style.class_handles([style.literal(class_title(k)) for k in classes])
-    )
+def _finished(figure: Figure, classes: pd.Index, level: float, legend: bool = True) -> Figure:
+    if legend:
+        titles = [style.literal(class_title(k)) for k in classes]
+        style.legend_below(figure, style.class_handles(titles))
     figure.suptitle(f"With {100 * level:g}% intervals", fontsize=9, color=style.GREY)
     return figure

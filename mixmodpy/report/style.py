@@ -158,5 +158,5 @@ def class_handles(labels: Sequence[str], bars: bool = False) -> list[Any]:
 def legend_below(figure: Figure, handles: Sequence[Any]) -> None:
     longest = max(len(line) for handle in handles for line in handle.get_label().split("\n"))
     across = max(1, int(figure.get_figwidth() / (0.6 + 0.08 * longest)))  # inches for an entry
-    ncols = min(len(handles), across)
+    ncols = math.ceil(len(handles) / math.ceil(len(handles) / across))  # in rows of like length
     figure.legend(handles=handles, loc="outside lower center", ncols=ncols, frameon=False)

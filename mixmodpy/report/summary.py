@@ -100,7 +100,9 @@ def _as_text(table: pd.DataFrame) -> str:
 def _look(table: pd.DataFrame) -> dict[str, Any]:
     """How to print a table. Among probabilities, which sum to 1, a tiny one is just 0.0000."""
     shares = table.attrs.get("probabilities", False)
+    whole = "assigned" in table and table.columns.name is None and not (table["assigned"] % 1).any()
     return {
+        "formatters": {"assigned": "{:.0f}".format} if whole else None,
         "float_format": "{:.4f}".format if shares else figure,
         "max_rows": MOST_ROWS,
         "na_rep": "",

@@ -35,10 +35,13 @@ def pooled(profile: Profile, shares: Floats) -> tuple[float, float]:
     return mean, math.sqrt(shares @ (np.asarray(profile.variances) + (centres - mean) ** 2))
 
 
-def class_sentences(model: Model, labels: Sequence[Any], most: int = MOST_TRAITS) -> list[str]:
+def class_sentences(
+    model: Model, labels: Sequence[Any], most: int = MOST_TRAITS, compared: bool = True
+) -> list[str]:
     """For each class, the columns in which its law lies farthest from that of all other rows.
 
-    The distance is the total variation, which puts answers and numbers on one scale.
+    The distance is the total variation, which puts answers and numbers on one scale. Unless
+    ``compared``, the figures of the other rows are left out.
     """
     profiles, shares = column_profiles(model), model.proportions.weights
     if len(shares) == 1:
@@ -55,6 +58,8 @@ def class_sentences(model: Model, labels: Sequence[Any], most: int = MOST_TRAITS
         traits = sorted((t for t in traits if t[0] >= LEAST_DISTANCE), key=lambda t: -t[0])
         parts = [
             f"{words} ({own}, against {rest}{' in the other rows' * (rank == 0)})"
+            if compared
+            else f"{words} ({own})"
             for rank, (_, words, own, rest) in enumerate(traits[:most])
         ]
         if model.noise[k]:

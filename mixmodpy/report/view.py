@@ -11,6 +11,7 @@ import numpy as np
 
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.families.model import Model
+from mixmodpy.report.labels import class_title
 from mixmodpy.report.style import literal
 from mixmodpy.tables.arrays import Integers
 from mixmodpy.tables.schema import Column, listing, names
@@ -44,7 +45,7 @@ class View:
     def legend(self) -> list[str]:
         pairs = zip(self.class_labels, self.model.proportions.weights, strict=True)
         return [
-            f"{'Noise' if noise else f'Class {literal(label)}'} ({share:.0%})"
+            f"{literal(class_title(label, noise))} ({share:.0%})"
             for (label, share), noise in zip(pairs, self.model.noise, strict=True)
         ]
 

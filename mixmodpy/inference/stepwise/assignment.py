@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -91,6 +92,8 @@ class Assignment:
         The probability that a row of each true class is assigned to each class.
     origin, weights : ndarray of shape (n_given_rows,)
         Rows that show nothing at all have the weight 0.
+    names : tuple of str
+        How a message refers to each class.
     first : FirstStep, optional
         Absent if the fit is taken as known.
     """
@@ -104,11 +107,12 @@ class Assignment:
     origin: Integers
     weights: Floats
     modal: bool
+    names: tuple[str, ...]
     first: FirstStep | None = None
     cautions: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, study: Study, modal: bool) -> Assignment:
+    def of(cls, study: Study, modal: bool, names: Iterable[str]) -> Assignment:
         model, table = study.model, study.table
         if model.n_classes == 1:
             raise ValueError("This model has one class, so there are no classes to compare.")
@@ -121,7 +125,8 @@ class Assignment:
         blank, cautions = _blank(table)[origin] & (weights > 0), []
         if blank.any():
             cautions.append(
-                f"{blank.sum()} row(s) have no value in any column of the model, and are left out."
+                f"{blank.sum()} row(s) have no value in any column of the model. Such rows are "
+                "left out."
             )
         weights, groups = weights * ~blank, np.zeros(table.n_rows, np.int64)
         if model.free_columns:
@@ -133,7 +138,7 @@ class Assignment:
         errors = np.where(sizes > NO_ROWS, counts / sizes.clip(NO_ROWS), np.eye(model.n_classes))
         evidence = shares / model.proportions.weights.clip(1e-300)[:, None]
         found = probabilities, assigned, evidence, groups, errors, origin, weights
-        return cls(table, *found, modal, cautions=tuple(cautions))
+        return cls(table, *found, modal, tuple(names), cautions=tuple(cautions))
 
     def allowing_for(self, study: Study) -> Assignment:
         """With the uncertainty of the fit, or with a caution if that cannot be had."""
@@ -153,10 +158,10 @@ class Assignment:
         sides, sizes, _ = np.linalg.svd(self.errors)
         if (least := sizes[group := sizes[:, -1].argmin(), -1]) >= NEARLY_SINGULAR:
             return self
-        first, second = sorted(np.argsort(-np.abs(sides[group, :, -1]))[:2])
-        cause, remedy = f"classes {first} and {second} are hard to tell apart", "Fit fewer classes"
+        first, second = (self.names[k] for k in sorted(np.argsort(-abs(sides[group, :, -1]))[:2]))
+        cause, remedy = f"{first} and {second} are hard to tell apart", "Fit fewer classes"
         if len(empty := np.flatnonzero(self.errors[group].sum(axis=0) == 0)) and self.modal:
-            cause = f"class {empty[0]} is no row's likeliest class"
+            cause = f"{self.names[empty[0]]} is no row's likeliest class"
             remedy = "Use assignment='proportional', or fit fewer classes"
         cause += " in one of the groups" * (len(self.errors) > 1)
         if least < SINGULAR:

@@ -24,7 +24,7 @@ from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.external import Outcome, Regressors, refuse_collinear
 from mixmodpy.tables.indicators import blocks_of_rows
 
-METHODS = ("bch", "ml", "naive")
+METHODS = ("bch", "ml", "naive", "auto")
 AT_BOUND = 1e-6  # a share or a rate this close to 0 is 0
 SHIFTED = 0.2  # of a class's size, by which the likelihood of an outcome may change it unremarked
 COLLAPSED = 1e-12  # a class's share of the outcome's variance
@@ -56,6 +56,8 @@ class ClassMeans:
         On the mean, on the logarithm of a rate, or on the log-odds of each level but the first.
     variances : Estimated, of shape (K,), optional
         Of a continuous outcome, around its regression.
+    overshot : ClassMeans, optional
+        The BCH result, if these are shares by ML that stand in for it. It gives the comparisons.
     """
 
     outcome: Outcome
@@ -65,10 +67,12 @@ class ClassMeans:
     slopes: Estimated
     variances: Estimated | None
     cautions: tuple[str, ...]
+    overshot: ClassMeans | None = None
 
     @property
     def errors(self) -> Floats:
-        return np.sqrt(np.diagonal(self.covariance).clip(0)).reshape(self.means.shape)
+        errors = np.sqrt(np.diagonal(self.covariance).clip(0)).reshape(self.means.shape)
+        return errors if self.overshot is None else np.where(self.boundary, np.nan, errors)
 
     @property
     def boundary(self) -> Flags:
@@ -98,6 +102,31 @@ class ClassMeans:
 
 
 def class_means(
+    step: Assignment, outcome: Outcome, controls: Regressors, options: Options
+) -> ClassMeans:
+    """Under "auto" the method is BCH, but shares that it puts outside 0 to 1 are found by ML.
+
+    The likelihood of shares assumes no more than BCH does. But it has no Wald test at a bound,
+    where that of BCH still holds.
+    """
+    if options.method != "auto":
+        return _by_method(step, outcome, controls, options)
+    weighted = _by_method(step, outcome, controls, options._replace(method="bch"))
+    if not outcome.column.levels or weighted.means.min() >= -AT_BOUND:
+        return weighted
+    likeliest = _by_method(step, outcome, controls, options._replace(method="ml"))
+    shares = np.where(likeliest.boundary, likeliest.means.round(), likeliest.means)
+    caution = (
+        f"The BCH share of {outcome.column.name!r} would fall outside 0 to 1 in some class, so its "
+        "shares are those of the ML correction, in which a share of 0 or 1 has no standard error. "
+        "Its tests and differences between classes are those of BCH, which still hold."
+    )
+    return replace(
+        likeliest, means=shares, cautions=(*outcome.cautions, caution), overshot=weighted
+    )
+
+
+def _by_method(
     step: Assignment, outcome: Outcome, controls: Regressors, options: Options
 ) -> ClassMeans:
     name, counted = outcome.column.name, controls.kept & outcome.observed
@@ -215,11 +244,11 @@ def _variances(third: ThirdStep, solution: Solution, tie: str) -> Estimated:
 
 
 def _cautions(found: ClassMeans, third: ThirdStep, solution: Solution, scale: float) -> list[str]:
-    column, cautions = found.outcome.column, []
+    column, cautions, names = found.outcome.column, [], third.assignment.names
     if found.boundary.any():
         k, h = divmod(int(found.means.argmin()), found.means.shape[1])
         what = f"share of {column.name} = {column.levels[h]}" if column.levels else ""
-        what = f"{what or f'rate of {column.name}'} in class {k}"
+        what = f"{what or f'rate of {column.name}'} in {names[k]}"
         if (least := found.means[k, h]) < -AT_BOUND:
             cautions.append(
                 f"The BCH {what} is {least:.3g}, below 0. The correction can overshoot when the "
@@ -241,12 +270,12 @@ def _cautions(found: ClassMeans, third: ThirdStep, solution: Solution, scale: fl
         k = int(found.variances.values.argmin())
         if third.method == "ml":
             raise ValueError(
-                f"The variance of {column.name!r} falls to 0 in class {k}, whose rows mostly share "
-                "one value. Use method='bch', or variances='equal'."
+                f"The variance of {column.name!r} falls to 0 in {names[k]}, whose rows mostly "
+                "share one value. Use method='bch', or variances='equal'."
             )
         if found.variances.values[k] < -COLLAPSED * scale**2:
             cautions.append(
-                f"The BCH variance of {column.name!r} is below 0 in class {k}, as the correction "
+                f"The BCH variance of {column.name!r} is below 0 in {names[k]}, as the correction "
                 "can overshoot. The means and their tests do not depend on it."
             )
     if not solution.converged:
@@ -263,7 +292,8 @@ def _shifts(name: object, third: ThirdStep, solution: Solution) -> list[str]:
     if abs(after[k] / before[k] - 1) < SHIFTED:
         return []
     return [
-        f"The likelihood of {name!r} makes class {k} {after[k] / after.sum():.0%} of the rows, "
-        f"where the model has {before[k] / before.sum():.0%}. Its law probably does not suit this "
-        "outcome, which biases the means. Use method='bch', which assumes no law."
+        f"The likelihood of {name!r} puts {after[k] / after.sum():.0%} of the rows in "
+        f"{step.names[k]}, where the model has {before[k] / before.sum():.0%}. Its law probably "
+        "does not suit this outcome, which biases the means. Use method='bch', which assumes no "
+        "law."
     ]

@@ -148,13 +148,16 @@ def _by_class(outcomes: Outcomes) -> list[str]:
     means, sentences = outcomes.means, []
     if means.shape[1] > MOST_MEANS or len(means) > MOST_SIZES:
         return []
-    for (name, own), kind in zip(means.items(), outcomes.tests["type"], strict=False):
+    kinds = outcomes.tests["type"].items()
+    for (name, own), (outcome, kind) in zip(means.items(), kinds, strict=False):
         small = own.abs().max() < 1
         measure, form = (
             ("share", "z.0%") if kind == "binary" else ("mean", ".3g" if small else "z,.2f")
         )
         figures = joined(format(value, form) for value in own)
-        sentences.append(f"Class by class, the {measure} of {name} is {figures}.")
+        level = str(name).removeprefix(f"{outcome}[").removesuffix("]")
+        what = f"with {outcome} = {level}" if name != outcome else f"of {name}"
+        sentences.append(f"Class by class, the {measure} {what} is {figures}.")
     return sentences
 
 

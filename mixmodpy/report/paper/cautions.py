@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
+from mixmodpy.report.findings import suits_blocks
+from mixmodpy.report.labels import counted
 from mixmodpy.report.paper.account import Account
 
 # Notes of a summary that a report says in its own words, or in a section of their own.
@@ -53,7 +55,8 @@ def cautions(account: Account) -> Cautions:
     grave = list(dict.fromkeys(grave))
     calm = [note for note in notes if note not in grave]
     left_out = [f"In relating the classes to other variables: {note}" for note in left_out]
-    return Cautions(*([*map(account.reword, texts)] for texts in (grave, calm, left_out, bounded)))
+    kinds = grave, calm, left_out, bounded
+    return Cautions(*([counted(account.reword(text)) for text in texts] for texts in kinds))
 
 
 def _dependence(account: Account) -> list[str]:
@@ -64,10 +67,9 @@ def _dependence(account: Account) -> list[str]:
     which = f"“{first}” and “{second}”"
     which = f"{which} go" if n == 1 else f"{n} pairs of columns, most of all {which}, go"
     advice = "Leave out one of a pair with `exclude`"
-    schema, searched = account.model.schema, getattr(account.search, "results_", None)
+    searched = getattr(account.search, "results_", None)
     tried = {type(account.best).__name__} if searched is None else set(searched["estimator"])
-    plain = not (schema.continuous or schema.counts or schema.groups is not None)
-    if plain and tried <= {"Mixture", "DynamicMixture"}:
+    if suits_blocks(account.model) and tried <= {"Mixture", "DynamicMixture"}:
         advice += ", or allow for it with comodes.ConditionalModes"
     return [
         f"Within the classes, {which} together more than the model allows, which can add classes "

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from importlib import metadata
 
+import numpy as np
+
 from mixmodpy.report.findings import SOURCES, SURVEY_SOURCES
 from mixmodpy.report.fit_table import classes
 from mixmodpy.report.headings import heading
@@ -30,9 +32,8 @@ REFERENCES = {
     "from complex surveys. International Statistical Review, 51, 279–292.",
     "Bozdogan, 1987": "Bozdogan, H. (1987). Model selection and Akaike's information criterion "
     "(AIC): the general theory and its analytical extensions. Psychometrika, 52, 345–370.",
-    "Clogg and Goodman, 1984": "Clogg, C. C. and Goodman, L. A. (1984). Latent structure analysis "
-    "of a set of multidimensional contingency tables. Journal of the American Statistical "
-    "Association, 79, 762–771.",
+    "Clogg and Goodman, 1985": "Clogg, C. C. and Goodman, L. A. (1985). Simultaneous latent "
+    "structure analysis in several groups. Sociological Methodology, 15, 81–110.",
     "Dempster et al., 1977": "Dempster, A. P., Laird, N. M. and Rubin, D. B. (1977). Maximum "
     "likelihood from incomplete data via the EM algorithm. Journal of the Royal Statistical "
     "Society B, 39, 1–38.",
@@ -189,8 +190,10 @@ def _uncertainty(account: Account) -> list[str]:
 def _relations(account: Account) -> list[str]:
     parts = []
     if (predictors := account.predictors) is not None:
+        # A survey's scaled weights also make up for the rows of weight 0.
+        n = np.count_nonzero(predictors._logit.weights) if account.design else predictors.n
         parts.append(
-            f"The class was related to {joined(predictors.tests.index)} in {predictors.n:,.0f} "
+            f"The class was related to {joined(predictors.tests.index)} in {n:,.0f} "
             "rows by multinomial logistic regression, using "
             f"{_procedure(predictors._procedure)}."
         )
@@ -203,6 +206,11 @@ def _relations(account: Account) -> list[str]:
             f"{_procedure(outcomes._procedure)}"
             + (f"; p-values were adjusted by {adjusted} method." if adjusted else ".")
         )
+        if outcomes._bounded:
+            parts.append(
+                f"As BCH weights put a share of {joined(outcomes._bounded)} outside 0 to 1, those "
+                "shares were estimated with the maximum-likelihood correction (Vermunt, 2010)."
+            )
     if (groups := account.model.schema.groups) is not None:
         free = [name for name in account.model.places if name in account.model.free_columns]
         held = f"but {joined(free)} " if free else ""
@@ -212,7 +220,7 @@ def _relations(account: Account) -> list[str]:
         )
         if account.invariance is not None:
             how = "BIC" if account.design else "likelihood-ratio tests"
-            parts.append(f"Invariance was examined by {how} (Clogg and Goodman, 1984).")
+            parts.append(f"Invariance was examined by {how} (Clogg and Goodman, 1985).")
     return parts
 
 

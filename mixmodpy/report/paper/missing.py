@@ -54,7 +54,7 @@ class Gaps(NamedTuple):
         )
         if self.n_empty:
             text += (
-                f" The {self.n_empty:,.0f} row(s) with no value at all count in the number of rows,"
-                " but tell nothing of the classes."
+                f" Rows with no value at all ({self.n_empty:,.0f}) count in the number of rows, but"
+                " tell nothing of the classes."
             )
         return text

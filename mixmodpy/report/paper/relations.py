@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from mixmodpy.report.labels import class_title
+from mixmodpy.report.labels import class_words
 from mixmodpy.report.page import Section
 from mixmodpy.report.paper.account import Account
 
@@ -10,14 +10,14 @@ from mixmodpy.report.paper.account import Account
 def predictors(account: Account) -> Section:
     section, found = Section("What predicts the class"), account.predictors
     if found is not None:
-        reference = class_title(account.classes.tolist()[found._position(found.reference)])
+        reference = class_words(account.classes.tolist()[found._position(found.reference)])
         caption = "The probability of each class along each predictor, averaged over the others."
         section.figure("predictors", found.plot(), caption)
         section.table("predictor-tests", "Test of each predictor", found.tests)
         section.table("odds-ratios", f"Odds ratios against {reference}", found.odds_ratios())
         section.note(
-            f"An odds ratio above 1 means that the class becomes likelier beside {reference}: with "
-            "each unit of a number, or for a level in brackets as compared with the first level."
+            f"An odds ratio above 1 means that the odds of the class against {reference} rise: "
+            "with each unit of a number, or from the first level to the one in brackets."
         )
         coefficients = found.table.loc[:, :"p_value"]
         section.table("log-odds", f"Log-odds against {reference}", coefficients, most_open=0)
@@ -30,6 +30,7 @@ def outcomes(account: Account, notes: list[str]) -> Section:
         caption = "Each outcome in each class."
         section.figure("outcomes", found.plot(), caption)
         section.table("outcome-tests", "Test of each outcome", found.tests)
+        section.note("n is a sum of the scaled sampling weights." * bool(account.design))
         section.table("outcomes", "Means and shares by class", found.table)
         section.note(" ".join(notes))
         section.table("outcome-pairs", "Differences between pairs of classes", found.pairs, 15)

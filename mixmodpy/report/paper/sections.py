@@ -25,6 +25,7 @@ from mixmodpy.report.paper.missing import Gaps
 from mixmodpy.report.paper.words import model_words
 from mixmodpy.report.pictures import drawing
 from mixmodpy.report.profile_plot import MOST_COLUMNS, profile_plot
+from mixmodpy.report.traits import class_sentences
 from mixmodpy.tables.schema import names
 from mixmodpy.tables.table import Table
 
@@ -36,6 +37,8 @@ MOST_HEAT_MAPS = 11
 MOST_MAPPED_LEVELS = 1000  # the map decomposes a matrix with a column for each level
 MOST_CORRELATED = 200  # columns, since each class has a matrix of them
 MOST_PAIRS, MOST_PAIRED = 10, 4
+LONGEST_SENTENCE = 330  # characters
+MOST_CELLS = 1e9  # of the table of answers, beyond which G-squared says nothing
 TALLEST = 11.5  # inches of a profile plot, beyond which the page shows it in parts
 
 Tables = dict[str, pd.DataFrame]
@@ -71,10 +74,19 @@ def report_page(
         [section for section in (*sections, *closing) if section.blocks],
         f"mixmodpy {metadata.version('mixmodpy')}, compiled engine ({instruction_set()})",
         said.warnings,
-        account.sentences
+        _opening(account)
         + account.relations
         + fit_table.dissent(account.fit, account.best.n_components_),
     )
+
+
+def _opening(account: Account) -> list[str]:
+    """The classes' sentences, with fewer columns in each if they would make a wall of text."""
+    sentences = account.sentences
+    for most in (2, 1):
+        if max(map(len, sentences), default=0) > LONGEST_SENTENCE:
+            sentences = class_sentences(account.model, account.classes.tolist(), most)
+    return sentences
 
 
 def _is_of_dependence(title: str) -> bool:
@@ -83,7 +95,7 @@ def _is_of_dependence(title: str) -> bool:
 
 def _profiles(account: Account, tables: Tables) -> Section:
     section, best = Section("The classes"), account.best
-    section.text(model_words(account.model))
+    section.text(model_words(account.model, coded=True))
     if account.model.free_columns:
         section.text("Columns that differ by group are shown here as averages over the groups.")
     draw = partial(profile_plot, best._view(), errors=account.errors)
@@ -98,9 +110,11 @@ def _profiles(account: Account, tables: Tables) -> Section:
     sizes = pd.DataFrame({"proportion": best.weights_}, account.classes) if sizes is None else sizes
     described = sizes.assign(description=account.sentences) if account.sentences else sizes
     section.table("class-sizes", "Class sizes", described, shown=sizes)
+    order = "In classes.csv the classes count from 0, in this order."
+    order = order if best.class_names_ else "Classes count from 0, here and in classes.csv."
     section.note(
-        "Classes count from 0, here and in classes.csv. A row is assigned to its likeliest class; "
-        "the average probability tells how surely."
+        f"{order} A row is assigned to its likeliest class; the average probability tells how "
+        "surely." + " Counts are sums of the scaled sampling weights." * bool(account.design)
     )
     for title, table in tables.items():
         if title not in ("Proportions", "Proportions by group"):
@@ -165,6 +179,8 @@ def _fit(account: Account, tables: Tables, said: Cautions) -> Section:
             f"If the model is true, about {facts['Expected error rate']:.1%} of the rows are "
             "assigned to another class than their own."
         )
+    if "Goodness of fit" in tables and tables["Goodness of fit"]["df"].max() > MOST_CELLS:
+        del tables["Goodness of fit"]
     section.tables(tables)
     section.items(said.notes)
     return section

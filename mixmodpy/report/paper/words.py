@@ -32,13 +32,13 @@ LAWS = {
 CODE = re.compile(r"\b(?:[EV][EVI]{2}|E(?:k?j?h?))\b")
 
 
-def model_words(model: Model) -> str:
-    """Such as "Each class has its own means and covariances (VVV)."."""
+def model_words(model: Model, coded: bool = False) -> str:
+    """Such as "Each class has its own means and covariances", with "(VVV)" if ``coded``."""
     names = list(dict.fromkeys(term.name for term in model.families))
     parts = list(dict.fromkeys(f"its own {_own(name)}" for name in names))
     codes = dict.fromkeys(code for name in names for code in CODE.findall(name))
     text = ", and ".join(parts) if len(parts) == 2 else joined(parts)
-    text = f"Each class has {text}" + (f" ({', '.join(codes)})." if codes else ".")
+    text = f"Each class has {text}" + (f" ({', '.join(codes)})." if codes and coded else ".")
     if any("constraints" in name for name in names):
         text += " Some parameters are fixed or tied."
     if model.proportions.equal:
