@@ -37,6 +37,13 @@ def no_downloads():
 
 
 @pytest.fixture(autouse=True)
+def array_api(request, monkeypatch):
+    """scikit-learn skips its check of NumPy arrays under the array API unless this is set."""
+    if "check_array_api" in request.node.name:
+        monkeypatch.setenv("SCIPY_ARRAY_API", "1")
+
+
+@pytest.fixture(autouse=True)
 def close_figures():
     yield
     from matplotlib import pyplot

@@ -43,9 +43,6 @@ def example_data(name):
     return _loaded(name).copy()
 
 
-shared_data = example_data
-
-
 def geyser():
     """Rmixmod's ``geyser``, which is ``faithful`` under other names."""
     return datasets.data("faithful").set_axis(["Duration", "Waiting.Time"], axis=1)

@@ -153,14 +153,6 @@ class CategoricalChecks(Checks):
         assert model.n_parameters_ == plain.n_parameters_
         assert set(model.probabilities_["q2"].columns) == set(labels)
 
-    def test_unequal_numbers_of_levels_are_shown_and_drawn(self):
-        model = self.make().fit(answers())
-        assert [p.shape[1] for p in model.probabilities_.values()] == [2, 3, 4, 3, 2, 3]
-        assert_allclose([p.sum(axis=1) for p in model.probabilities_.values()], 1)
-        assert "q2" in str(model.summary())
-        assert drawn_texts(model.plot())
-        assert any("q2" in text for text in drawn_texts(model.barplot()))
-
     def test_a_declared_level_counts_though_it_never_occurs(self):
         frame = answers()
         frame["q0"] = frame["q0"].cat.add_categories("never")
@@ -187,15 +179,21 @@ class CategoricalChecks(Checks):
         model = self.make(handle_unknown="ignore").fit(frame)
         assert_array_equal(model.predict_proba(new), model.predict_proba(new.assign(q1=np.nan)))
 
-    def test_labels_stay_text(self):
+    def test_unequal_numbers_of_levels_are_drawn_and_labels_stay_text(self):
         frame = answers().rename(columns={"q0": "<b>", "q1": r"$\nothing{$"})
         frame["q2"] = frame["q2"].cat.rename_categories(["<b>", "$x$", "=1+1", "_a"])
         model = self.make().fit(frame)
-        html = model.summary().as_html()
+        assert [p.shape[1] for p in model.probabilities_.values()] == [2, 3, 4, 3, 2, 3]
+        assert_allclose([p.sum(axis=1) for p in model.probabilities_.values()], 1)
+        summary = model.summary()
+        assert "q2" in str(summary)
+        html = summary.as_html()
         assert "&lt;b&gt;" in html
         assert "<b>" not in html
-        texts = drawn_texts(model.barplot()) + drawn_texts(model.plot())
-        assert not [text for text in texts if "$" in text.replace(r"\$", "")]
+        bars, overview = drawn_texts(model.barplot()), drawn_texts(model.plot())
+        assert overview
+        assert any("q2" in text for text in bars)
+        assert not [text for text in bars + overview if "$" in text.replace(r"\$", "")]
 
 
 class ContinuousChecks(Checks):

@@ -32,15 +32,17 @@ ROWS_PER_PARAMETER = 2  # for each parameter of its own, below which it is tiny
 def free_columns(invariant: Any, schema: Schema) -> frozenset[Hashable]:
     """The columns that the argument leaves free to differ between the groups."""
     if isinstance(invariant, bool | np.bool_):
-        held = names(schema.columns) if invariant else []
+        if invariant:
+            return frozenset()
+        held = []
     elif isinstance(invariant, str) or np.iterable(invariant):
         held = [invariant] if isinstance(invariant, str) else list(invariant)
     else:
         raise ValueError(f"invariant must be True, False or a list of columns, not {invariant!r}.")
-    if absent := [name for name in held if name not in names(schema.columns)]:
+    known = names(schema.columns)
+    if absent := [name for name in held if name not in known]:
         raise ValueError(
-            f"invariant names {listing(absent)}, but the columns are "
-            f"{listing(names(schema.columns))}."
+            f"invariant names {listing(absent)}, but the columns are {listing(known)}."
         )
     free = frozenset(c.name for c in schema.columns if c.kind != "constant" and c.name not in held)
     if free and schema.groups is None:

@@ -76,12 +76,20 @@ def test_a_picture_of_the_users_is_kept(tmp_path):
 
 def test_dentist_prefers_two_conditionally_correlated_classes():
     example_data("dentist").to_csv("dentist.csv", index=False)
-    found = as_json("dentist.csv", "-k", "1:4", "--model", "mixture,comodes,clustericat")
+    found = as_json("dentist.csv", "-k", "1:4", "--model", "mixture,clustericat")
     order = [(row["estimator"], row["n_components"]) for row in found["ranking"]]
-    assert len(order) == 12
+    assert len(order) == 8
     assert order.index(("clustericat", 2)) < min(order.index(("mixture", k)) for k in range(1, 5))
-    for row in found["ranking"]:
-        assert row["bic"] == pytest.approx(-2 * row["loglik"] + row["n_parameters"] * np.log(3869))
+
+
+def test_three_kinds_of_model_are_ranked_by_one_bic():
+    data("votes").iloc[:, 3:7].dropna().to_csv("four.csv", index=False)
+    kinds, n = ["mixture", "comodes", "clustericat"], len(pd.read_csv("four.csv"))
+    ranking = as_json("four.csv", "-k", "1:2", "--model", ",".join(kinds), "--starts", 1)["ranking"]
+    assert sorted(row["estimator"] for row in ranking) == sorted(2 * kinds)
+    assert [row["bic"] for row in ranking] == sorted(row["bic"] for row in ranking)
+    for row in ranking:
+        assert row["bic"] == pytest.approx(-2 * row["loglik"] + row["n_parameters"] * np.log(n))
 
 
 def test_json_holds_what_the_estimator_finds(tmp_path):

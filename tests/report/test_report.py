@@ -1,7 +1,6 @@
 """The parts of a paper: the table of fit, the profile plot, the classes in words, the folder."""
 
 import csv
-import itertools
 import os
 import re
 from xml.etree import ElementTree
@@ -11,7 +10,6 @@ import openpyxl
 import pandas as pd
 import pytest
 from helpers import mixed_table
-from matplotlib import pyplot
 from matplotlib.text import Text
 from PIL import Image
 
@@ -23,12 +21,6 @@ from mixmodpy.report.labels import shortened
 STEM = "Thinking about the last twelve months, how strongly do you agree with this statement? - "
 SCALE = ["Strongly disagree", "Disagree", "Neither agree nor disagree", "Agree", "Strongly agree"]
 NAMES = ["=1+1", "$5 & <b>more</b> $"]
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
 
 
 @pytest.fixture(scope="module")
@@ -67,8 +59,8 @@ def assert_readable(figure):
     boxes = [(text.get_text(), text.get_window_extent()) for text in texts]
     for text, box in boxes:
         assert figure.bbox.padded(1).count_contains(box.corners()) == 4, text
-    for (first, one), (second, other) in itertools.combinations(boxes, 2):
-        assert not one.padded(-0.5).overlaps(other), (first, second)
+    for i, (text, box) in enumerate(boxes):
+        assert not box.padded(-0.5).count_overlaps([other for _, other in boxes[i + 1 :]]), text
     return [text for text, _ in boxes]
 
 

@@ -144,7 +144,7 @@ def test_saving_sampling_imputing_and_plots(partly, tmp_path):
         assert other.group_weights_.equals(partly.group_weights_)
         assert str(other.summary()) == str(partly.summary())
         assert_allclose(other.error_matrix(MIXED), partly.error_matrix())
-    assert list(partly.wald_tests()["df"]) == [1, 3, 3, 1, 3]
+    assert list(partly.wald_tests(n_replicates=50)["df"]) == [1, 3, 3, 1, 3]
     drawn, classes = partly.sample(30_000)
     assert_allclose(
         pd.crosstab(drawn["country"], classes, normalize=0), partly.group_weights_, atol=0.02

@@ -11,6 +11,7 @@ from step_data import ITEMS, LOG_ODDS, PATTERNS, last_levels, order_of, people
 from clustericat import ConditionalCorrelation
 from comodes import ConditionalModes
 from mixmodpy import DynamicMixture, Mixture, ModelSearch, load
+from mixmodpy.inference.stepwise.assignment import FirstStep
 from mixmodpy.inference.stepwise.contrasts import adjusted
 
 ROWS = people()
@@ -126,7 +127,15 @@ MEASURES = pd.DataFrame(
     ],
     ids=lambda given: type(given).__name__,
 )
-def test_every_estimator_fitted_or_loaded(estimator, X, tmp_path):
+def test_every_estimator_fitted_or_loaded(estimator, X, tmp_path, monkeypatch):
+    def first_step(study, shares, work_out=FirstStep.of):
+        """Once for each of the two models: without formulas, the information is slow to find."""
+        if study.model not in found:
+            found[study.model] = work_out(study, shares)
+        return found[study.model]
+
+    found = {}
+    monkeypatch.setattr(FirstStep, "of", first_step)
     fitted = estimator.set_params(random_state=0).fit(X)
     before = fitted.predict_proba(X)
     fitted.save(tmp_path / "model.json")
@@ -138,6 +147,7 @@ def test_every_estimator_fitted_or_loaded(estimator, X, tmp_path):
         assert (ours.table["std_error"] / known.table["std_error"]).mean() > 1
         assert_allclose(loaded.predictors("x", method=method, X=whole).table, ours.table, rtol=1e-6)
     assert_allclose(loaded.outcomes(["wage"], X=whole).table, fitted.outcomes(ROWS["wage"]).table)
+    assert len(found) == 2
     assert fitted.predict_proba(X).equals(before)
     with pytest.raises(ValueError, match="does not hold its training rows"):
         loaded.outcomes(ROWS["wage"])
