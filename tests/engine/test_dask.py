@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mixmodpy import FitError, Mixture, ModelSearch
 from mixmodpy.engine.tasks import run_tasks
 
+dask = pytest.importorskip("dask")
 dd = pytest.importorskip("dask.dataframe")
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.xdist_group("dask")
@@ -27,7 +28,16 @@ def client():
         "dashboard_address": None,
         "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     }
+    # Left on, these monitors take more time than the tests. The workers inherit the settings.
+    quiet = {
+        "distributed.worker.profile.enabled": False,
+        "distributed.admin.tick.interval": "1s",
+        "distributed.admin.system-monitor.interval": "10s",
+        "distributed.admin.system-monitor.gil.enabled": False,
+        "distributed.worker.memory.monitor-interval": "10s",
+    }
     with (
+        dask.config.set(quiet),
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         distributed.Client(cluster) as client,
     ):
@@ -88,8 +98,6 @@ def test_weights_empty_partitions_and_categories_that_differ(client, case):
 
 @pytest.fixture
 def one_thread():
-    import dask
-
     with dask.config.set(scheduler="synchronous"):
         yield
 
@@ -178,8 +186,6 @@ def test_the_bootstraps_run_on_the_cluster_through_joblib(client, case):
 
 
 def test_a_worker_is_killed_during_the_fit(client, case, monkeypatch):
-    import dask
-
     frame, settings = case
     settings = settings | {"max_iter": 12, "tol": 0}
     before, compute, calls = client.run(os.getpid), dask.compute, []

@@ -292,7 +292,8 @@ class TestMixedColumns(ChoosingChecks, ContinuousChecks):
 @parametrize_with_checks(
     [DynamicMixture(random_state=0)],
     expected_failed_checks=lambda _: {
-        "check_sample_weight_equivalence_on_dense_data": "9 distinct rows in 30 columns"
+        "check_array_api_input": "its columns are collinear",
+        "check_sample_weight_equivalence_on_dense_data": "9 distinct rows in 30 columns",
     },
 )
 def test_scikit_learns_checks(estimator, check):

@@ -18,6 +18,7 @@ FAITHFUL = data("faithful")
 # On this check's table the likelihood of free covariances has no maximum, so the fit rightly
 # fails. It passes with a shared spherical covariance.
 UNBOUNDED = {
+    "check_array_api_input": "its columns are collinear",
     "check_sample_weight_equivalence_on_dense_data": "9 distinct rows in 30 columns",
 }
 if OLD_CHECKS:
