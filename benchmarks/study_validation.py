@@ -6,6 +6,7 @@ as arguments keep only the cases that have one of them in their title.
 
 from __future__ import annotations
 
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -118,6 +119,9 @@ def cases() -> Iterator[tuple[str, Callable[[], Report]]]:
 
 
 def main(words: list[str]) -> None:
+    if not shutil.which("Rscript"):
+        print("Skipped. It needs R, for its tables and as the peer.")
+        return
     warnings.simplefilter("ignore")
     outcomes: Counter[str] = Counter()
     for title, case in cases():
