@@ -24,6 +24,7 @@ import warnings
 from contextlib import chdir, redirect_stderr, redirect_stdout
 from html import escape
 from pathlib import Path
+from pprint import pformat
 from typing import Any
 
 import matplotlib
@@ -128,7 +129,7 @@ def _as_html(value: Any) -> str:
         return ""
     if isinstance(value, pd.DataFrame):
         return f'<div class="frame">{value.to_html(border=0, na_rep="")}</div>'
-    return _as_text(repr(value))
+    return _as_text(pformat(value, width=100, sort_dicts=False))
 
 
 # By page. `mkdocs serve` runs a page again only when its text changes.

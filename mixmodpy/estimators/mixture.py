@@ -291,8 +291,7 @@ class Mixture(Clusterer):
 
         References
         ----------
-        Clogg and Goodman (1984), Latent structure analysis of a set of multidimensional
-        contingency tables.
+        Clogg and Goodman (1985), Simultaneous latent structure analysis in several groups.
         """
         table, plan = self._study(X, **training).table, self._plan(n_replicates, random_state, 0)
         require_testable(table, self._at_maximum(), plan.n_replicates)
