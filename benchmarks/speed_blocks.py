@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 import time
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,16 +23,21 @@ def answers(name: str) -> pd.DataFrame:
     return example(name).drop(columns="class", errors="ignore").astype("category")
 
 
+def fitted(model: Any, x: pd.DataFrame) -> tuple[float, float]:
+    """The BIC, and the CPU time."""
+    started = time.process_time()
+    return model.fit(x).criteria_["bic"], time.process_time() - started
+
+
 @skipped_without_table()
-def print_spread(model: str, name: str, n_classes: int, seeds: range, anneal: bool) -> None:
-    x, started = answers(name), time.process_time()
-    make = ESTIMATORS[model]
-    fits = [make(n_classes, anneal=anneal, random_state=seed, n_jobs=1).fit(x) for seed in seeds]
-    taken = (time.process_time() - started) / len(seeds)
-    bic = np.array([fit.criteria_["bic"] for fit in fits])
+def print_spread(model: str, name: str, n_classes: int, seeds: range) -> None:
+    x, make = answers(name), partial(ESTIMATORS[model], n_classes, n_jobs=1)
+    found = [[fitted(make(anneal=a, random_state=s), x) for a in (False, True)] for s in seeds]
+    (chains, default), (short, long) = np.transpose(found)
+    spans = " | ".join(f"{bic.min():.1f} to {bic.max():.1f}" for bic in (chains, default))
     print(
-        f"| {make.__name__} | {name} | {bic.min():.1f} to {bic.max():.1f} "
-        f"| {(bic <= bic.min() + CLOSE).sum()} of {len(bic)} | {duration(taken)} |",
+        f"| {make.func.__name__} | {name} | {spans} | {(default <= default.min() + CLOSE).sum()} "
+        f"| {duration(long.mean())} | {long.sum() / short.sum():.1f}x |",
         flush=True,
     )
 
@@ -41,10 +48,9 @@ if __name__ == "__main__":
     parser.add_argument("--models", nargs="+", choices=ESTIMATORS, default=list(ESTIMATORS))
     parser.add_argument("--classes", type=int, default=3)
     parser.add_argument("--seeds", type=int, nargs=2, default=(10, 20), metavar=("FROM", "BELOW"))
-    parser.add_argument("--chains-alone", action="store_true", help="fit with anneal=False")
     given = parser.parse_args()
-    print(f"| Model | Table | BIC | Within {CLOSE} of the lowest | CPU time of a fit |")
-    print("|---|---|---|---|---|")
+    print(f"| Model | Table | Chains alone | Default | Within {CLOSE} | Time | Over the chains' |")
+    print("|---|---|---|---|---|---|---|")
     for table in given.tables:
         for kind in given.models:
-            print_spread(kind, table, given.classes, range(*given.seeds), not given.chains_alone)
+            print_spread(kind, table, given.classes, range(*given.seeds))
