@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import pandas as pd
@@ -14,6 +16,7 @@ from mixmodpy.tables.reading.source import Note, Source, folded, tidy
 from mixmodpy.tables.schema import listing
 
 MOST_DETAILS = 8
+MOST_NAMES, ROOM = 8, 320  # in a note, and the characters that they may take
 
 
 @dataclass
@@ -85,11 +88,11 @@ class Reading:
         for (text, doubtful), columns in self._remarks.items():
             details = list(dict.fromkeys(detail for own in columns.values() for detail in own))
             shown = "; ".join(details[:MOST_DETAILS]) + "; ..." * (len(details) > MOST_DETAILS)
-            self.notes.append(Note(text.format(columns=listing(columns), details=shown), doubtful))
+            self.notes.append(Note(text.format(columns=_some(columns), details=shown), doubtful))
         if self.with_commas:
             self.notes.append(Note(f"The decimal mark is a comma in {listing(self.with_commas)}."))
         for code, cells in self._dropped.items():
-            where = f"{sum(cells.values())} cell(s) of {listing(cells)}"
+            where = f"{sum(cells.values())} cell(s) of {_some(cells)}"
             self.notes.append(Note(f"{code!r} was read as missing, in {where}."))
         return self
 
@@ -101,3 +104,9 @@ class Reading:
         for name in self.with_commas:
             rows[name] = rows[name].map(lambda cell: str(cell).replace(".", "").replace(",", "."))
         return pd.DataFrame(rows)
+
+
+def _some(names: Collection[Any]) -> str:
+    """Fewer of them, if they are whole questions."""
+    longest = max(len(str(name)) for name in islice(names, MOST_NAMES))
+    return listing(names, min(MOST_NAMES, max(1, ROOM // max(1, longest))))
