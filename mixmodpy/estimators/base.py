@@ -406,15 +406,16 @@ class MixtureEstimator(BaseEstimator, ABC):
 
     def _view(self, X: Any = None, class_labels: Sequence[Any] | None = None) -> View:
         labels = self._class_labels if class_labels is None else class_labels
+        named = class_labels is None and "class_names" in self._record.details
         X = self._source if X is None else X
         if is_partitioned(X):
             X = X.sample(frac=min(1, MOST_POINTS / self._record.n), random_state=0).compute()
         if X is None:
-            return View(self._model, self._table, labels)
+            return View(self._model, self._table, labels, named=named)
         if self._design is not None and found_in(X, self._design) is None:
             rows = with_groups(self._without_covariates(X), X, None).collapsed()
-            return View(self._model.without_covariates(), rows, labels)
-        return View(self._model, self._new_table(X).collapsed(), labels)
+            return View(self._model.without_covariates(), rows, labels, named=named)
+        return View(self._model, self._new_table(X).collapsed(), labels, named=named)
 
     def plot(self, X: Any = None, *, columns: Iterable[Hashable] | None = None) -> Figure:
         """The rows by class: pairs of numeric columns, and a map of the categorical ones.

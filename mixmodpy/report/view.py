@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,6 @@ import numpy as np
 
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.families.model import Model
-from mixmodpy.report.labels import class_title
 from mixmodpy.report.style import literal
 from mixmodpy.tables.arrays import Integers
 from mixmodpy.tables.schema import Column, listing, names
@@ -22,11 +21,15 @@ MOST_POINTS = 5000
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """What a plot needs. ``table`` may be None for a plot of the parameters alone."""
+    """What a plot needs. ``table`` may be None for a plot of the parameters alone.
+
+    ``named`` says that the labels are names for the classes, and not values of a column.
+    """
 
     model: Model
     table: Table | None
     class_labels: Sequence[Any]
+    named: bool = field(default=False, kw_only=True)
 
     @property
     def rows(self) -> Table:
@@ -45,7 +48,8 @@ class View:
     def legend(self) -> list[str]:
         pairs = zip(self.class_labels, self.model.proportions.weights, strict=True)
         return [
-            f"{literal(class_title(label, noise))} ({share:.0%})"
+            f"{literal(label) if self.named else 'Noise' if noise else f'Class {literal(label)}'} "
+            f"({share:.0%})"
             for (label, share), noise in zip(pairs, self.model.noise, strict=True)
         ]
 
