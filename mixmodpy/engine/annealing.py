@@ -147,7 +147,8 @@ class Annealing:
     def _improved(self, n_trials: int, job: tuple[Peak, np.random.SeedSequence]) -> Peak:
         peak, rng, annealer = job[0], np.random.default_rng(job[1]), self.annealer()
         moves = _MovesByKind(peak.probabilities, self.rows)
-        for n_steps, heat, smoothing in np.exp(rng.uniform(*RANGES, (n_trials, 3))).tolist():
+        settings = np.exp(rng.uniform(RANGES[0], RANGES[1], (n_trials, 3)))
+        for n_steps, heat, smoothing in settings.tolist():
             moved = peak._replace(probabilities=moves.draw(rng))
             schedule = _cooling(round(n_steps), heat, smoothing)
             found = self._cooled(annealer, moved, schedule, int(rng.integers(2**63)))
