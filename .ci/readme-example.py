@@ -37,7 +37,7 @@ with tempfile.TemporaryDirectory() as folder:
 
     command = re.findall(r"^(?:pip install .*&& )?(mixmodpy fit votes.*)", README, re.M)[0]
     assert "BIC" in run(*shlex.split(command, comments=True), "--out", "results")
-    assert "<svg" in Path(folder, "results", "report.html").read_text("utf-8")
+    assert "<svg" in Path(folder, "results", "figures", "profiles.svg").read_text("utf-8")
     assert len(run("mixmodpy", "predict", "results/model.json", "votes").splitlines()) == 436
 
     blocks = re.findall(r"^```python\n(.*?)^```", README, re.M | re.S)
