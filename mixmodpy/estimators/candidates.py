@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from mixmodpy.engine.automatic import Problem
 from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.neighbours import fit_together
 from mixmodpy.engine.tasks import Progress, cluster_is_active, run_tasks
+from mixmodpy.families.model import Model
 from mixmodpy.tables.table import Table
 
 
@@ -33,6 +34,12 @@ class Candidate(NamedTuple):
 
 
 Job = tuple[Candidate, Table | Exception]
+# The criteria that take a pass over the rows, from a model, its table and a seed.
+EXACT: dict[str, Callable[[Model, Table, Any], float]] = {
+    "icl_bic": lambda model, table, _: icl_bic_of(model, table),
+    "exact_icl": lambda model, table, _: exact_icl_of(model, table),
+    "il_bayes": lambda model, table, seed: il_bayes_of(model, table, seed).value,
+}
 
 
 def fit_candidates(
@@ -52,7 +59,9 @@ def fit_candidates(
     for group, own in zip((g for g in groups.values() if len(g) > 1), found, strict=True):
         fits |= zip(group, own, strict=True)
     rest = [(job, fits.get(i)) for i, job in enumerate(jobs)]
-    return run_tasks(partial(_completed, criterion), rest, n_jobs, progress, "model", portable=True)
+    # Keeping a fit that is already found is Python's work, over which threads would only contend.
+    in_turn = len(fits) == len(jobs) and criterion not in EXACT
+    return run_tasks(partial(_completed, criterion), rest, n_jobs, progress, "model", in_turn, True)
 
 
 def _problem_of(candidate: Candidate, table: Table | Exception) -> Problem | None:
@@ -93,11 +102,7 @@ def _completed(criterion: str, job: tuple[Job, Fit | ValueError | None]) -> Cand
 
 def _value(estimator: Any, table: Table, criterion: str) -> float:
     """The criterion of a fitted candidate, which joins its ``criteria_``."""
-    model, known = estimator._model, estimator._findings.criteria
-    if criterion == "icl_bic":
-        known[criterion] = -2 * icl_bic_of(model, table)
-    elif criterion == "exact_icl":
-        known[criterion] = -2 * exact_icl_of(model, table)
-    elif criterion == "il_bayes":
-        known[criterion] = -2 * il_bayes_of(model, table, estimator.random_state).value
+    if criterion in EXACT:
+        value = EXACT[criterion](estimator._model, table, estimator.random_state)
+        estimator._findings.criteria[criterion] = -2 * value
     return estimator._criterion(criterion)
