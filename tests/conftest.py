@@ -11,6 +11,9 @@ matplotlib.use("Agg")
 # Workers of pytest-xdist already fill the cores, and BLAS threads that wait for them spin.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 threadpoolctl.threadpool_limits(1, "blas")
+# So there a fit takes one thread, unless its test asks for more or the variable is set.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
 # A run that a shell starts in the background ignores Ctrl-C, which several tests send.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

@@ -13,6 +13,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from functools import lru_cache
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, Generic, TypeVar
@@ -67,7 +68,14 @@ def thread_count(n_jobs: int | None = None) -> int:
 def _cores() -> int:
     """joblib gives each worker its share of the cores through OpenMP's variable."""
     limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    return min(joblib.cpu_count(), int(limit) if limit.isdecimal() and int(limit) else sys.maxsize)
+    usable = _usable_cores(int(time.monotonic()))
+    return min(usable, int(limit) if limit.isdecimal() and int(limit) else sys.maxsize)
+
+
+@lru_cache(maxsize=1)
+def _usable_cores(second: int) -> int:
+    """Asked once a second at most, since joblib reads the system's quotas from files."""
+    return joblib.cpu_count()
 
 
 def run_tasks(

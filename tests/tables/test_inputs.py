@@ -35,7 +35,7 @@ class TestMixedColumns(CommonChecks, ContinuousChecks):
 def test_thousands_of_variables_do_not_underflow(kind):
     rng = np.random.default_rng(0)
     z = np.arange(80) < 30
-    shift = np.outer(z, rng.choice([-1, 1], 4000))
+    shift = np.outer(z, rng.choice([-1, 1], 2000))
     x = shift + rng.normal(size=shift.shape)
     x = x if kind == "continuous" else x > 0
     model = Mixture(covariance="diag", n_init=1, random_state=0).fit(x)

@@ -71,10 +71,10 @@ def _converted(text: Any, mark: str) -> Numbers | None:
     others = text.take(rows := np.flatnonzero(np.isnan(values)))
     gaps = compute.is_in(others, _ARROW_GAPS).to_numpy(zero_copy_only=False)
     if not gaps.all():  # numbers with many digits, an exponent or a plus
-        if (rest := _by_arrow(others.filter(~gaps), mark)) is None:
+        if (rest := _by_arrow(others.filter(pa.array(~gaps)), mark)) is None:
             return None
         values[rows[~gaps]] = rest
-    return Numbers(values, others.filter(gaps))
+    return Numbers(values, others.filter(pa.array(gaps)))
 
 
 def _by_arrow(text: Any, mark: str) -> Floats | None:
