@@ -16,6 +16,8 @@ from comodes import ConditionalModes
 
 ESTIMATORS = {"modes": ConditionalModes, "correlation": ConditionalCorrelation}
 CLOSE = 2  # in BIC
+# With 3 classes, the lowest BIC that any search has found among the blocks that annealing allows.
+BEST_KNOWN = {("correlation", "lymphography", 3): 4340.2}
 
 
 def answers(name: str) -> pd.DataFrame:
@@ -30,13 +32,15 @@ def fitted(model: Any, x: pd.DataFrame) -> tuple[float, float]:
 
 
 @skipped_without_table()
-def print_spread(model: str, name: str, n_classes: int, seeds: range) -> None:
-    x, make = answers(name), partial(ESTIMATORS[model], n_classes, n_jobs=1)
+def print_spread(model: str, name: str, n_classes: int, seeds: range, n_init: int | None) -> None:
+    effort = {} if n_init is None else {"n_init": n_init}
+    x, make = answers(name), partial(ESTIMATORS[model], n_classes, n_jobs=1, **effort)
     found = [[fitted(make(anneal=a, random_state=s), x) for a in (False, True)] for s in seeds]
     (chains, default), (short, long) = np.transpose(found)
     spans = " | ".join(f"{bic.min():.1f} to {bic.max():.1f}" for bic in (chains, default))
+    best = min(default.min(), BEST_KNOWN.get((model, name, n_classes), np.inf))
     print(
-        f"| {make.func.__name__} | {name} | {spans} | {(default <= default.min() + CLOSE).sum()} "
+        f"| {make.func.__name__} | {name} | {spans} | {(default <= best + CLOSE).sum()} "
         f"| {duration(long.mean())} | {long.sum() / short.sum():.1f}x |",
         flush=True,
     )
@@ -48,9 +52,10 @@ if __name__ == "__main__":
     parser.add_argument("--models", nargs="+", choices=ESTIMATORS, default=list(ESTIMATORS))
     parser.add_argument("--classes", type=int, default=3)
     parser.add_argument("--seeds", type=int, nargs=2, default=(10, 20), metavar=("FROM", "BELOW"))
+    parser.add_argument("--n-init", type=int, help="in place of the estimators' default")
     given = parser.parse_args()
     print(f"| Model | Table | Chains alone | Default | Within {CLOSE} | Time | Over the chains' |")
     print("|---|---|---|---|---|---|---|")
     for table in given.tables:
         for kind in given.models:
-            print_spread(kind, table, given.classes, range(*given.seeds))
+            print_spread(kind, table, given.classes, range(*given.seeds), given.n_init)

@@ -19,6 +19,7 @@ from mixmodpy.families._kernel cimport floored_log
 from mixmodpy.numerics.random cimport Stream, below, open_stream, uniform
 
 cdef double FAINT = 0.02  # of a row in a class, below which moves leave it out
+cdef double RELIEF = 1.5  # a block seldom gains more than this by giving columns to another
 cdef double TINY = 1e-9
 
 cdef enum:
@@ -324,10 +325,12 @@ cdef class Annealer:
         for side in range(2):
             if self.count_cells(&self.drafts[side]) > self.drafts[side].most_cells:
                 return
-        cdef double gain = self.assess(&self.drafts[0], first)
-        gain += self.assess(&self.drafts[1], second)
-        gain -= self.gains[first] + (0 if second == ALONE else self.gains[second])
-        if not gain > self.temperature * log(1 - uniform(&self.stream)):
+        cdef double needed = self.temperature * log(1 - uniform(&self.stream))
+        needed += 0 if second == ALONE else self.gains[second]
+        needed -= self.assess(&self.drafts[1], second)
+        if needed > RELIEF:
+            return
+        if not self.assess(&self.drafts[0], first) - self.gains[first] > needed:
             return
         for side in range(2):
             block = &self.drafts[side]
@@ -346,7 +349,7 @@ cdef class Annealer:
         if block.size < 2:
             return 0
         self.match(block, old_leader)
-        self.fit(block, 0.1)
+        self.fit(block, 1)
         for h in range(self.n_crossings):
             others -= self.observed[h]
             gain += self.observed[h] * floored_log((self.linked[h] + self.expected[h]) / self.total)

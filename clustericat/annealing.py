@@ -1,9 +1,10 @@
-"""From the chains' models to a better one, by the engine's annealing."""
+"""From the chains' models to a better one, by annealing and breeding."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from clustericat import breeding
 from clustericat._annealer import Annealer
 from clustericat.family import Block, CorrelatedBlocks
 from mixmodpy.engine.annealing import Annealing, Peak, Structure, completed
@@ -33,7 +34,7 @@ def annealed(
     )
     ends = [(model, _structure(model.family(CorrelatedBlocks))) for model in models]
     bare = _structure(CorrelatedBlocks.pooled(rows, [[]] * n_classes))
-    peak, starts = annealing.search(ends, bare, seed)
+    peak, starts = breeding.search(annealing, ends, bare, seed)
     return None if peak.score == -np.inf else (model_at(peak, rows), starts)
 
 

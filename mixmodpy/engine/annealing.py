@@ -8,11 +8,11 @@ only for the better (simulated annealing).
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import cycle, islice
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -26,22 +26,42 @@ from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
 
 Structure = tuple[np.ndarray, ...]  # in the form that its annealer chooses
+Ends = Sequence[tuple[Model, Structure]]  # of the chains, best first
 
 MOST_STARTS, TRIALS_PER_START = 48, 8
 MOST_RELOCATIONS = 12
 GAIN, SAME, HOPELESS = 0.01, 0.1, 6.0  # differences of score: better, equal, and not worth a sweep
-MAX_ITER, TOL = 300, 1e-3
-# A trial draws its length, its first temperature and its first smoothing from these ranges, since
-# no one setting suits all tables. It then cools to the last two.
-RANGES = np.log([(6, 40), (1.0, 4.0), (0.3, 4.0)]).T
+MAX_ITER = 300
 LAST_HEAT, LAST_SMOOTHING = 0.7, 0.2
-FIRST_STEPS, FIRST_HEAT, FIRST_SMOOTHING = (
-    200,
-    10.0,
-    2.0,
-)  # from no blocks at all, which takes longer
 MOST_SWEPT = 40  # columns; a sweep's cost grows with their square
 MOST_COPIES = 8  # of a heavy row with gaps, each with a completion of its own
+
+
+class Cooling(NamedTuple):
+    """So many steps, from this temperature and this smoothing down to the last ones."""
+
+    steps: float
+    heat: float
+    smoothing: float
+
+    @classmethod
+    def between(cls, low: Cooling, high: Cooling, n: int, rng: np.random.Generator) -> list[Self]:
+        """``n`` random ones, since no one setting suits all tables."""
+        drawn = np.exp(rng.uniform(np.log(low), np.log(high), (n, 3)))
+        return [cls(*settings) for settings in drawn.tolist()]
+
+    def schedule(self) -> Iterator[tuple[float, float]]:
+        """The temperature and the smoothing of each step."""
+        for step in range(n_steps := round(self.steps)):
+            done = step / max(1, n_steps - 1)
+            yield (
+                self.heat * (LAST_HEAT / self.heat) ** done,
+                self.smoothing * (LAST_SMOOTHING / self.smoothing) ** done,
+            )
+
+
+FIRST = Cooling(200, 10.0, 2.0)  # from no blocks at all
+TRIALS = Cooling(6, 1.0, 0.3), Cooling(40, 4.0, 4.0)  # after a move
 
 
 class Annealer(Protocol):
@@ -95,40 +115,68 @@ class Annealing:
         On the structure, in each step. With 0 the blocks stay as they are.
     n_trials : int
         The moves on the classes, each with its annealing, that the starts share.
+    tol : float
+        The gain of an iteration at which EM ends.
     """
 
     annealer: Callable[[], Annealer]
     rows: Table
     n_moves: int
     n_trials: int
+    tol: float = 1e-3
 
-    def search(
-        self, ends: Sequence[tuple[Model, Structure]], bare: Structure, seed: np.random.SeedSequence
-    ) -> Annealed:
+    def search(self, ends: Ends, bare: Structure, seed: np.random.SeedSequence) -> Annealed:
         """Improve many starts by moves, and after each round keep the better half of them.
 
-        Up to half of the starts are the first of the chains' ``ends``. The others have the ``bare``
-        structure, and classes from k-means or by chance. No start learns from another. Call it
-        within a task.
+        No start learns from another. Call it within a task.
         """
         n_starts = min(max(2, self.n_trials // TRIALS_PER_START), MOST_STARTS)
-        starts = [
-            (Peak(posterior(model, self.rows).probabilities, structure), 0)
-            for model, structure in ends[: n_starts // 2]
-        ]
-        partitions = self._partitions(ends[0][0].n_classes, n_starts - len(starts), seed)
-        starts += [(Peak(partition, bare), FIRST_STEPS) for partition in partitions]
-        peaks = run_tasks(self._first_peak, zip(starts, seed.spawn(n_starts), strict=True))
+        peaks = self.first_peaks(ends, bare, n_starts, FIRST, seed)
         n_rounds, n_left = (n_starts - 1).bit_length(), n_starts
         for _ in range(n_rounds):
-            improved = partial(self._improved, max(1, self.n_trials // (n_rounds * n_left)))
-            peaks[:n_left] = run_tasks(improved, zip(peaks, seed.spawn(n_left), strict=False))
+            n_trials = max(1, self.n_trials // (n_rounds * n_left))
+            peaks[:n_left] = self.improved(peaks[:n_left], n_trials, seed)
             peaks.sort(key=lambda peak: -peak.score)
-            n_agreeing = sum(peak.score > peaks[0].score - SAME for peak in peaks)
-            if 2 * n_agreeing >= n_starts:
+            if 2 * count_at(peaks[0], peaks) >= n_starts:
                 break
             n_left = (n_left + 1) // 2
-        return Annealed(peaks[0], (n_agreeing, n_starts))
+        return Annealed(peaks[0], (count_at(peaks[0], peaks), n_starts))
+
+    def first_peaks(
+        self, ends: Ends, bare: Structure, n: int, cooling: Cooling, seed: np.random.SeedSequence
+    ) -> list[Peak]:
+        """Where ``n`` starts lead. Up to half of them are the first of the chains' ``ends``.
+
+        The others are cooled from the ``bare`` structure, with classes from k-means or by chance.
+        """
+        starts = [
+            (Peak(posterior(model, self.rows).probabilities, structure), cooling._replace(steps=0))
+            for model, structure in ends[: n // 2]
+        ]
+        partitions = self._partitions(ends[0][0].n_classes, n - len(starts), seed)
+        starts += [(Peak(partition, bare), cooling) for partition in partitions]
+        return run_tasks(self._first_peak, zip(starts, seed.spawn(n), strict=True))
+
+    def improved(
+        self, peaks: list[Peak], n_trials: int, seed: np.random.SeedSequence
+    ) -> list[Peak]:
+        """Each peak after so many trials of its own."""
+        jobs = zip(peaks, seed.spawn(len(peaks)), strict=True)
+        return run_tasks(partial(self._improved, n_trials), jobs)
+
+    def cooled(self, annealer: Annealer, start: Peak, cooling: Cooling, seed: int) -> Peak:
+        """Where annealing leads. Sweeps follow if that is above the score of ``start``."""
+        row = min(1.0, self.rows.total_weight / self.rows.n_rows)  # weights may be shares
+        annealer.start(start.probabilities, start.structure, seed)
+        for temperature, smoothing in cooling.schedule():
+            annealer.step(self.n_moves, temperature, row * smoothing)
+        before, score = start.score, annealer.converge(MAX_ITER, self.tol)
+        while self.n_moves and len(self.rows.codes) <= MOST_SWEPT and score > before + SAME:
+            annealer.sweep()
+            before, score = score, annealer.converge(MAX_ITER, self.tol)
+        probabilities = annealer.probabilities()
+        whole = (self.rows.weights @ probabilities).min() > row / 2 and math.isfinite(score)
+        return Peak(probabilities, annealer.structure(), score if whole else -np.inf)
 
     def _partitions(self, n_classes: int, n: int, seed: np.random.SeedSequence) -> list[Floats]:
         if n_classes == 1:
@@ -139,38 +187,23 @@ class Annealing:
         drawn = rng.dirichlet(np.full(n_classes, 0.3), (n - len(labels), self.rows.n_rows))
         return [*(np.eye(n_classes)[own] for own in labels), *drawn]
 
-    def _first_peak(self, job: tuple[tuple[Peak, int], np.random.SeedSequence]) -> Peak:
-        (start, n_steps), seed = job
-        schedule = _cooling(n_steps, FIRST_HEAT, FIRST_SMOOTHING)
-        return self._cooled(self.annealer(), start, schedule, int(seed.generate_state(1)[0]))
+    def _first_peak(self, job: tuple[tuple[Peak, Cooling], np.random.SeedSequence]) -> Peak:
+        (start, cooling), seed = job
+        return self.cooled(self.annealer(), start, cooling, int(seed.generate_state(1)[0]))
 
     def _improved(self, n_trials: int, job: tuple[Peak, np.random.SeedSequence]) -> Peak:
         peak, rng, annealer = job[0], np.random.default_rng(job[1]), self.annealer()
         moves = _MovesByKind(peak.probabilities, self.rows)
-        settings = np.exp(rng.uniform(RANGES[0], RANGES[1], (n_trials, 3)))
-        for n_steps, heat, smoothing in settings.tolist():
-            moved = peak._replace(probabilities=moves.draw(rng))
-            schedule = _cooling(round(n_steps), heat, smoothing)
-            found = self._cooled(annealer, moved, schedule, int(rng.integers(2**63)))
+        for cooling in Cooling.between(*TRIALS, n_trials, rng):
+            moved = Peak(moves.draw(rng), peak.structure, peak.score - HOPELESS)
+            found = self.cooled(annealer, moved, cooling, int(rng.integers(2**63)))
             if found.score > peak.score + GAIN:
                 peak, moves = found, _MovesByKind(found.probabilities, self.rows)
         return peak
 
-    def _cooled(
-        self, annealer: Annealer, start: Peak, schedule: list[tuple[float, float]], seed: int
-    ) -> Peak:
-        """Where annealing leads. The score of ``start`` is the one to beat."""
-        row = min(1.0, self.rows.total_weight / self.rows.n_rows)  # weights may be shares
-        annealer.start(start.probabilities, start.structure, seed)
-        for temperature, smoothing in schedule:
-            annealer.step(self.n_moves, temperature, row * smoothing)
-        before, score = start.score - HOPELESS, annealer.converge(MAX_ITER, TOL)
-        while self.n_moves and len(self.rows.codes) <= MOST_SWEPT and score > before + SAME:
-            annealer.sweep()
-            before, score = score, annealer.converge(MAX_ITER, TOL)
-        probabilities = annealer.probabilities()
-        whole = (self.rows.weights @ probabilities).min() > row / 2 and math.isfinite(score)
-        return Peak(probabilities, annealer.structure(), score if whole else -np.inf)
+
+def count_at(best: Peak, peaks: list[Peak]) -> int:
+    return sum(peak.score > best.score - SAME for peak in peaks)
 
 
 class _MovesByKind:
@@ -197,14 +230,6 @@ class _MovesByKind:
     @lazy
     def _relocated(self) -> list[Floats]:
         return list(islice(self.moves.relocations(), MOST_RELOCATIONS))
-
-
-def _cooling(n_steps: int, heat: float, smoothing: float) -> list[tuple[float, float]]:
-    """The temperature and the smoothing of each step."""
-    return [
-        (heat * (LAST_HEAT / heat) ** done, smoothing * (LAST_SMOOTHING / smoothing) ** done)
-        for done in (step / max(1, n_steps - 1) for step in range(n_steps))
-    ]
 
 
 def completed(rows: Table, model: Model, seed: np.random.SeedSequence) -> Table:

@@ -9,6 +9,7 @@ from input_checks import answers
 from clustericat import ConditionalCorrelation, clustercat
 from clustericat._annealer import Annealer as CorrelationAnnealer
 from clustericat.annealing import model_at
+from clustericat.breeding import crossed, survivors
 from comodes import CoModescluster, ConditionalModes
 from comodes._annealer import Annealer as ModesAnnealer
 from comodes.family import groups_of
@@ -92,6 +93,41 @@ def test_it_beats_short_chains_on_the_votes(make):
     assert model.bic(frame) < plain.bic(frame) - 2
     if make is ConditionalModes:
         assert "Annealing found this model" in " ".join(model.summary().notes)
+
+
+def peak_of(labels, score, tag=0):
+    """Three classes, whose one-column structures read tag, tag + 1 and tag + 2."""
+    return Peak(np.eye(3)[labels], (tag + np.arange(3)[:, None],), score)
+
+
+def test_the_best_of_each_niche_survives_whatever_the_order_of_its_classes():
+    labels = np.arange(90) % 3
+    near, far = labels.copy(), labels.copy()
+    near[:2], far[:30] = (near[:2] + 1) % 3, 0
+    peaks = [peak_of(far, -9), peak_of((near + 1) % 3, -2), peak_of(labels, -1)]
+    kept, distances = survivors(peaks, np.ones(90), room=3, niche=0.05)
+    assert [peak.score for peak in kept] == [-1, -9]
+    assert distances[0, 1] == distances[1, 0] == pytest.approx(20 / 90, rel=0.1)
+    kept, distances = survivors(peaks, np.ones(90), room=2, niche=0)
+    assert [peak.score for peak in kept] == [-1, -2]
+    assert distances[0, 1] == pytest.approx(2 / 90, rel=0.3)
+
+
+def test_a_child_takes_the_blocks_of_the_matching_class():
+    labels, rng, taken = np.arange(90) % 3, np.random.default_rng(0), set()
+    one, other = peak_of(labels, -1), peak_of((labels + 1) % 3, -2, tag=10)
+    for _ in range(30):
+        child = crossed(one, other, np.ones(90), rng)
+        np.testing.assert_allclose(child.probabilities, one.probabilities, atol=1e-12)
+        taken.add(tuple(child.structure[0].ravel().tolist()))
+    assert taken == {(11, 1, 2), (0, 12, 2), (0, 1, 10)}
+    assert one.structure[0].ravel().tolist() == [0, 1, 2]
+
+
+def test_breeding_ends_near_the_best_known_correlated_blocks():
+    """The best known BIC of small blocks is 4340.2. Chains alone end as high as 4374."""
+    frame = example_data("lymphography").iloc[:, :18].astype("category")
+    assert ConditionalCorrelation(3, random_state=0).fit(frame).bic(frame) < 4350
 
 
 @pytest.mark.parametrize("make", SHORT)
