@@ -81,7 +81,8 @@ def survivors(
     classes *= np.sqrt(weights[rows] / weights[rows].sum())
     own = np.square(classes @ classes.mT).sum(axis=(1, 2))
     scores, free = np.array([peak.score for peak in peaks]), np.ones(len(peaks), bool)
-    kept, distances = [], []
+    kept: list[int] = []
+    distances = []
     while free.any() and len(kept) < room:
         kept.append(i := int(free.argmax()))
         shared = np.square(classes @ classes[i].T).sum(axis=(1, 2))
