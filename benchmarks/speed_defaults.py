@@ -70,7 +70,7 @@ def searches() -> None:
         return
     grid, ratios = {"n_components": range(1, 10), "covariance": COVARIANCES}, []
     code = f"""
-        invisible(Mclust(x[1:40, 1:2], 1:2, verbose=FALSE))
+        invisible(Mclust(head(x[1:2], 40), 1:2, verbose=FALSE))
         report(seconds(m <- Mclust(x, verbose=FALSE)))
         for (i in head(order(-m$BIC, na.last=NA), {MOST_JUDGED})) {{
             at <- arrayInd(i, dim(m$BIC)); name <- colnames(m$BIC)[at[2]]

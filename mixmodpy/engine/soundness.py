@@ -24,7 +24,7 @@ MOST_COPIES = 3  # of a row that count towards the size of a class: more add not
 CONFUSION = 0.25
 # On a SHORT table BIC's penalty is so slight that a chance huddle of FEW rows can pay for a class.
 # Such a class is real if the mean log-odds for its rows exceed REMOTE: five standard deviations.
-SHORT, FEW, REMOTE = 100, 10, 14.0
+SHORT, FEW, REMOTE = 100, 9, 14.0
 TOO_SMALL = "A class has only"
 
 

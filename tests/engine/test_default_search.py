@@ -25,6 +25,7 @@ from mixmodpy.engine._loop import Loop
 from mixmodpy.engine.geometry import Geometry
 from mixmodpy.engine.moves import Moves
 from mixmodpy.engine.posterior import open_sweeper
+from mixmodpy.engine.soundness import flaw_of
 from mixmodpy.engine.strategy import Stage
 from mixmodpy.families.precision import recorded_precision
 from mixmodpy.tables.encoding import training_table
@@ -171,6 +172,18 @@ def test_spurious_fits_rank_last_and_say_why():
     assert search.results_["spurious"][1].endswith("its own parameters need at least 16.")
     assert "No model with more than 1 class(es) had a sound fit" in warned
     assert "no model with more had a sound fit" in search.summary().title
+
+
+@pytest.mark.parametrize(
+    ("size", "gap", "n_others", "spurious"),
+    [(6, 4, 44, True), (6, 8, 44, False), (10, 4, 40, False), (6, 4, 120, False)],
+)
+def test_a_small_class_of_a_short_table_must_lie_far_away(size, gap, n_others, spurious):
+    z = np.repeat([0, 1], [n_others, size])
+    X = np.random.default_rng(0).normal(size=(len(z), 2)) + np.outer(z, [gap, 0])
+    model = Mixture(2, covariance="EII", init=z).fit(X).core.model
+    flaw = flaw_of(model, training_table(X))
+    assert (flaw is not None and "lie close to the rest" in flaw.reason) == spurious
 
 
 def test_the_largest_k_is_a_warning():
