@@ -76,7 +76,8 @@ def _lines(analysis: Analysis, written: list[Path], screen: Screen, brevity: int
     """Each step of ``brevity`` saves lines. The warnings and the headline always stay.
 
     1 names one column for each class, 2 shortens the sentences, 3 drops the blank lines, 4 keeps
-    the best fit's row and its neighbours, 5 drops the table, and 6 the classes' sentences.
+    the best fit's row and its neighbours, 5 drops the table, and 6 the classes' sentences. The
+    words for the model go at 2, or at 6 if several kinds were tried.
     """
     account, options, gap = analysis.account, analysis.options, [""] * (brevity < 3)
     fill = partial(textwrap.fill, width=screen.width, break_on_hyphens=False)
@@ -84,7 +85,10 @@ def _lines(analysis: Analysis, written: list[Path], screen: Screen, brevity: int
     if doubts := cautions(account).warnings:
         lines += ["Warnings", *_bullets(doubts, screen.width), *gap]
     sentences = account.sentences
-    model = [model_words(account.model)] * (bool(sentences) and brevity < 2)
+    several_kinds = account.n_fitted > len(account.fit)
+    model = [model_words(account.model)] * (
+        bool(sentences) and brevity < (6 if several_kinds else 2)
+    )
     if brevity and sentences:
         sentences = class_sentences(account.model, account.classes.tolist(), 1, brevity < 2)
     lines.append(fill(" ".join([account.headline, *model])))

@@ -73,6 +73,8 @@ def cell_text(value: Any, key: Any = None, is_share: bool = False) -> str:
     size = abs(float(value))
     if str(key).endswith("p_value"):
         return "<0.001" if value < 0.001 else f"{value:.3f}"
+    if size == np.inf:
+        return "-∞" if value < 0 else "∞"
     if size >= 1e9 or (key == "odds_of_correct_classification" and size >= 1e5):
         return f"{value:.2e}"
     if key in SHARES:

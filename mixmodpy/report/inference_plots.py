@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.report import style
+from mixmodpy.report.fit_table import classes
 from mixmodpy.report.labels import cut, inches, shortened
 from mixmodpy.tables.arrays import Floats
 
@@ -111,7 +112,8 @@ def null_distribution(
     replicates: Floats, statistic: float, p_value: float, n_classes: int, ax: Axes | None = None
 ) -> Axes:
     ax = ax or style.tidy(style.new_figure(6.4, 3.6).add_subplot())
-    ax.hist(replicates, 20, color=style.colour(0), label=f"Simulated with {n_classes} class(es)")
+    ax.hist(replicates, 20, color=style.colour(0), label=f"Simulated with {classes(n_classes)}")
+    ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     ax.axvline(statistic, color=style.colour(5), linewidth=2, label=f"Observed (p = {p_value:.3g})")
     ax.set(xlabel=f"Likelihood ratio of {n_classes + 1} classes to {n_classes}", ylabel="Tables")
     ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))

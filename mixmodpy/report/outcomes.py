@@ -109,7 +109,8 @@ class Outcomes(Result):
         for one in self._compared:
             last = np.kron(between, np.eye(one.means.shape[1])[-1])
             last *= np.nan if one.outcome.kind == "categorical" else 1
-            gaps, errors = last @ one.means.ravel(), contrasts.errors_of(last, one.covariance)
+            gaps = last @ one.means.ravel()
+            errors = contrasts.errors_of(last, one.guarded_covariance())
             reach = contrasts.reach(how.level, how.df) * errors
             tests = np.array([one.test(pair[None], how.df) for pair in between])
             adjusted = contrasts.adjusted(tests[:, 2], self._adjust)

@@ -13,7 +13,7 @@ import pandas as pd
 from mixmodpy.engine.tasks import in_notebook
 
 MOST_ROWS = 120  # of a table as it is shown; ``tables`` has them all
-WIDTH = 100
+WIDTH, LONGEST_LIST = 100, 72
 
 
 @dataclass(repr=False)
@@ -90,11 +90,22 @@ def _wrapped(text: str, lead: str) -> str:
 
 def _as_text(table: pd.DataFrame) -> str:
     if table.columns.tolist() != ["label"]:
-        return table.to_string(**_look(table), line_width=160)
+        return _folded(table).to_string(**_look(table), line_width=160)
     labels = table["label"].head(MOST_ROWS)  # which are sentences, and read from the left
     indent = min(max(len(str(name)) for name in labels.index), WIDTH // 3)
     lines = [_wrapped(text, f"{name!s:{indent}}  ") for name, text in labels.items()]
     return "\n".join(lines + ["..."] * (len(table) > MOST_ROWS))
+
+
+def _folded(table: pd.DataFrame) -> pd.DataFrame:
+    """A block's long list of columns continued on further rows, and read from the left."""
+    if "columns" not in table or table["columns"].map(str).str.len().max() <= LONGEST_LIST:
+        return table
+    lines = [textwrap.wrap(str(x), LONGEST_LIST, break_on_hyphens=False) for x in table["columns"]]
+    rows = np.arange(len(table)).repeat([len(own) for own in lines])
+    folded = table.astype(object).iloc[rows]
+    folded.iloc[np.diff(rows, prepend=-1) == 0] = ""
+    return folded.assign(columns=[line.ljust(LONGEST_LIST) for own in lines for line in own])
 
 
 def _look(table: pd.DataFrame) -> dict[str, Any]:

@@ -41,26 +41,26 @@ def class_sentences(
     """For each class, the columns in which its law lies farthest from that of all other rows.
 
     The distance is the total variation, which puts answers and numbers on one scale. Unless
-    ``compared``, the figures of the other rows are left out.
+    ``compared``, the figures of the other rows are left out. A class gets more than ``most``
+    columns if it would otherwise read like another.
     """
     profiles, shares = column_profiles(model), model.proportions.weights
     if len(shares) == 1:
         return [f"{class_title(labels[0])} holds all the rows."]
     texts = [f"“{x}”" if " " in x else x for x in column_labels(list(profiles), 70).texts]
+    traits = [_traits(profiles, texts, shares, k) for k in range(len(shares))]
+    words = [[trait[1] for trait in own] for own in traits]
     sentences = []
     for k, label in enumerate(labels):
         subject = f"{class_title(label)} ({percent(shares[k])})"
-        others = np.where(np.arange(len(shares)) == k, 0, shares.clip(1e-300))
-        traits = [
-            (_answer if column.levels else _amount)(column, text, profile, k, others / others.sum())
-            for (column, profile), text in zip(profiles.items(), texts, strict=True)
-        ]
-        traits = sorted((t for t in traits if t[0] >= LEAST_DISTANCE), key=lambda t: -t[0])
+        enough = (
+            n for n in range(most, MOST_TRAITS) if [w[:n] for w in words].count(words[k][:n]) == 1
+        )
         parts = [
-            f"{words} ({own}, against {rest}{' in the other rows' * (rank == 0)})"
+            f"{what} ({own}, against {rest}{' in the other rows' * (rank == 0)})"
             if compared
-            else f"{words} ({own})"
-            for rank, (_, words, own, rest) in enumerate(traits[:most])
+            else f"{what} ({own})"
+            for rank, (_, what, own, rest) in enumerate(traits[k][: next(enough, MOST_TRAITS)])
         ]
         if model.noise[k]:
             sentences.append(f"{subject} is the noise class, which takes up outlying rows.")
@@ -72,6 +72,18 @@ def class_sentences(
 
 
 Trait = tuple[float, str, str, str]  # the distance, the words, the class's figure and the rest's
+
+
+def _traits(
+    profiles: dict[Column, Profile], texts: list[str], shares: Floats, k: int
+) -> list[Trait]:
+    """Those that set class k apart, the farthest first."""
+    others = np.where(np.arange(len(shares)) == k, 0, shares.clip(1e-300))
+    traits = [
+        (_answer if column.levels else _amount)(column, text, profile, k, others / others.sum())
+        for (column, profile), text in zip(profiles.items(), texts, strict=True)
+    ]
+    return sorted((t for t in traits if t[0] >= LEAST_DISTANCE), key=lambda t: -t[0])
 
 
 def _answer(column: Column, text: str, profile: Profile, k: int, others: Floats) -> Trait:

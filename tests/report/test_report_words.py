@@ -14,6 +14,8 @@ from pandas.testing import assert_frame_equal
 from mixmodpy import Mixture
 from mixmodpy.cli import main
 from mixmodpy.report.labels import counted
+from mixmodpy.report.summary import Summary
+from mixmodpy.report.traits import class_sentences
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -84,3 +86,22 @@ def test_the_command_fills_one_screen_with_shares_in_bounds(people, tmp_path, mo
 def test_counts_agree_with_their_nouns():
     text = "1 row(s) have 2 class(es), and 1,001 cell(s) are 1 item(s)"
     assert counted(text) == "1 row has 2 classes, and 1,001 cells are 1 item(s)"
+
+
+def test_classes_that_lead_with_the_same_answer_get_a_further_one():
+    patterns = np.array([[1, 1, 0], [1, 0, 1], [0, 0, 0], [0, 1, 1]])
+    z = np.repeat(np.arange(4), [10, 10, 90, 90])
+    frame = pd.DataFrame(patterns[z], columns=list("abc")).astype("category")
+    model = Mixture(4, init=z).fit(frame).core.model
+    sentences = class_sentences(model, range(4), most=1, compared=False)
+    assert sum("“1” on a (100%) and " in sentence for sentence in sentences) == 2
+    assert len({sentence.partition(" by ")[2] for sentence in sentences}) == 4
+
+
+def test_a_long_block_of_columns_is_printed_whole_within_the_width():
+    names = [f"a-long-question-{i}" for i in range(14)]
+    blocks = pd.DataFrame({"columns": [", ".join(names), "age"], "rho": [0.25, 0.5]})
+    text = str(Summary("Fit", tables={"Blocks": blocks}))
+    assert max(map(len, text.splitlines())) <= 100
+    assert re.findall(r"a-long[\w-]+", text) == names
+    assert re.findall(r"0\.\d+", text) == ["0.2500", "0.5000"]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import softmax
 
 from mixmodpy.families.estimates import Flags
@@ -49,6 +50,8 @@ class ClassMeans:
 
     Attributes
     ----------
+    sizes : ndarray of shape (K,)
+        The rows of each class that have the outcome.
     means : ndarray of shape (K, m)
         The mean, or the share of every level, had each class the controls of the whole sample.
     covariance : ndarray of shape (K m, K m)
@@ -62,6 +65,7 @@ class ClassMeans:
 
     outcome: Outcome
     n: float
+    sizes: Floats
     means: Floats
     covariance: Floats
     slopes: Estimated
@@ -93,12 +97,25 @@ class ClassMeans:
             return inside * np.exp((reach / inside).clip(max=200))
         return contrasts.share_bounds(inside, self.errors, half)
 
+    def guarded_covariance(self, levels: Flags | bool = True) -> Floats:
+        """For comparisons. A share or a rate near 0 hardly varies, but is known only to one row.
+
+        So where its variance is less, it is made up by what one more such row would change.
+        """
+        if self.outcome.kind == "continuous":
+            return self.covariance
+        variances = np.diagonal(self.covariance).reshape(self.means.shape)
+        lacking = (self.sizes.clip(1)[:, None] ** -2.0 - variances).clip(0) * levels
+        changes = np.eye(self.means.shape[1]) - self.means[:, None] * (self.outcome.kind != "count")
+        return self.covariance + block_diag(*(changes.mT * lacking[:, None] @ changes))
+
     def test(self, between: Floats, df: float) -> contrasts.Wald:
-        """That some contrasts (r, K) between the classes are 0, in every level."""
-        m = self.means.shape[1]
-        matrix = np.kron(between, np.eye(m)[min(1, m - 1) :])
-        values, covariance = matrix @ self.means.ravel(), matrix @ self.covariance @ matrix.T
-        return contrasts.wald(values, covariance, df)
+        """That some contrasts (r, K) between the classes are 0, in every level that they have."""
+        levels = np.abs(self.means[between.any(axis=0)]).max(axis=0) >= AT_BOUND
+        levels |= levels.sum() < 2
+        matrix = np.kron(between, np.eye(len(levels))[levels][min(1, len(levels) - 1) :])
+        covariance = matrix @ self.guarded_covariance(levels) @ matrix.T
+        return contrasts.wald(matrix @ self.means.ravel(), covariance, df)
 
 
 def class_means(
@@ -163,6 +180,7 @@ def _by_method(
     found = ClassMeans(
         outcome,
         float(weights.sum()),
+        step.probabilities @ np.bincount(step.origin, weights, step.table.n_rows),
         means,
         slopes @ solution.covariance @ slopes.T,
         _slopes(third, solution, scale / controls.design.scales),

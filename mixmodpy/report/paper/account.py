@@ -116,7 +116,7 @@ class Account:
         found = []
         if self.predictors is not None:
             p_values = self.predictors.tests["p_value"]
-            found.append(_tested(p_values, "The class depends on {}", "it depends on {}"))
+            found.append(_tested(p_values, "The class depends on {}", "the class depends on {}"))
         if self.outcomes is not None:
             p_values = self.outcomes.tests["adjusted_p_value"]
             found.append(_tested(p_values, "The classes differ in {}", "the classes differ in {}"))

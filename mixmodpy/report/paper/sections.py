@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from importlib import metadata
@@ -22,7 +23,7 @@ from mixmodpy.report.paper.account import Account
 from mixmodpy.report.paper.cautions import RESIDUALS, Cautions, cautions
 from mixmodpy.report.paper.methods import methods
 from mixmodpy.report.paper.missing import Gaps
-from mixmodpy.report.paper.words import model_words
+from mixmodpy.report.paper.words import model_words, short_name
 from mixmodpy.report.pictures import drawing
 from mixmodpy.report.profile_plot import MOST_COLUMNS, profile_plot
 from mixmodpy.report.traits import class_sentences
@@ -161,8 +162,11 @@ def _choice(account: Account) -> Section:
     if account.search is not None and len(results := account.search.results_) > len(table):
         rule = heading(account.criterion)
         section.text("The table of fit is that of the best kind of model. Other kinds were tried.")
-        figure = account.search.plot_criterion().figure
-        section.figure("models", figure, f"{rule} of every kind of model.")
+        reworded = copy.copy(account.search)
+        reworded.results_ = results = results.assign(model=results["model"].map(short_name))
+        section.figure(
+            "models", reworded.plot_criterion().figure, f"{rule} of every kind of model."
+        )
         shown = ["model", "n_components", "loglik", "n_parameters", account.criterion, "bic", "icl"]
         ranking = results[list(dict.fromkeys(shown))]
         remarks = (results["error"] + results.get("spurious", "")).map(account.reword)

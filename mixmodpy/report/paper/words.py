@@ -57,6 +57,11 @@ def _own(name: str) -> str:
     return words + "".join(tail for law, tail in tails.items() if law in name)
 
 
+def short_name(name: str) -> str:
+    """A model's name among others, with plain words for the usual latent class model."""
+    return name.replace("multinomial Ekjh", "independent answers")
+
+
 def analysis_name(model: Model) -> str:
     """What a paper calls a model of such columns."""
     schema = model.schema

@@ -214,6 +214,24 @@ def test_a_bch_share_below_zero(model):
             assert 0 <= model.outcomes(rare, **options).means.loc[1, "rare"] < 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:The .*(share|rate) of")
+@pytest.mark.parametrize("method", ["bch", "naive", "auto"])
+def test_outcomes_that_are_constant_in_some_classes_are_still_tested(method):
+    z = np.repeat([0, 1, 2], [50, 40, 20])
+    model = Mixture(3, init=z).fit(np.random.default_rng(0).normal(size=(110, 2)) + 30 * z[:, None])
+    Y = pd.DataFrame({"first": z == 0, "kind": np.array(list("abb"))[z], "visits": 2 * (z == 0)})
+    Y.loc[100:, "kind"] = "c"
+    found = model.outcomes(Y, method=method, column_types={"visits": "count"})
+    assert (found.tests["p_value"] < 1e-6).all()
+    for name, gap in [("first", 1), ("visits", 2)]:
+        pairs = found.pairs.loc[name]
+        assert pairs.loc[(0, 1), "statistic"] == pytest.approx(gap**2 / (50**-2 + 40**-2), rel=1e-3)
+        assert pairs.loc[(1, 2), "p_value"] == pytest.approx(1, abs=1e-3)
+    statistic, df = found.pairs.loc[("kind", 1, 2), ["statistic", "df"]]  # 0 of 40, 10 of 20
+    assert df == 1
+    assert statistic == pytest.approx(0.5**2 / (40**-2 + 0.25 / 20), rel=0.06)
+
+
 def test_an_outcome_that_its_law_does_not_suit(model):
     wild = pd.Series(np.random.default_rng(0).lognormal(0, 2, 600), name="wild")
     with pytest.warns(UserWarning, match="does not suit this outcome"):
