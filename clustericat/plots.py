@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from clustericat.family import Block, CorrelatedBlocks
 from mixmodpy.report import style
+from mixmodpy.report.labels import column_labels
 from mixmodpy.report.view import View
 from mixmodpy.tables.schema import Schema
 
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 MOST_COLUMNS = 30
 MOST_CROSSINGS = 4  # of a block
-LONGEST_LEVEL = 14  # in characters
+LONGEST_LEVEL, LONGEST_HEADING = 14, 36  # in characters
 LINE = 0.27  # inches
 GAP = 0.35  # between blocks, in lines
 PALE = "#E4E4E4"
@@ -49,11 +50,11 @@ def block_chart(view: View) -> Figure:
         middles.append((top + y) / 2)
         for ax in panels:
             ax.axhline(y, color=style.GREY, linewidth=0.8)
-    headings = [style.caption(schema.categorical[j], 24) for j in shown]
+    headings = column_labels([schema.categorical[j] for j in shown], LONGEST_HEADING).texts
     _label(panels, headings, grid_width / len(shown))
     panels.rho.set_yticks(middles, view.legend, fontsize=10)
     panels.rho.set_ylim(y + 0.05, 0)
-    figure.set_figheight(LINE * y + 1.7 + 0.04 * min(24, max(map(len, headings))))
+    figure.set_figheight(LINE * y + 1.7 + 0.05 * max(map(len, headings)))
     figure.supxlabel(_caption(schema, blocks, len(shown)), fontsize=8.5, color=style.GREY)
     return figure
 
@@ -112,7 +113,7 @@ def _label(panels: _Panels, headings: list[str], cell_width: float) -> None:
     panels.grid.spines["left"].set_visible(False)
     panels.grid.xaxis.tick_top()
     panels.grid.set_xlim(-0.5, len(headings) - 0.5)
-    panels.grid.set_xticks(range(len(headings)), headings, fontsize=9)
+    panels.grid.set_xticks(range(len(headings)), headings, fontsize=9, parse_math=False)
     if 0.08 * max(map(len, headings)) > cell_width:
         for label in panels.grid.get_xticklabels():
             label.set(rotation=50, ha="left", rotation_mode="anchor")

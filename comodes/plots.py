@@ -9,9 +9,10 @@ import pandas as pd
 
 from comodes.family import Block, Modes, n_crossings, named_levels
 from mixmodpy.report import style
+from mixmodpy.report.labels import shortened
 from mixmodpy.report.view import View
 from mixmodpy.tables.arrays import Floats, Integers
-from mixmodpy.tables.schema import Schema
+from mixmodpy.tables.schema import Schema, names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +22,7 @@ MOST_BLOCKS = 16
 MOST_CROSSINGS = 10  # of a block
 MOST_LINES = 8  # of a crossing's label, which has one for each column
 MOST_COLUMNS = 30  # of a heat map
-LONGEST_LEVEL, LONGEST_NAME = 16, 28  # in characters
+LONGEST_LEVEL, LONGEST_NAME = 16, 36  # in characters
 ROW_WIDTH, CHARACTER, LINE, BARS = 11.0, 0.072, 0.14, 1.5  # inches
 PALE = 0.35  # the opacity of a crossing in a class where it is no mode
 
@@ -51,7 +52,8 @@ def mode_chart(view: View) -> Figure:
     law = view.model.family(Modes)
     by_block = list(zip(*map(law.blocks, range(law.n_classes)), strict=True))
     shown = np.sort(np.argsort([-len(g) for g in law.groups], kind="stable")[:MOST_BLOCKS])
-    rows = _in_rows([_panel(view, j + 1, by_block[j]) for j in shown])
+    titles = shortened(names(view.model.schema.categorical), LONGEST_NAME - 4).texts
+    rows = _in_rows([_panel(view, j + 1, by_block[j], titles) for j in shown])
     widths = [sum(panel.width + panel.margin for panel in row) for row in rows]
     heights = [BARS + 0.5 + LINE * max(len(panel.headings) for panel in row) for row in rows]
     figure = style.new_figure(max(6.5, *widths), sum(heights) + 1)
@@ -68,7 +70,7 @@ def mode_chart(view: View) -> Figure:
     return figure
 
 
-def _panel(view: View, number: int, by_class: tuple[Block, ...]) -> _Panel:
+def _panel(view: View, number: int, by_class: tuple[Block, ...], titles: list[str]) -> _Panel:
     schema, columns = view.model.schema, by_class[0].columns
     crossings, heights, is_mode = _modes_of_any_class(schema, by_class)
     order = np.argsort(-view.model.proportions.weights @ heights, kind="stable")[:MOST_CROSSINGS]
@@ -80,7 +82,7 @@ def _panel(view: View, number: int, by_class: tuple[Block, ...]) -> _Panel:
         labels.append(["(others, each)"] if len(columns) == 1 else ["(others,", "each)"])
         heights = np.column_stack([heights, [block.other(schema) for block in by_class]])
         is_mode = np.pad(is_mode, [(0, 0), (0, 1)])
-    headings = _lines([str(schema.categorical[j].name) for j in columns], LONGEST_NAME)
+    headings = _lines([titles[j] for j in columns], LONGEST_NAME)
     return _Panel(title, headings, labels, heights, is_mode)
 
 
@@ -105,7 +107,7 @@ def _lines(texts: list[str], longest: int = LONGEST_LEVEL) -> list[str]:
 
 
 def _stacked(lines: list[str]) -> str:
-    return "\n".join(map(style.literal, lines))
+    return "\n".join(style.literal(line, LONGEST_NAME) for line in lines)
 
 
 def _in_rows(panels: list[_Panel]) -> list[list[_Panel]]:
@@ -144,11 +146,13 @@ def sharing_map(sharing: pd.DataFrame, groups: list[Integers], ax: Axes | None =
 
     groups = sorted(groups, key=len, reverse=True)
     order = np.concatenate(groups)[:MOST_COLUMNS]
-    side = float(np.clip(2.2 + 0.3 * len(order), 4, 10))
+    labels = [
+        text.replace("$", r"\$") for text in shortened(sharing.index[order], LONGEST_NAME).texts
+    ]
+    side = float(np.clip(1.5 + 0.3 * len(order), 3.5, 8)) + 0.06 * max(map(len, labels))
     ax = ax or style.new_figure(side + 1.2, side).add_subplot()
     image = ax.imshow(sharing.iloc[order, order], "Blues", vmin=0, vmax=1)
     ax.figure.colorbar(image, ax=ax, shrink=0.7, label="Share of draws in one block")
-    labels = [style.literal(name, 24) for name in sharing.index[order]]
     ax.set_xticks(range(len(order)), labels, rotation=50, ha="right", rotation_mode="anchor")
     ax.set_yticks(range(len(order)), labels)
     ax.tick_params(labelsize=8, length=0)

@@ -11,7 +11,9 @@ from matplotlib.text import Text
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from mixmodpy import Mixture
+from clustericat import ConditionalCorrelation
+from comodes import ConditionalModes
+from mixmodpy import Mixture, data
 from mixmodpy.cli import main
 from mixmodpy.report.labels import counted
 from mixmodpy.report.summary import Summary
@@ -105,3 +107,16 @@ def test_a_long_block_of_columns_is_printed_whole_within_the_width():
     assert max(map(len, text.splitlines())) <= 100
     assert re.findall(r"a-long[\w-]+", text) == names
     assert re.findall(r"0\.\d+", text) == ["0.2500", "0.5000"]
+
+
+def test_the_block_models_plots_tell_long_questions_apart():
+    frame = data("votes").dropna().iloc[:, 1:9]
+    stem = "Thinking of the last session of Congress, how did your member vote on these bills?"
+    frame.columns = [f"{stem} - bill {i} on $" for i in range(8)]
+    modes = ConditionalModes(2, n_init=1, burn_in=20, n_draws=20, random_state=0).fit(frame)
+    blocks = ConditionalCorrelation(2, n_init=1, patience=10, random_state=0).fit(frame)
+    for figure in (modes.plot_blocks(), modes.plot_sharing().figure, blocks.plot_blocks()):
+        figure.draw_without_rendering()
+        shown = " ".join(text.get_text() for text in figure.findobj(Text))
+        assert "Thinking" not in shown
+        assert {a or b for a, b in re.findall(r"bill (\d)|… (\d)", shown)} == set("01234567")
