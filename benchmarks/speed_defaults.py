@@ -1,7 +1,7 @@
 """Whole analyses with default settings, beside the peers' defaults: the time, and the answer.
 
-Each side is timed once, after a small fit that loads its code. Name some of "searches", "gaussian",
-"optimum" and "survey" to run only those.
+Each side is timed once, after a small fit that loads its code. Name some of "searches", "others",
+"gaussian", "optimum" and "survey" to run only those.
 """
 
 from __future__ import annotations
@@ -35,6 +35,16 @@ TABLES = {
     "quakes": "quakes",
     "Glass": '{data(Glass, package="mlbench"); Glass[1:9]}',
 }
+OTHERS = {
+    "trees": "trees",
+    "swiss": "swiss",
+    "USArrests": "USArrests",
+    "airquality": "na.omit(airquality[1:4])",
+    "diabetes": "mclust::diabetes[-1]",
+    "Pima.tr": "MASS::Pima.tr[2:7]",
+    "geyser": "MASS::geyser",
+    "wdbc": "mclust::wdbc[c(3, 4, 7, 9, 26, 27)]",
+}
 MOST_JUDGED = 40  # of mclust's fits, from its best down
 
 
@@ -65,7 +75,7 @@ def best_sound_fit(table: pd.DataFrame, found: list[float]) -> float:
     return np.nan
 
 
-def searches() -> None:
+def searches(tables: dict[str, str] = TABLES) -> None:
     if not (has_r("mclust") and has_r("mlbench")):
         return
     grid, ratios = {"n_components": range(1, 10), "covariance": COVARIANCES}, []
@@ -77,7 +87,7 @@ def searches() -> None:
             fit <- summary(m$BIC, x, G=at[1], modelNames=name)
             report(-m$BIC[i], match(name, c{COVARIANCES}) - 1, fit$classification)
         }}"""
-    for name, expression in TABLES.items():
+    for name, expression in tables.items():
         command = ["Rscript", "-e", f"write.csv({expression}, row.names=FALSE)"]
         table = pd.read_csv(io.StringIO(subprocess.check_output(command, text=True))).astype(float)
         search = ModelSearch(Mixture(column_types="continuous"), grid, random_state=0)
@@ -89,6 +99,10 @@ def searches() -> None:
         print_row(f"14 structures x K = 1..9, `{name}`", "mclust", ours, theirs, answers)
         ratios.append(theirs / ours)
     print(f"| The geometric mean | | | | {statistics.geometric_mean(ratios):.1f}x | |")
+
+
+def others() -> None:
+    searches(OTHERS)
 
 
 def against_scikit_learn(table: pd.DataFrame, z: np.ndarray, n_init: int) -> np.ndarray:
@@ -131,6 +145,6 @@ if __name__ == "__main__":
     for warm in (ModelSearch(Mixture(), {"n_components": [1, 2]}), GaussianMixture(2)):
         warm.fit(workloads.gaussian(200)[0])
     print("| Work | Ours | Peer | Its time | Ratio | Answers |\n|---|---|---|---|---|---|")
-    for part in (searches, gaussian, optimum, survey):
+    for part in (searches, others, gaussian, optimum, survey):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()
