@@ -10,7 +10,7 @@ from libc.string cimport memcpy, memset
 from mixmodpy.engine._threads cimport Stop
 from mixmodpy.numerics._linalg cimport eigen
 from mixmodpy.numerics.random cimport Stream, open_stream, uniform
-from mixmodpy.numerics.simd cimport CHUNK, STRIP, add_squares
+from mixmodpy.numerics.simd cimport CHUNK, STRIP, add_dot, add_scaled, add_squares
 
 cdef enum:
     BINS = 48  # of the histogram on which a cut is sought
@@ -220,9 +220,10 @@ cdef class _Cutter:
     def __init__(self, columns, axes, Py_ssize_t n, int n_classes):
         m = len(axes)
         self.columns, self.axes, self.members = columns, axes, np.empty(n, np.intp)
-        self.own, self.spectrum, self.work = np.empty((m, n)), np.empty(m), np.empty(m * m + 8)
+        self.own, self.spectrum = np.empty((m, n + STRIP)), np.empty(m)
+        self.work = np.empty(m * m + 8)
         self.scatter, self.directions = np.empty((2, m, m))
-        self.weights, self.values = np.empty((2, n))
+        self.weights, self.values = np.zeros((2, n + STRIP))
         self.sides = np.zeros((KINDS, n), np.uint8)
         self.gains = np.full((n_classes, KINDS), -np.inf)
 
@@ -254,37 +255,25 @@ cdef class _Cutter:
             for i in range(self.size):
                 self.own[a, i] -= total / mass
                 self.values[i] = self.weights[i] * self.own[a, i]
+            memset(&self.own[a, self.size], 0, STRIP * sizeof(double))
             for b in range(a + 1):
-                self.scatter[a, b] = self.scatter[b, a] = dot(
-                    &self.values[0], &self.own[b, 0], self.size)
+                total = 0
+                add_dot(&total, &self.values[0], &self.own[b, 0], self.size)
+                self.scatter[a, b] = self.scatter[b, a] = total
         eigen(&self.scatter[0, 0], &self.spectrum[0], &self.directions[0, 0], m, &self.work[0])
 
     cdef void along_axes(self, int k) noexcept nogil:
-        cdef Py_ssize_t i, a, b, m = self.axes.shape[0]
-        cdef double factor
+        cdef Py_ssize_t a, b, m = self.axes.shape[0]
         cdef Cut cut
         self.find_axes()
         for a in range(max(0, m - self.size + 1), m):
             memset(&self.values[0], 0, self.size * sizeof(double))
             for b in range(m):
-                factor = self.directions[a, b]
-                for i in range(self.size):
-                    self.values[i] += factor * self.own[b, i]
+                add_scaled(&self.values[0], self.directions[a, b], &self.own[b, 0], self.size)
             cut = best_cut(&self.values[0], &self.weights[0], self.size)
             self.keep_if_better(k, 1, cut)
         if self.spectrum[m - 1] > 0:  # the longest axis came last
             self.keep_if_better(k, 2, Cut(cut.gain, 0))
-
-
-cdef inline double dot(const double* x, const double* y, Py_ssize_t n) noexcept nogil:
-    cdef double a = 0, b = 0, c = 0, d = 0
-    cdef Py_ssize_t i
-    for i in range(0, n - 3, 4):
-        a, b = a + x[i] * y[i], b + x[i + 1] * y[i + 1]
-        c, d = c + x[i + 2] * y[i + 2], d + x[i + 3] * y[i + 3]
-    for i in range(n - n % 4, n):
-        a += x[i] * y[i]
-    return (a + b) + (c + d)
 
 
 def cuts(columns, axes, const double[::1] weights, const int32_t[::1] labels, int n_classes,

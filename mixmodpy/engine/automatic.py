@@ -18,6 +18,7 @@ from mixmodpy.engine.strategy import Stage, Strategy
 from mixmodpy.families._kernel import Status
 from mixmodpy.families.degeneracy import rows_at_hand
 from mixmodpy.families.model import Model
+from mixmodpy.numerics.blas import one_blas_thread
 from mixmodpy.tables.table import Table
 
 REAL_GAIN = 1.0  # in log-likelihood
@@ -45,6 +46,7 @@ class Problem:
         return explore(climber, self.n_init, np.random.SeedSequence(key))
 
 
+@one_blas_thread
 def fit_automatically(problem: Problem, table: Table) -> Fit:
     """Search for the best sound maximum, or raise FitError. Call it within a task."""
     rows = search_rows(rows_at_hand(table), sample_size(problem.pooled))

@@ -17,6 +17,7 @@ from mixmodpy.engine.moves import Moves
 from mixmodpy.engine.sampling import sample_size, search_rows
 from mixmodpy.engine.tasks import Progress, lazy, run_tasks
 from mixmodpy.families.degeneracy import rows_at_hand
+from mixmodpy.numerics.blas import one_blas_thread
 from mixmodpy.tables.arrays import Codes, Floats
 from mixmodpy.tables.table import Table
 
@@ -102,6 +103,7 @@ class _Node:
         return Found(best, [*(self.own.starts if self.own else ()), best], best)
 
 
+@one_blas_thread
 def fit_together(
     problems: Sequence[Problem],
     lines: Sequence[Hashable],

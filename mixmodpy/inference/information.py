@@ -8,7 +8,6 @@ from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg import block_diag, null_space
-from threadpoolctl import threadpool_limits
 
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.engine.tasks import current_stop, run_tasks
@@ -17,6 +16,7 @@ from mixmodpy.families.model import Model
 from mixmodpy.inference.linearisation import total_covariance
 from mixmodpy.inference.parameters import restrained
 from mixmodpy.inference.scores import FreeParameters
+from mixmodpy.numerics.blas import one_blas_thread
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.indicators import BLOCK_ENTRIES
 from mixmodpy.tables.table import Table
@@ -174,7 +174,7 @@ def score_moments(
     if n_shares < 2:
         within, products, crossed, squared = task(np.arange(table.n_rows))
     else:
-        with threadpool_limits(1, "blas"):
+        with one_blas_thread:
             sums = run_tasks(task, np.array_split(np.arange(table.n_rows), n_shares), n_jobs)
         within, products, crossed, squared = (np.sum(each, 0) for each in zip(*sums, strict=True))
     missing = _in_free(free, block_diag(*within) - products)

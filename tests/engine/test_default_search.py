@@ -11,6 +11,7 @@ import pytest
 from helpers import ROOT, mixed_table
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import adjusted_rand_score
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from mixmodpy import (
     COVARIANCES,
@@ -28,6 +29,7 @@ from mixmodpy.engine.posterior import open_sweeper
 from mixmodpy.engine.soundness import flaw_of
 from mixmodpy.engine.strategy import Stage
 from mixmodpy.families.precision import recorded_precision
+from mixmodpy.numerics.blas import one_blas_thread
 from mixmodpy.tables.encoding import training_table
 
 hard = SimpleNamespace(**runpy.run_path(str(ROOT / "benchmarks" / "hard_cases.py")))
@@ -118,6 +120,18 @@ def test_a_maximum_that_only_moves_reach_counts_as_one_start():
     counts = fit.fit_statistics()["value"]
     assert counts["n_starts_at_best"] < counts["n_starts"] <= 6
     assert fit.loglik_ > Mixture(30, init=z).fit(X).loglik_ - 1
+
+
+def test_overlapping_searches_give_back_the_threads_of_linear_algebra():
+    def counts():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        before = counts()
+        with one_blas_thread:
+            Mixture(2, random_state=0).fit(data("faithful"))
+            assert counts() <= {1}
+        assert counts() == before
 
 
 def test_a_search_never_falls_with_k_and_ignores_the_threads():
