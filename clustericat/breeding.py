@@ -27,7 +27,7 @@ from mixmodpy.tables.arrays import Floats
 
 TRIALS_PER_START, MOST_STARTS = 3, 400
 AGREEING = 0.2  # the share of the starts at the best that ends the search
-CHILDREN_PER_TRIAL, GENERATIONS, BROODS = 6, 40, 4  # a brood is one task
+CHILDREN_PER_TRIAL, GENERATIONS, BROODS = 5, 40, 4  # a brood is one task
 FEWEST = 6  # peaks, to which the population shrinks
 NICHE = 0.04  # the distance within which only the best peak survives; it shrinks to 0
 SUITORS = 3  # of which a peak takes the nearest

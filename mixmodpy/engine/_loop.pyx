@@ -9,6 +9,7 @@ from libc.string cimport memcpy, memset
 from mixmodpy.engine._sweep cimport (
     CEM, COMPLETE_LOGLIK, EM, ENTROPY, LOGLIK, N_TOTALS, SEM, TableSweeper,
 )
+from mixmodpy.engine._threads cimport await_turn, pass_turn
 from mixmodpy.families._kernel cimport INTERRUPTED, NOT_FINITE, OK, allocate, release
 from mixmodpy.numerics.random cimport Stream, below, open_stream, substream, uniform
 
@@ -46,10 +47,12 @@ cdef class Loop:
         cdef Outcome o
         self.check_size(thetas.shape[1])
         with nogil:
+            pass_turn()
             for i in range(thetas.shape[0]):
                 o = self.run_one(&thetas[i, 0], plan, substream(seed, i))
                 results[i, 0], results[i, 1], results[i, 2] = <int> o.status, o.n_iter, o.converged
                 results[i, 3], results[i, 4], results[i, 5] = o.objective, o.loglik, o.entropy
+            await_turn()
         self.sweeper.stop.check()
         return results.base.tolist()
 
@@ -58,7 +61,9 @@ cdef class Loop:
         cdef Plan plan = self.plan_of(stage, max_iter)
         self.check_size(theta.shape[0])
         with nogil:
+            pass_turn()
             self.run_one(&theta[0], plan, substream(0, 0))
+            await_turn()
         return self.last_outcome()
 
     def start(self, double[::1] theta, const double[:, ::1] probabilities, int n_steps, stage,
@@ -76,6 +81,7 @@ cdef class Loop:
         if probabilities.shape[0] != rows.n_rows or probabilities.shape[1] != self.kernel.n_classes:
             raise ValueError("The probabilities do not belong to these rows.")
         with nogil:
+            pass_turn()
             memcpy(whole, &theta[0], self.n_theta * sizeof(double))
             self.outcome = Outcome(OK, 0, False, -INFINITY, -INFINITY, NAN)
             self.estimate(&theta[0], &probabilities[0, 0], 0, n_steps)
@@ -87,6 +93,7 @@ cdef class Loop:
                     if self.scales[i] < 0:
                         theta[i] += SOFTENING * (whole[i] - theta[i])
                 self.run_one(&theta[0], plan, substream(0, 0))
+            await_turn()
         return self.last_outcome()
 
     cdef check_size(self, Py_ssize_t n_theta):
@@ -290,6 +297,7 @@ def scatter(Kernel kernel, const double[::1] theta, const double[::1] cumulative
     if n < kernel.n_classes:
         raise ValueError("There are more classes than distinct rows.")
     with nogil:
+        pass_turn()
         for i in range(anchors.shape[0]):
             open_stream(&stream, substream(seed, i))
             memcpy(&thetas[i, 0], &theta[0], kernel.n_theta * sizeof(double))
@@ -301,6 +309,7 @@ def scatter(Kernel kernel, const double[::1] theta, const double[::1] cumulative
                     row = anchors[i, k]
                 taken_by[row] = i
                 kernel.centre(&thetas[i, 0], k, row, 0.2 + 0.6 * uniform(&stream))
+        await_turn()
     return thetas.base
 
 

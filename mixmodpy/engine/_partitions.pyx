@@ -7,7 +7,7 @@ from libc.math cimport INFINITY, log
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from mixmodpy.engine._threads cimport Stop
+from mixmodpy.engine._threads cimport Stop, await_turn, pass_turn
 from mixmodpy.numerics._linalg cimport eigen
 from mixmodpy.numerics.random cimport Stream, open_stream, uniform
 from mixmodpy.numerics.simd cimport CHUNK, STRIP, add_dot, add_scaled, add_squares
@@ -130,11 +130,13 @@ def kmeans(points, weights, int n_classes, uint64_t seed, Stop stop):
     cdef _Means run = _Means(points, weights, n_classes, seed)
     cdef int _
     with nogil:
+        pass_turn()
         run.spread(stop)
         for _ in range(MOST_ROUNDS):
             if run.assign() <= run.n // 200 or stop.requested():
                 break
             run.recentre()
+        await_turn()
     stop.check()
     return run.labels.base
 
@@ -291,6 +293,7 @@ def cuts(columns, axes, const double[::1] weights, const int32_t[::1] labels, in
         raise ValueError("There must be a point and a label for each weight.")
     cdef _Cutter cutter = _Cutter(columns, axes, n, n_classes)
     with nogil:
+        pass_turn()
         for k in range(n_classes):
             cutter.size = 0
             for i in range(n):
@@ -300,5 +303,6 @@ def cuts(columns, axes, const double[::1] weights, const int32_t[::1] labels, in
             if cutter.size > 1 and not stop.requested():
                 cutter.along_columns(k)
                 cutter.along_axes(k)
+        await_turn()
     stop.check()
     return cutter.gains.base, cutter.sides.base.view(bool)

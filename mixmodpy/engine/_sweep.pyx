@@ -4,6 +4,7 @@ import numpy as np
 
 from libc.string cimport memcpy, memset
 
+from mixmodpy.engine._threads cimport await_turn, pass_turn
 from mixmodpy.families._kernel cimport OK, allocate, release
 from mixmodpy.numerics.random cimport Stream, draw_shares, open_stream, substream
 from mixmodpy.numerics.simd cimport CHUNK, round_up
@@ -47,7 +48,9 @@ cdef class Sweeper:
         if self.kernel.prepare(&theta[0], &scratch[0]) != OK:
             raise ValueError("The parameters are degenerate: a covariance matrix is singular.")
         with nogil:
+            pass_turn()
             self.sweep(&theta[0], Weighting(algorithm, power, seed, accumulate), &sums[0])
+            await_turn()
         self.stop.check()
         return result
 

@@ -3,6 +3,10 @@ from cpython.pythread cimport PyThread_type_lock
 ctypedef void (*Job)(void* context, int member) noexcept nogil
 
 
+cdef void pass_turn() noexcept nogil
+cdef void await_turn() noexcept nogil
+
+
 cdef class Stop:
     cdef int flag
 

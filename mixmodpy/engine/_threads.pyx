@@ -1,6 +1,6 @@
 """Threads that compiled code directs without the GIL.
 
-They are Python's own threads, which unlike OpenMP's survive a fork and never spin.
+They are Python's own threads, which unlike OpenMP's survive a fork, and sleep when they have no work.
 """
 
 import threading
@@ -10,6 +10,27 @@ from cpython.pythread cimport (
     PyThread_release_lock,
 )
 from libc.stdlib cimport calloc, free
+
+cdef int MOST_LOOKS = 1_000_000  # some tenths of a millisecond
+cdef int in_python = False  # only a hint: if it is wrong, threads wait for the GIL as usual
+
+
+cdef void pass_turn() noexcept nogil:
+    """Call at the start of a short stretch of work without the GIL, and `await_turn` at its end."""
+    (<volatile int*> &in_python)[0] = False
+
+
+cdef void await_turn() noexcept nogil:
+    """Wait briefly until no other thread has the GIL.
+
+    A thread that asks for it too soon is put to sleep, and waking it takes longer than a run of EM
+    on a small table.
+    """
+    cdef int _
+    for _ in range(MOST_LOOKS):
+        if not (<volatile int*> &in_python)[0]:
+            break
+    (<volatile int*> &in_python)[0] = True
 
 
 cdef class Stop:
