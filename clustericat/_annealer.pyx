@@ -13,8 +13,8 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from clustericat._surjections cimport uses
-from mixmodpy.engine._annealing cimport share_rows
-from mixmodpy.engine._threads cimport Stop
+from mixmodpy.engine._annealing cimport between, share_rows
+from mixmodpy.engine._threads cimport Stop, await_turn, pass_turn
 from mixmodpy.families._kernel cimport floored_log
 from mixmodpy.numerics.random cimport Stream, below, open_stream, uniform
 
@@ -119,24 +119,34 @@ cdef class Annealer:
             alpha[k] = self.alpha
         return rho, tau, alpha
 
-    def step(self, int n_moves, double temperature, double smoothing):
-        cdef int k
+    def cool(self, int n_steps, int n_moves, heats, smoothings):
+        cdef double[2] hot = heats, smooth = smoothings
+        cdef int i
         with nogil:
-            self.temperature = temperature
-            for k in range(self.n_classes):
-                self.take_class(k, FAINT)
-                self.weigh_blocks()
-                for _ in range(n_moves if self.n_columns > 1 and self.n_members else 0):
-                    if self.stop.requested():
-                        break
-                    self.move()
-                self.describe_class(max(smoothing, TINY))
-            self.share()
+            pass_turn()
+            for i in range(n_steps):
+                if not self.stop.requested():
+                    self.step(n_moves, between(hot, i, n_steps), between(smooth, i, n_steps))
+            await_turn()
         self.stop.check()
+
+    cdef void step(self, int n_moves, double temperature, double smoothing) noexcept nogil:
+        cdef int k
+        self.temperature = temperature
+        for k in range(self.n_classes):
+            self.take_class(k, FAINT)
+            self.weigh_blocks()
+            for _ in range(n_moves if self.n_columns > 1 and self.n_members else 0):
+                if self.stop.requested():
+                    break
+                self.move()
+            self.describe_class(max(smoothing, TINY))
+        self.share()
 
     def sweep(self):
         cdef int k, j, leader
         with nogil:
+            pass_turn()
             self.temperature = 0
             for k in range(self.n_classes):
                 self.take_class(k, TINY)
@@ -147,12 +157,14 @@ cdef class Annealer:
                             break
                         if leader == ALONE or self.leaders[k, leader] == leader:
                             self.send(j, leader, 0)
+            await_turn()
         self.stop.check()
 
     def converge(self, int max_iter, double tol):
         cdef double before, score = -INFINITY
         cdef int k
         with nogil:
+            pass_turn()
             for _ in range(max_iter):
                 before, score = score, 0
                 for k in range(self.n_classes):
@@ -161,6 +173,7 @@ cdef class Annealer:
                 score += self.share()
                 if not score > before + tol or self.stop.requested():
                     break
+            await_turn()
         self.stop.check()
         return score
 

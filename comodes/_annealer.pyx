@@ -8,8 +8,8 @@ from libc.stdint cimport int32_t, uint64_t
 from comodes._counts cimport Ranked, log_without, sort_falling
 from comodes._partition cimport Block, Partition
 from comodes._units cimport add_to_units, fill_units
-from mixmodpy.engine._annealing cimport share_rows
-from mixmodpy.engine._threads cimport Stop
+from mixmodpy.engine._annealing cimport between, share_rows
+from mixmodpy.engine._threads cimport Stop, await_turn, pass_turn
 from mixmodpy.families._kernel cimport floored_log
 from mixmodpy.numerics.random cimport Stream, open_stream, uniform
 from mixmodpy.numerics.simd cimport round_up
@@ -72,24 +72,34 @@ cdef class Annealer(Partition):
     def structure(self):
         return np.array(self.block_of), np.array(self.n_modes[:, :self.n_blocks])
 
-    def step(self, int n_moves, double temperature, double smoothing):
+    def cool(self, int n_steps, int n_moves, heats, smoothings):
+        cdef double[2] hot = heats, smooth = smoothings
+        cdef int i
         with nogil:
-            self.temperature = temperature
-            self.forget_scores()
-            for _ in range(n_moves if self.n_columns > 1 else 0):
-                if self.stop.requested():
-                    break
-                if uniform(&self.stream) < 0.5:
-                    self.move_column(&self.stream)
-                else:
-                    self.move_pair(&self.stream)
-            self.iterate(smoothing, NOISE * temperature)
+            pass_turn()
+            for i in range(n_steps):
+                if not self.stop.requested():
+                    self.step(n_moves, between(hot, i, n_steps), between(smooth, i, n_steps))
+            await_turn()
         self.stop.check()
+
+    cdef void step(self, int n_moves, double temperature, double smoothing) noexcept nogil:
+        self.temperature = temperature
+        self.forget_scores()
+        for _ in range(n_moves if self.n_columns > 1 else 0):
+            if self.stop.requested():
+                break
+            if uniform(&self.stream) < 0.5:
+                self.move_column(&self.stream)
+            else:
+                self.move_pair(&self.stream)
+        self.iterate(smoothing, NOISE * temperature)
 
     def sweep(self):
         cdef int one, other
         cdef bint alone
         with nogil:
+            pass_turn()
             self.temperature = COLD
             self.forget_scores()
             for one in range(self.n_columns):
@@ -104,15 +114,18 @@ cdef class Annealer(Partition):
                         self.merge(one, other, &self.stream)
                     if self.block_of[one] != self.block_of[other]:
                         self.swap(one, other, &self.stream)
+            await_turn()
         self.stop.check()
 
     def converge(self, int max_iter, double tol):
         cdef double before, score = -INFINITY
         with nogil:
+            pass_turn()
             for _ in range(max_iter):
                 before, score = score, self.iterate(0, 0)
                 if not score > before + tol or self.stop.requested():
                     break
+            await_turn()
         self.stop.check()
         return score
 

@@ -1,6 +1,11 @@
 # What the annealers of the block models share.
 
-from libc.math cimport INFINITY, exp, log
+from libc.math cimport INFINITY, exp, log, pow
+
+
+cdef inline double between(const double* ends, int step, int n_steps) noexcept nogil:
+    """The value at one of so many steps, which go from one end to the other by equal factors."""
+    return ends[0] * pow(ends[1] / ends[0], step / <double> max(1, n_steps - 1))
 
 
 cdef inline double share_rows(const double* log_odds, const double* weights, Py_ssize_t n_rows,

@@ -8,7 +8,7 @@ only for the better (simulated annealing).
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import cycle, islice
@@ -26,6 +26,7 @@ from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
 
 Structure = tuple[np.ndarray, ...]  # in the form that its annealer chooses
+Span = tuple[float, float]  # the first value and the last
 Ends = Sequence[tuple[Model, Structure]]  # of the chains, best first
 
 MOST_STARTS, TRIALS_PER_START = 48, 8
@@ -50,15 +51,6 @@ class Cooling(NamedTuple):
         drawn = np.exp(rng.uniform(np.log(low), np.log(high), (n, 3)))
         return [cls(*settings) for settings in drawn.tolist()]
 
-    def schedule(self) -> Iterator[tuple[float, float]]:
-        """The temperature and the smoothing of each step."""
-        for step in range(n_steps := round(self.steps)):
-            done = step / max(1, n_steps - 1)
-            yield (
-                self.heat * (LAST_HEAT / self.heat) ** done,
-                self.smoothing * (LAST_SMOOTHING / self.smoothing) ** done,
-            )
-
 
 FIRST = Cooling(200, 10.0, 2.0)  # from no blocks at all
 TRIALS = Cooling(6, 1.0, 0.3), Cooling(40, 4.0, 4.0)  # after a move
@@ -69,10 +61,10 @@ class Annealer(Protocol):
 
     def start(self, probabilities: Floats, structure: Structure, seed: int) -> None: ...
 
-    def step(self, n_moves: int, temperature: float, smoothing: float) -> None:
-        """Metropolis moves on the structure with the classes held, then an iteration of EM.
+    def cool(self, n_steps: int, n_moves: int, heats: Span, smoothings: Span) -> None:
+        """In each step, Metropolis moves on the structure with the classes held, then one of EM.
 
-        ``smoothing`` is in imaginary rows. It lets a row leave a class that was fitted to it.
+        A smoothing is in imaginary rows. It lets a row leave a class that was fitted to it.
         """
 
     def sweep(self) -> None:
@@ -168,8 +160,8 @@ class Annealing:
         """Where annealing leads. Sweeps follow if that is above the score of ``start``."""
         row = min(1.0, self.rows.total_weight / self.rows.n_rows)  # weights may be shares
         annealer.start(start.probabilities, start.structure, seed)
-        for temperature, smoothing in cooling.schedule():
-            annealer.step(self.n_moves, temperature, row * smoothing)
+        smoothings = row * cooling.smoothing, row * LAST_SMOOTHING
+        annealer.cool(round(cooling.steps), self.n_moves, (cooling.heat, LAST_HEAT), smoothings)
         before, score = start.score, annealer.converge(MAX_ITER, self.tol)
         while self.n_moves and len(self.rows.codes) <= MOST_SWEPT and score > before + SAME:
             annealer.sweep()

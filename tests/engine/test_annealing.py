@@ -37,8 +37,7 @@ def copied(missing=0.0):
 
 def cooled(annealer, rows, structure):
     annealer.start(np.random.default_rng(0).dirichlet([1, 1], rows.n_rows), structure, 0)
-    for temperature in np.linspace(3, 0.5, 40):
-        annealer.step(20, temperature, 0.5)
+    annealer.cool(40, 20, (3, 0.5), (0.5, 0.5))
     annealer.sweep()
     score = annealer.converge(2000, 1e-8)
     return Peak(annealer.probabilities(), annealer.structure(), score)
