@@ -46,7 +46,7 @@ def search(
     Children count as one start, however many of them reach the best. Call it within a task.
     """
     n_starts = min(max(2, annealing.n_trials // TRIALS_PER_START), MOST_STARTS)
-    starts = annealing.first_peaks(ends, bare, n_starts, FIRST, seed)
+    starts = annealing.first_peaks(ends, bare, [FIRST] * n_starts, seed)
     starts.sort(key=lambda peak: -peak.score)
     starts[:FEWEST] = annealing.improved(starts[:FEWEST], max(2, n_starts // 20), seed)
     best = max(starts, key=lambda peak: peak.score)

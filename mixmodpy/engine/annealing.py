@@ -53,6 +53,7 @@ class Cooling(NamedTuple):
 
 
 FIRST = Cooling(200, 10.0, 2.0)  # from no blocks at all
+MOST_SMOOTHING = 0.015  # of the rows, at a start; among thousands, two imaginary ones move nothing
 TRIALS = Cooling(6, 1.0, 0.3), Cooling(40, 4.0, 4.0)  # after a move
 
 
@@ -123,7 +124,10 @@ class Annealing:
         No start learns from another. Call it within a task.
         """
         n_starts = min(max(2, self.n_trials // TRIALS_PER_START), MOST_STARTS)
-        peaks = self.first_peaks(ends, bare, n_starts, FIRST, seed)
+        most = max(FIRST.smoothing, MOST_SMOOTHING * self.rows.total_weight)
+        rng = np.random.default_rng(seed.spawn(1)[0])
+        coolings = Cooling.between(FIRST, FIRST._replace(smoothing=most), n_starts, rng)
+        peaks = self.first_peaks(ends, bare, coolings, seed)
         n_rounds, n_left = (n_starts - 1).bit_length(), n_starts
         for _ in range(n_rounds):
             n_trials = max(1, self.n_trials // (n_rounds * n_left))
@@ -135,18 +139,19 @@ class Annealing:
         return Annealed(peaks[0], (count_at(peaks[0], peaks), n_starts))
 
     def first_peaks(
-        self, ends: Ends, bare: Structure, n: int, cooling: Cooling, seed: np.random.SeedSequence
+        self, ends: Ends, bare: Structure, coolings: list[Cooling], seed: np.random.SeedSequence
     ) -> list[Peak]:
-        """Where ``n`` starts lead. Up to half of them are the first of the chains' ``ends``.
+        """Where a start leads with each cooling. Up to half take a chain's end, and need none.
 
-        The others are cooled from the ``bare`` structure, with classes from k-means or by chance.
+        The others have the ``bare`` structure, and classes from k-means or by chance.
         """
+        n = len(coolings)
         starts = [
-            (Peak(posterior(model, self.rows).probabilities, structure), cooling._replace(steps=0))
+            (Peak(posterior(model, self.rows).probabilities, structure), Cooling(0, 1, 1))
             for model, structure in ends[: n // 2]
         ]
         partitions = self._partitions(ends[0][0].n_classes, n - len(starts), seed)
-        starts += [(Peak(partition, bare), cooling) for partition in partitions]
+        starts += zip([Peak(partition, bare) for partition in partitions], coolings, strict=False)
         return run_tasks(self._first_peak, zip(starts, seed.spawn(n), strict=True))
 
     def improved(
