@@ -27,11 +27,13 @@ def chooses_rightly(case: Case, least_agreement: float, seed: int) -> bool:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=0)
-    first = parser.parse_args().first_seed
+    parser.add_argument("--seeds", type=int, default=10, help="for an optimum; a choice has twice")
+    given = parser.parse_args()
+    first, n = given.first_seed, given.seeds
     warnings.simplefilter("ignore")
     for name, case in OPTIMUM.items():
-        right = sum(reaches_the_optimum(case, seed) for seed in range(first, first + 10))
-        print(f"{name}: {right} of 10", flush=True)
+        right = sum(reaches_the_optimum(case, seed) for seed in range(first, first + n))
+        print(f"{name}: {right} of {n}", flush=True)
     for name, (case, least) in CHOICE.items():
-        right = sum(chooses_rightly(case, least, seed) for seed in range(first, first + 20))
-        print(f"{name}: {right} of 20", flush=True)
+        right = sum(chooses_rightly(case, least, seed) for seed in range(first, first + 2 * n))
+        print(f"{name}: {right} of {2 * n}", flush=True)

@@ -1,6 +1,6 @@
 """Threads that compiled code directs without the GIL.
 
-They are Python's own threads, which unlike OpenMP's survive a fork, and sleep when they have no work.
+They are Python's own threads, which unlike OpenMP's survive a fork and sleep when idle.
 """
 
 import threading
