@@ -180,7 +180,7 @@ def _by_method(
     found = ClassMeans(
         outcome,
         float(weights.sum()),
-        step.probabilities @ np.bincount(step.origin, weights, step.table.n_rows),
+        _class_sizes(step, weights),
         means,
         slopes @ solution.covariance @ slopes.T,
         _slopes(third, solution, scale / controls.design.scales),
@@ -188,6 +188,10 @@ def _by_method(
         (),
     )
     return replace(found, cautions=(*outcome.cautions, *_cautions(found, third, solution, scale)))
+
+
+def _class_sizes(step: Assignment, weights: Floats) -> Floats:
+    return step.probabilities @ np.bincount(step.origin, weights, step.table.n_rows)
 
 
 def _response(kind: str, likelihood: bool, has_controls: bool) -> Response:
@@ -304,7 +308,7 @@ def _cautions(found: ClassMeans, third: ThirdStep, solution: Solution, scale: fl
 def _shifts(name: object, third: ThirdStep, solution: Solution) -> list[str]:
     """A law that does not suit the outcome bends the classes to it, which shows in their sizes."""
     step, weights = third.assignment, third.assignment.weights * third.kept
-    before = step.probabilities @ np.bincount(step.origin, weights, step.table.n_rows)
+    before = _class_sizes(step, weights)
     after = softmax(solution.coefficients[:, 0] @ third.x, axis=0) @ weights
     k = int(np.abs(after / before - 1).argmax())
     if abs(after[k] / before[k] - 1) < SHIFTED:
