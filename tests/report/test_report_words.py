@@ -111,7 +111,7 @@ def test_a_long_block_of_columns_is_printed_whole_within_the_width():
 
 def test_the_block_models_plots_tell_long_questions_apart():
     frame = data("votes").dropna().iloc[:, 1:9]
-    stem = "Thinking of the last session of Congress, how did your member vote on these bills?"
+    stem = "Thinking of the House of Representatives, how did your member vote on these bills?"
     frame.columns = [f"{stem} - bill {i} on $" for i in range(8)]
     modes = ConditionalModes(2, n_init=1, burn_in=20, n_draws=20, random_state=0).fit(frame)
     blocks = ConditionalCorrelation(2, n_init=1, patience=10, random_state=0).fit(frame)
