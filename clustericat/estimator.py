@@ -56,8 +56,8 @@ class ConditionalCorrelation(CategoricalClusterer):
         for each column, and at least 300.
     anneal : bool
         Whether to go on from the chains' models and from k-means partitions, by moves on the
-        classes and the structure that lower the BIC. Its effort grows with that of the chains.
-        False gives the search of the paper.
+        classes and the structure, and by crossing the models found. Its effort grows with that of
+        the chains. False gives the search of the paper.
     max_iter : int
         The cap on the iterations that bring the best model to convergence.
     tol : float
