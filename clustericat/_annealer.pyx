@@ -13,7 +13,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from clustericat._surjections cimport uses
-from mixmodpy.engine._annealing cimport between, share_rows
+from mixmodpy.engine._annealing cimport Given, between, given_in, share_rows
 from mixmodpy.engine._threads cimport Stop, await_turn, pass_turn
 from mixmodpy.families._kernel cimport floored_log
 from mixmodpy.numerics.random cimport Stream, below, open_stream, uniform
@@ -36,7 +36,7 @@ cdef struct Draft:
 
 @cython.final
 cdef class Annealer:
-    """Follows mixmodpy.engine.annealing.Annealer, on a table without gaps.
+    """Follows mixmodpy.engine.annealing.Annealer, on the completions of the rows.
 
     A structure is the `leaders` and `maps` of CorrelatedBlocks, but a block's crossings may stand
     in any order, so that the map of its leader is any permutation.
@@ -53,8 +53,9 @@ cdef class Annealer:
     cdef double price, temperature, total_weight, unit, most_cells
     cdef const int32_t[:, ::1] codes
     cdef const int64_t[::1] n_levels, starts
-    cdef const double[::1] weights
-    cdef double[:, ::1] shares, log_odds
+    cdef object completions
+    cdef Given given
+    cdef double[:, ::1] z, log_odds
     cdef int32_t[:, ::1] leaders
     cdef int32_t[:, :, ::1] maps
     # The class in hand: its rows, its counts of levels, and the gain of each block by its leader.
@@ -72,14 +73,15 @@ cdef class Annealer:
     cdef double[::1] expected, observed, linked, alpha, unmatched, pair_scores
     cdef double free  # the rows that answer it independently
 
-    def __init__(self, table, int n_classes, Stop stop):
+    def __init__(self, completions, int n_classes, Stop stop):
+        table, self.completions, self.given = completions.rows, completions, given_in(completions)
         d, n, m = len(table.codes), table.n_rows, table.schema.n_levels.max()
         self.n_classes, self.n_columns, self.stop = n_classes, d, stop
-        self.codes, self.weights = np.ascontiguousarray(table.codes), table.weights
+        self.codes = np.ascontiguousarray(table.codes)
         self.n_levels, self.starts = table.schema.n_levels, table.schema.level_starts
-        self.total_weight, self.unit = table.total_weight, min(1, table.total_weight / n)
+        self.total_weight, self.unit = table.total_weight, completions.unit
         self.price, self.most_cells = log(self.total_weight) / 2, self.total_weight / n_classes
-        self.shares, self.log_odds = np.empty((n, n_classes)), np.empty((n, n_classes))
+        self.z, self.log_odds = np.empty((n, n_classes)), np.empty((n, n_classes))
         self.answers, self.masses = np.empty((d, n), np.int32), np.empty(n)
         self.counts, self.alpha, self.unmatched = np.empty((3, self.starts[d]))
         self.independence, self.gains = np.zeros((2, d))
@@ -90,13 +92,13 @@ cdef class Annealer:
         self.inverse, self.pair_scores = np.empty(m, np.int32), np.empty(m * m)
         self.expected, self.observed, self.linked = np.empty((3, m))
 
-    def start(self, probabilities, structure, uint64_t seed):
+    def start(self, shares, structure, uint64_t seed):
         open_stream(&self.stream, seed)
-        self.shares.base[:] = probabilities * np.asarray(self.weights)[:, None]
+        self.z.base[:] = shares
         self.leaders, self.maps = [np.array(part, np.int32, order="C") for part in structure]
 
-    def probabilities(self):
-        return self.shares.base / np.asarray(self.weights)[:, None]
+    def shares(self):
+        return np.array(self.z)
 
     def structure(self):
         return np.array(self.leaders), np.array(self.maps)
@@ -178,17 +180,17 @@ cdef class Annealer:
         return score
 
     cdef double share(self) noexcept nogil:
-        return share_rows(&self.log_odds[0, 0], &self.weights[0], self.weights.shape[0],
-                          self.n_classes, self.n_classes, &self.shares[0, 0])
+        return share_rows(&self.given, &self.log_odds[0, 0], self.n_classes, self.n_classes,
+                          &self.z[0, 0])
 
     cdef void take_class(self, int k, double least) noexcept nogil:
         """Gather the rows that have at least this much in class k, and count their levels."""
         cdef Py_ssize_t i, j, n = 0
         self.k, self.total = k, 0
         self.counts[:] = 0
-        for i in range(self.weights.shape[0]):
-            if self.shares[i, k] > least * self.unit:
-                self.masses[n] = self.shares[i, k]
+        for i in range(self.z.shape[0]):
+            if self.z[i, k] > least * self.unit:
+                self.masses[n] = self.z[i, k]
                 self.total += self.masses[n]
                 for j in range(self.n_columns):
                     self.answers[j, n] = self.codes[j, i]
@@ -216,7 +218,7 @@ cdef class Annealer:
         cdef bint agrees
         cdef Draft* block
         value = log(self.total / self.total_weight)
-        for i in range(self.weights.shape[0]):
+        for i in range(self.z.shape[0]):
             self.log_odds[i, k] = value
         for leader in range(self.n_columns):
             if self.leaders[k, leader] != leader:
@@ -232,7 +234,7 @@ cdef class Annealer:
                     self.alpha[level] = log(
                         (value + smoothing) / (self.free + smoothing * self.n_levels[j]))
             if block.size == 1:
-                for i in range(self.weights.shape[0]):
+                for i in range(self.z.shape[0]):
                     self.log_odds[i, k] += self.alpha[self.starts[leader] + self.codes[leader, i]]
                 continue
             log_free = log((self.free + smoothing) / (self.total + smoothing))
@@ -242,7 +244,7 @@ cdef class Annealer:
                     value += self.alpha[self.starts[j] + self.draft_maps[j, h]]
                 value = exp(value) + self.linked[h] / (self.total + smoothing)
                 self.expected[h] = floored_log(value)
-            for i in range(self.weights.shape[0]):
+            for i in range(self.z.shape[0]):
                 h, agrees, value = self.inverse[self.codes[leader, i]], True, log_free
                 for j in block.columns[:block.size]:
                     agrees &= self.codes[j, i] == self.draft_maps[j, h]

@@ -7,7 +7,8 @@ import numpy as np
 from clustericat import breeding
 from clustericat._annealer import Annealer
 from clustericat.family import Block, CorrelatedBlocks
-from mixmodpy.engine.annealing import Annealing, Peak, Structure, completed
+from mixmodpy.engine.annealing import Annealing, Peak, Structure
+from mixmodpy.engine.completions import Completions, completions_of
 from mixmodpy.engine.tasks import current_stop
 from mixmodpy.families.model import Model
 from mixmodpy.families.multinomial import Multinomial
@@ -25,24 +26,24 @@ def annealed(
     ``models`` come best first.
     """
     n_classes, d = models[0].n_classes, len(rows.codes)
-    rows = completed(rows, models[0], seed.spawn(1)[0])
+    completions = completions_of(rows, models[0], seed.spawn(1)[0])
     annealing = Annealing(
-        lambda: Annealer(rows, n_classes, current_stop()),
-        rows,
+        lambda: Annealer(completions, n_classes, current_stop()),
+        completions,
         max(4, min(d * d // 5, 4 * d)),
         n_trials,
     )
     ends = [(model, _structure(model.family(CorrelatedBlocks))) for model in models]
     bare = _structure(CorrelatedBlocks.pooled(rows, [[]] * n_classes))
     peak, starts = breeding.search(annealing, ends, bare, seed)
-    return None if peak.score == -np.inf else (model_at(peak, rows), starts)
+    return None if peak.score == -np.inf else (model_at(peak, completions), starts)
 
 
-def model_at(peak: Peak, rows: Table) -> Model:
+def model_at(peak: Peak, completions: Completions) -> Model:
     """The peak's blocks, with the parameters that its classes give."""
-    schema, sizes = rows.schema, rows.weights @ peak.probabilities
-    annealer = Annealer(rows, len(sizes), current_stop())
-    annealer.start(peak.probabilities, peak.structure, 0)
+    schema, sizes = completions.rows.schema, peak.weights @ peak.probabilities
+    annealer = Annealer(completions, len(sizes), current_stop())
+    annealer.start(peak.shares, peak.structure, 0)
     rho, linked, alpha = annealer.parameters()
     blocks: list[list[Block]] = [[] for _ in sizes]
     for k, (leaders, maps) in enumerate(zip(*peak.structure, strict=True)):

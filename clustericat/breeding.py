@@ -104,19 +104,19 @@ def _brood(
     for cooling in Cooling.between(*CHILD, size, rng):
         one, *suitors = rng.permutation(len(peaks))[: 1 + SUITORS].tolist()
         other = min(suitors, key=distances[one].__getitem__, default=one)
-        start = crossed(peaks[one], peaks[other], annealing.rows.weights, rng)
+        start = crossed(peaks[one], peaks[other], rng)
         child = annealing.cooled(annealer, start, cooling, int(rng.integers(2**63)))
         if child.score > bar:
             children.append(child)
     return children
 
 
-def crossed(one: Peak, other: Peak, weights: Floats, rng: np.random.Generator) -> Peak:
+def crossed(one: Peak, other: Peak, rng: np.random.Generator) -> Peak:
     """``one``, with the blocks that ``other`` has for one of its classes.
 
     Either that class also brings its rows, or all classes lie halfway between the parents'.
     """
-    overlaps = (one.probabilities.T * weights) @ other.probabilities
+    overlaps = one.shares.T @ other.probabilities
     order = linear_sum_assignment(overlaps, maximize=True)[1]
     k, theirs = rng.integers(len(order)), other.probabilities[:, order]
     structure = tuple(part.copy() for part in one.structure)
@@ -129,4 +129,4 @@ def crossed(one: Peak, other: Peak, weights: Floats, rng: np.random.Generator) -
         probabilities[:, k] = theirs[:, k]
     else:
         probabilities = (one.probabilities + theirs) / 2
-    return Peak(probabilities, structure, one.score - PROMISING)
+    return Peak((one.weights + other.weights) / 2, probabilities, structure, one.score - PROMISING)

@@ -8,7 +8,7 @@ from libc.stdint cimport int32_t, uint64_t
 from comodes._counts cimport Ranked, log_without, sort_falling
 from comodes._partition cimport Block, Partition
 from comodes._units cimport add_to_units, fill_units
-from mixmodpy.engine._annealing cimport between, share_rows
+from mixmodpy.engine._annealing cimport Given, between, given_in, share_rows
 from mixmodpy.engine._threads cimport Stop, await_turn, pass_turn
 from mixmodpy.families._kernel cimport floored_log
 from mixmodpy.numerics.random cimport Stream, open_stream, uniform
@@ -20,7 +20,7 @@ cdef double LEAST_COUNT = 0.5  # of a mode, in rows
 
 
 cdef class Annealer(Partition):
-    """Follows mixmodpy.engine.annealing.Annealer, on a table without gaps.
+    """Follows mixmodpy.engine.annealing.Annealer, on the completions of the rows.
 
     A structure is the block of each column, and then the mode numbers, which `start` ignores.
 
@@ -31,7 +31,8 @@ cdef class Annealer(Partition):
 
     cdef Stream stream
     cdef Stop stop
-    cdef const double[::1] weights
+    cdef object completions
+    cdef Given given
     cdef double[:, ::1] z, log_odds, log_alpha
     cdef double[::1] log_sizes, sizes
     cdef int32_t[:, ::1] n_modes
@@ -39,10 +40,11 @@ cdef class Annealer(Partition):
     cdef Py_ssize_t n_chosen  # the mode number that `choose_modes` found
     cdef double rest, charge  # the rows outside those modes, and what the modes pay
 
-    def __init__(self, table, int n_classes, int min_blocks, Stop stop):
-        self.weights, self.total_weight, self.stop = table.weights, table.total_weight, stop
+    def __init__(self, completions, int n_classes, int min_blocks, Stop stop):
+        table, self.completions, self.given = completions.rows, completions, given_in(completions)
+        self.total_weight, self.stop = table.total_weight, stop
         self.price = log(self.total_weight) / 2
-        self.least_count = LEAST_COUNT * min(1, self.total_weight / table.n_rows)
+        self.least_count = LEAST_COUNT * completions.unit
         shares = np.zeros((table.n_rows, round_up(n_classes, 4)))
         self.z, self.log_odds, self.log_alpha = shares, shares.copy(), shares.copy()
         self.sizes, self.log_sizes = np.zeros((2, shares.shape[1]))
@@ -50,11 +52,11 @@ cdef class Annealer(Partition):
         codes = np.array(table.codes, order="C")
         Partition.__init__(self, codes, table.schema.n_levels, shares, n_classes, [], min_blocks)
 
-    def start(self, probabilities, structure, uint64_t seed):
+    def start(self, shares, structure, uint64_t seed):
         cdef const int32_t[::1] partition = np.array(structure[0], np.int32)
         cdef int j, column
         open_stream(&self.stream, seed)
-        self.z.base[:, :self.n_classes] = probabilities * np.asarray(self.weights)[:, None]
+        self.z.base[:, :self.n_classes] = shares
         self.n_blocks = np.max(partition) + 1
         for j in range(self.n_columns + 1):
             self.blocks[j].n_columns = 0
@@ -66,8 +68,8 @@ cdef class Annealer(Partition):
             self.cross(&self.blocks[j])
         self.count_classes()
 
-    def probabilities(self):
-        return self.z.base[:, :self.n_classes] / np.asarray(self.weights)[:, None]
+    def shares(self):
+        return self.z.base[:, :self.n_classes].copy()
 
     def structure(self):
         return np.array(self.block_of), np.array(self.n_modes[:, :self.n_blocks])
@@ -194,8 +196,8 @@ cdef class Annealer(Partition):
                         log(self.ranked[h].count + smoothing) - log_total)
             add_to_units(&self.log_odds[0, 0], &self.log_alpha[0, 0], block.cells, self.n_units,
                          self.width)
-        score += share_rows(&self.log_odds[0, 0], &self.weights[0], self.n_units, self.n_classes,
-                            self.width, &self.z[0, 0])
+        score += share_rows(&self.given, &self.log_odds[0, 0], self.n_classes, self.width,
+                            &self.z[0, 0])
         self.count_classes()
         return score
 

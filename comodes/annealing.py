@@ -7,7 +7,8 @@ import numpy as np
 from comodes._annealer import Annealer
 from comodes.family import Modes, groups_of
 from comodes.starts import Structure, model_from_classes
-from mixmodpy.engine.annealing import Annealing, completed
+from mixmodpy.engine.annealing import Annealing
+from mixmodpy.engine.completions import completions_of
 from mixmodpy.engine.tasks import current_stop
 from mixmodpy.families.model import Model
 from mixmodpy.tables.table import Table
@@ -28,10 +29,10 @@ def annealed(
     ``models`` come best first. Without ``min_blocks`` their blocks are kept.
     """
     best, d = models[0], len(rows.codes)
-    law, rows = best.family(Modes), completed(rows, best, seed.spawn(1)[0])
+    law, completions = best.family(Modes), completions_of(rows, best, seed.spawn(1)[0])
     annealing = Annealing(
-        lambda: Annealer(rows, best.n_classes, min_blocks or 1, current_stop()),
-        rows,
+        lambda: Annealer(completions, best.n_classes, min_blocks or 1, current_stop()),
+        completions,
         0 if min_blocks in (None, d) else max(2, min(d * d // 12, 2 * d)),
         2 * n_trials if rows.codes.size <= TINY else n_trials,
     )
@@ -41,5 +42,5 @@ def annealed(
         return None
     partition, n_modes = peak.structure
     structure = Structure(groups_of(partition), n_modes.astype(np.int64))
-    shares = SHARPNESS * peak.probabilities * (rows.weights / rows.weights.mean())[:, None]
-    return model_from_classes(rows.schema, structure, rows.codes, shares, law.smoothing), starts
+    codes, shares = completions.rows.codes, SHARPNESS * peak.shares / rows.weights.mean()
+    return model_from_classes(rows.schema, structure, codes, shares, law.smoothing), starts

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import cycle, islice
 from typing import NamedTuple, Protocol, Self
@@ -17,6 +17,7 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from mixmodpy.engine.completions import Completions
 from mixmodpy.engine.geometry import Geometry
 from mixmodpy.engine.moves import Moves
 from mixmodpy.engine.posterior import posterior
@@ -35,7 +36,6 @@ GAIN, SAME, HOPELESS = 0.01, 0.1, 6.0  # differences of score: better, equal, an
 MAX_ITER = 300
 LAST_HEAT, LAST_SMOOTHING = 0.7, 0.2
 MOST_SWEPT = 40  # columns; a sweep's cost grows with their square
-MOST_COPIES = 8  # of a heavy row with gaps, each with a completion of its own
 
 
 class Cooling(NamedTuple):
@@ -60,7 +60,8 @@ TRIALS = Cooling(6, 1.0, 0.3), Cooling(40, 4.0, 4.0)  # after a move
 class Annealer(Protocol):
     """A block model under way. Its score is L - (nu / 2) ln n, up to a constant."""
 
-    def start(self, probabilities: Floats, structure: Structure, seed: int) -> None: ...
+    def start(self, shares: Floats, structure: Structure, seed: int) -> None:
+        """``shares`` is the weight of each completion in each class."""
 
     def cool(self, n_steps: int, n_moves: int, heats: Span, smoothings: Span) -> None:
         """In each step, Metropolis moves on the structure with the classes held, then one of EM.
@@ -74,17 +75,33 @@ class Annealer(Protocol):
     def converge(self, max_iter: int, tol: float) -> float:
         """Run EM until an iteration gains less than ``tol``, and return the score."""
 
-    def probabilities(self) -> Floats: ...
+    def shares(self) -> Floats: ...
 
     def structure(self) -> Structure: ...
 
 
 class Peak(NamedTuple):
-    """Class probabilities and a structure. The score is -inf if a class has no row."""
+    """The weights and class probabilities of the completions, and a structure.
 
+    The score is -inf if a class has no row.
+    """
+
+    weights: Floats
     probabilities: Floats
     structure: Structure
     score: float = -np.inf
+
+    @classmethod
+    def of(cls, annealer: Annealer, score: float) -> Self:
+        shares = annealer.shares()
+        weights = shares.sum(axis=1)
+        shares[weights == 0] = 1
+        probabilities = shares / shares.sum(axis=1, keepdims=True)
+        return cls(weights, probabilities, annealer.structure(), score)
+
+    @property
+    def shares(self) -> Floats:
+        return self.probabilities * self.weights[:, None]
 
 
 class Annealed(NamedTuple):
@@ -102,8 +119,7 @@ class Annealing:
     ----------
     annealer : callable
         Makes an annealer for one thread.
-    rows : Table
-        Without gaps.
+    completions : Completions
     n_moves : int
         On the structure, in each step. With 0 the blocks stay as they are.
     n_trials : int
@@ -113,10 +129,14 @@ class Annealing:
     """
 
     annealer: Callable[[], Annealer]
-    rows: Table
+    completions: Completions
     n_moves: int
     n_trials: int
     tol: float = 1e-3
+
+    @property
+    def rows(self) -> Table:
+        return self.completions.rows
 
     def search(self, ends: Ends, bare: Structure, seed: np.random.SeedSequence) -> Annealed:
         """Improve many starts by moves, and after each round keep the better half of them.
@@ -145,13 +165,13 @@ class Annealing:
 
         The others have the ``bare`` structure, and classes from k-means or by chance.
         """
-        n = len(coolings)
+        n, peak = len(coolings), partial(Peak, self.rows.weights)
         starts = [
-            (Peak(posterior(model, self.rows).probabilities, structure), Cooling(0, 1, 1))
+            (peak(posterior(model, self.rows).probabilities, structure), Cooling(0, 1, 1))
             for model, structure in ends[: n // 2]
         ]
         partitions = self._partitions(ends[0][0].n_classes, n - len(starts), seed)
-        starts += zip([Peak(partition, bare) for partition in partitions], coolings, strict=False)
+        starts += zip([peak(partition, bare) for partition in partitions], coolings, strict=False)
         return run_tasks(self._first_peak, zip(starts, seed.spawn(n), strict=True))
 
     def improved(
@@ -163,17 +183,16 @@ class Annealing:
 
     def cooled(self, annealer: Annealer, start: Peak, cooling: Cooling, seed: int) -> Peak:
         """Where annealing leads. Sweeps follow if that is above the score of ``start``."""
-        row = min(1.0, self.rows.total_weight / self.rows.n_rows)  # weights may be shares
-        annealer.start(start.probabilities, start.structure, seed)
+        row = self.completions.unit
+        annealer.start(start.shares, start.structure, seed)
         smoothings = row * cooling.smoothing, row * LAST_SMOOTHING
         annealer.cool(round(cooling.steps), self.n_moves, (cooling.heat, LAST_HEAT), smoothings)
         before, score = start.score, annealer.converge(MAX_ITER, self.tol)
         while self.n_moves and len(self.rows.codes) <= MOST_SWEPT and score > before + SAME:
             annealer.sweep()
             before, score = score, annealer.converge(MAX_ITER, self.tol)
-        probabilities = annealer.probabilities()
-        whole = (self.rows.weights @ probabilities).min() > row / 2 and math.isfinite(score)
-        return Peak(probabilities, annealer.structure(), score if whole else -np.inf)
+        whole = annealer.shares().sum(axis=0).min() > row / 2 and math.isfinite(score)
+        return Peak.of(annealer, score if whole else -np.inf)
 
     def _partitions(self, n_classes: int, n: int, seed: np.random.SeedSequence) -> list[Floats]:
         if n_classes == 1:
@@ -192,7 +211,7 @@ class Annealing:
         peak, rng, annealer = job[0], np.random.default_rng(job[1]), self.annealer()
         moves = _MovesByKind(peak.probabilities, self.rows)
         for cooling in Cooling.between(*TRIALS, n_trials, rng):
-            moved = Peak(moves.draw(rng), peak.structure, peak.score - HOPELESS)
+            moved = Peak(peak.weights, moves.draw(rng), peak.structure, peak.score - HOPELESS)
             found = self.cooled(annealer, moved, cooling, int(rng.integers(2**63)))
             if found.score > peak.score + GAIN:
                 peak, moves = found, _MovesByKind(found.probabilities, self.rows)
@@ -227,20 +246,3 @@ class _MovesByKind:
     @lazy
     def _relocated(self) -> list[Floats]:
         return list(islice(self.moves.relocations(), MOST_RELOCATIONS))
-
-
-def completed(rows: Table, model: Model, seed: np.random.SeedSequence) -> Table:
-    """Categorical rows with each gap drawn from the model, given the row's other answers."""
-    if not rows.has_missing:
-        return rows
-    rng = np.random.default_rng(seed)
-    copies = np.where((rows.codes < 0).any(axis=0), np.ceil(rows.weights).clip(1, MOST_COPIES), 1)
-    origins = np.arange(rows.n_rows).repeat(copies.astype(int))
-    rows = replace(rows.take(origins), weights=(rows.weights / copies)[origins])
-    for j, m in enumerate(rows.schema.n_levels.tolist()):
-        if len(gaps := np.flatnonzero(rows.codes[j] < 0)):
-            tried = rows.take(gaps.repeat(m))
-            tried.codes[j] = np.tile(np.arange(m), len(gaps))
-            logs = posterior(model, tried, probabilities=False).log_densities.reshape(-1, m)
-            rows.codes[j, gaps] = (logs + rng.gumbel(size=logs.shape)).argmax(axis=1)
-    return replace(rows)  # which forgets what it knew of the gaps

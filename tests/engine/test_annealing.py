@@ -10,13 +10,17 @@ from clustericat import ConditionalCorrelation, clustercat
 from clustericat._annealer import Annealer as CorrelationAnnealer
 from clustericat.annealing import model_at
 from clustericat.breeding import crossed, survivors
+from clustericat.family import CorrelatedBlocks
 from comodes import CoModescluster, ConditionalModes
 from comodes._annealer import Annealer as ModesAnnealer
 from comodes.family import groups_of
 from comodes.starts import Structure, model_from_classes
 from mixmodpy.engine._threads import Stop
-from mixmodpy.engine.annealing import Peak, completed
+from mixmodpy.engine.annealing import Peak
+from mixmodpy.engine.completions import MOST_COMPLETIONS, completions_of
 from mixmodpy.engine.posterior import posterior
+from mixmodpy.families.model import Model
+from mixmodpy.families.proportions import Proportions
 from mixmodpy.tables.encoding import training_table
 from mixmodpy.tables.ordering import Ordering
 
@@ -35,12 +39,21 @@ def copied(missing=0.0):
     return frame.mask(rng.random(frame.shape) < missing).astype("category")
 
 
-def cooled(annealer, rows, structure):
-    annealer.start(np.random.default_rng(0).dirichlet([1, 1], rows.n_rows), structure, 0)
+def table_of(missing):
+    """Its rows have so few gaps that all their completions are listed."""
+    frame = copied(missing)
+    frame = frame[(frame.isna() * (frame.nunique() - 1) + 1).prod(axis=1) <= MOST_COMPLETIONS]
+    rows = Ordering(training_table(frame, "categorical")).table
+    pooled = Model(rows.schema, Proportions.uniform(1), (CorrelatedBlocks.pooled(rows, [[]]),))
+    return rows, completions_of(rows, pooled, np.random.SeedSequence(0))
+
+
+def cooled(annealer, whole, structure):
+    probabilities = np.random.default_rng(0).dirichlet([1, 1], whole.rows.n_rows)
+    annealer.start(Peak(whole.rows.weights, probabilities, structure).shares, structure, 0)
     annealer.cool(40, 20, (3, 0.5), (0.5, 0.5))
     annealer.sweep()
-    score = annealer.converge(2000, 1e-8)
-    return Peak(annealer.probabilities(), annealer.structure(), score)
+    return Peak.of(annealer, annealer.converge(2000, 1e-8))
 
 
 def half_bic(model, rows, n_shared):
@@ -48,21 +61,22 @@ def half_bic(model, rows, n_shared):
     return posterior(model, rows).loglik - price * (model.n_parameters - n_shared)
 
 
-def test_the_score_of_modes_is_the_bic():
-    rows = Ordering(training_table(copied(), "categorical")).table
-    peak = cooled(ModesAnnealer(rows, 2, 3, Stop()), rows, (np.arange(6),))
+@pytest.mark.parametrize("missing", [0, 0.1])
+def test_the_score_of_modes_is_the_bic(missing):
+    rows, whole = table_of(missing)
+    peak = cooled(ModesAnnealer(whole, 2, 3, Stop()), whole, (np.arange(6),))
     structure = Structure(groups_of(peak.structure[0]), peak.structure[1].astype(np.int64))
-    shares = 1e9 * peak.probabilities * rows.weights[:, None]
-    model = model_from_classes(rows.schema, structure, rows.codes, shares, 0)
+    model = model_from_classes(rows.schema, structure, whole.rows.codes, 1e9 * peak.shares, 0)
     assert 3 <= len(structure.groups) < 6
     assert peak.score == pytest.approx(half_bic(model, rows, 1), abs=1e-3)
 
 
-def test_the_score_of_correlated_blocks_is_the_bic():
-    rows = Ordering(training_table(copied(), "categorical")).table
+@pytest.mark.parametrize("missing", [0, 0.1])
+def test_the_score_of_correlated_blocks_is_the_bic(missing):
+    rows, whole = table_of(missing)
     bare = np.tile(np.arange(6), (2, 1)), np.zeros((2, 6, 3))
-    peak = cooled(CorrelationAnnealer(rows, 2, Stop()), rows, bare)
-    model = model_at(peak, rows)
+    peak = cooled(CorrelationAnnealer(whole, 2, Stop()), whole, bare)
+    model = model_at(peak, whole)
     model.families[0].check(rows.schema)
     assert model.n_parameters > 19  # those of the latent class model
     assert peak.score == pytest.approx(half_bic(model, rows, 19), abs=0.1)
@@ -96,7 +110,7 @@ def test_it_beats_short_chains_on_the_votes(make):
 
 def peak_of(labels, score, tag=0):
     """Three classes, whose one-column structures read tag, tag + 1 and tag + 2."""
-    return Peak(np.eye(3)[labels], (tag + np.arange(3)[:, None],), score)
+    return Peak(np.ones(len(labels)), np.eye(3)[labels], (tag + np.arange(3)[:, None],), score)
 
 
 def test_the_best_of_each_niche_survives_whatever_the_order_of_its_classes():
@@ -116,7 +130,7 @@ def test_a_child_takes_the_blocks_of_the_matching_class():
     labels, rng, taken = np.arange(90) % 3, np.random.default_rng(0), set()
     one, other = peak_of(labels, -1), peak_of((labels + 1) % 3, -2, tag=10)
     for _ in range(30):
-        child = crossed(one, other, np.ones(90), rng)
+        child = crossed(one, other, rng)
         np.testing.assert_allclose(child.probabilities, one.probabilities, atol=1e-12)
         taken.add(tuple(child.structure[0].ravel().tolist()))
     assert taken == {(11, 1, 2), (0, 12, 2), (0, 1, 10)}
@@ -138,16 +152,10 @@ def test_with_gaps_it_loses_nothing_and_threads_change_nothing(make):
     assert one.bic(frame) <= plain.bic(frame)
 
 
-def test_gaps_are_drawn_given_the_other_answers():
-    frame = copied().assign(q1=lambda frame: frame["q0"])
-    model = ConditionalModes(1, blocks=[["q0", "q1"]], n_modes=[3, 1, 1, 2, 1]).fit(frame)
-    frame.loc[::3, "q1"] = np.nan
-    rows = training_table(frame, "categorical")
-    whole = completed(rows, model.core.model, np.random.SeedSequence(0))
-    assert rows.has_missing
-    assert not whole.has_missing
-    assert (whole.codes[0] == whole.codes[1]).all()
-    assert whole.total_weight == pytest.approx(400)
+def test_with_gaps_it_ends_near_the_best_known_modes():
+    """The best known BIC is 6108.2. A search on one draw of the gaps ends as high as 6135."""
+    frame = example_data("votes").iloc[:, 1:]
+    assert ConditionalModes(2, random_state=0).fit(frame).bic(frame) < 6112
 
 
 def test_rs_calls_keep_the_chains_alone():
