@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from clustericat import breeding
@@ -16,6 +18,7 @@ from mixmodpy.families.proportions import Proportions
 from mixmodpy.tables.table import Table
 
 SOFTENING = 1e-4  # EM never leaves a probability of 0, so each borrows this from a uniform law
+FIXED_COST = 1000  # of a trial, in rows; completions make trials dearer, and so fewer
 
 
 def annealed(
@@ -31,7 +34,7 @@ def annealed(
         lambda: Annealer(completions, n_classes, current_stop()),
         completions,
         max(4, min(d * d // 5, 4 * d)),
-        n_trials,
+        math.ceil(n_trials * (rows.n_rows + FIXED_COST) / (completions.rows.n_rows + FIXED_COST)),
     )
     ends = [(model, _structure(model.family(CorrelatedBlocks))) for model in models]
     bare = _structure(CorrelatedBlocks.pooled(rows, [[]] * n_classes))
