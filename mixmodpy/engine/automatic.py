@@ -9,7 +9,7 @@ import numpy as np
 
 from mixmodpy.engine._sweep import Algorithm
 from mixmodpy.engine.climbing import Climber, Run, best_of
-from mixmodpy.engine.exploring import Found, explore, improved
+from mixmodpy.engine.exploring import Found, explore, explore_twice, improved
 from mixmodpy.engine.fitting import Fit, FitError, explain_failure, fit_model
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.engine.sampling import enriched_rows, sample_size, search_rows
@@ -37,13 +37,16 @@ class Problem:
     def climber(self, rows: Table) -> Climber:
         return Climber(blunted(self.pooled), rows, self.stages[0])
 
-    def explore(self, climber: Climber) -> Found:
+    def explore(self, climber: Climber, alone: bool = True) -> Found:
+        """A model is not ``alone`` if many others of its K lend it their starts."""
         if self.pooled.n_classes == 1 or _all_known(climber.rows):
             run = climber.from_model(climber.pooled)
             return Found(climber.race([run]), [run], run)
         # Models of one search that share a seed still try different starts.
         key = [self.seed, zlib.crc32(self.pooled.name.encode()), self.pooled.n_classes]
-        return explore(climber, self.n_init, np.random.SeedSequence(key))
+        return (explore_twice if alone else explore)(
+            climber, self.n_init, np.random.SeedSequence(key)
+        )
 
 
 @one_blas_thread

@@ -23,6 +23,9 @@ OVERFITTED = 0.1  # parameters for each row, above which a class holds on to the
 RANDOM_TRIES = 2  # short runs for each start from random rows
 LAST_TRIES = 10  # for each of n_init, once every other start has degenerated
 MOVES_AT_ONCE = 2
+# A second search follows unless this share of the starts agree. It has up to DEEPER times the
+# effort, and less as an iteration's cost nears CHEAP or as n_init falls below USUAL.
+NEARLY_ALL, DEEPER, CHEAP, USUAL = 0.8, 4, 5e5, 10
 MOST_ROUNDS = 200  # of moves; each has found a better maximum
 
 
@@ -37,12 +40,15 @@ class Found(NamedTuple):
     origin: Run | None = None
 
 
-def explore(climber: Climber, n_init: int, seed: np.random.SeedSequence) -> Found:
+def explore(
+    climber: Climber, n_init: int, seed: np.random.SeedSequence, again: bool = False
+) -> Found:
     """Race some starts and improve the leader by moves, with more starts while they disagree.
 
     Starts come in waves of half of ``n_init``. On a small table there are at least two waves.
+    A search that is made ``again`` leaves out the start that is not random.
     """
-    kinds, starts = _kinds_of_start(climber), []
+    kinds, starts = _kinds_of_start(climber, again), []
     best = origin = None
     for wave, stream in enumerate(seed.spawn(MOST_WAVES), start=1):
         size = (n_init + wave % 2) // 2
@@ -65,6 +71,22 @@ def explore(climber: Climber, n_init: int, seed: np.random.SeedSequence) -> Foun
         starts += [climber.from_random_rows(one, 1) for one in seeds]
         best = origin = climber.race(starts)
     return Found(best, starts, origin)
+
+
+def explore_twice(climber: Climber, n_init: int, seed: np.random.SeedSequence) -> Found:
+    """``explore`` and, where that is cheap and its starts disagree, a longer search beside it.
+
+    A few starts that agree may only have found the widest maximum, and not the highest.
+    """
+    first = explore(climber, n_init, seed)
+    effort = int(n_init * min(DEEPER, DEEPER * n_init / USUAL, CHEAP / climber.cost))
+    if effort <= n_init or first.best is None or not has_room(climber.pooled, climber.rows):
+        return first
+    if _count_at(first.best, first.starts) >= NEARLY_ALL * len(first.starts):
+        return first
+    second = explore(climber, effort, seed.spawn(1)[0], again=True)
+    better = second if second.best is not None and second.best.beats(first.best) else first
+    return better._replace(starts=first.starts + second.starts)
 
 
 def improved(run: Run, patience: int, to_leg: int = LAST) -> Run:
@@ -94,7 +116,7 @@ def _count_at(best: Run, starts: list[Run]) -> int:
     return sum(run.agrees_with(best) for run in starts)
 
 
-def _kinds_of_start(climber: Climber) -> Iterator[Callable[[int], Run]]:
+def _kinds_of_start(climber: Climber, again: bool) -> Iterator[Callable[[int], Run]]:
     """Without end. A kind that is not random comes once, so that it counts once."""
     geometry, n_classes = Geometry.of(climber.rows), climber.n_classes
 
@@ -106,4 +128,5 @@ def _kinds_of_start(climber: Climber) -> Iterator[Callable[[int], Run]]:
 
     random = partial(climber.from_random_rows, n_tries=RANDOM_TRIES)
     first, *others = (partial(kmeans, view) for view in geometry.views(n_classes))
-    return chain([first, random, partial(divided, [0, 1])], cycle([*others, random, first, random]))
+    opening = [] if again else [first, random, partial(divided, [0, 1])]
+    return chain(opening, cycle([*others, random, first, random]))

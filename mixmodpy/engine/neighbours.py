@@ -58,8 +58,8 @@ class _Node:
     def is_sound(self) -> bool:
         return (run := self.best) is not None and run.sound
 
-    def explore(self) -> None:
-        self.own = self.problem.explore(self.climber)
+    def explore(self, alone: bool = False) -> None:
+        self.own = self.problem.explore(self.climber, alone)
 
     def borrow(self, run: Run | None, start: Floats | None = None) -> None:
         """Start from the run of another model, unless that was already done.
@@ -95,7 +95,7 @@ class _Node:
         if self.borrowed is not None:
             self.borrowed = self.climber.race([self.borrowed])
         if self.own is None and (self.best is None or (insist and not self.is_sound)):
-            self.own = replace(self.problem, n_init=FEW_STARTS).explore(self.climber)
+            self.own = replace(self.problem, n_init=FEW_STARTS).explore(self.climber, alone=False)
         best = self.best
         if best is None or best is not self.borrowed:
             assert self.own is not None
@@ -128,7 +128,7 @@ def fit_together(
 
     few = len(by_line) <= FEW_LINES
     if few:
-        each(_Node.explore, _slowest_first(nodes))
+        each(partial(_Node.explore, alone=True), _slowest_first(nodes))
     else:
         geometry, sizes = Geometry.of(rows), {node.n_classes for node in nodes} - {1}
         partitions = {k: geometry.kmeans(geometry.views(k)[0], k, problems[0].seed) for k in sizes}

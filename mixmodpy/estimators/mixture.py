@@ -103,7 +103,8 @@ class Mixture(Clusterer):
         likeliest or the mean iterate of a chain. Labels count from 0, with -1 for unknown.
     n_init : int
         The number of starts. Under "auto" it sets the effort: there are half as many if they agree
-        on a large table, and up to three times as many if they disagree.
+        on a large table, and up to three times as many if they disagree. On a small table, starts
+        that disagree are followed by a second search with up to four times the effort.
     max_iter : int, optional
         The cap for each algorithm: by default 5000, and 200 for SEM, which runs them all.
     tol : float

@@ -14,6 +14,7 @@ from scipy.special import k0e, kve
 from mixmodpy.families import checks
 from mixmodpy.families._kernel import Kernel
 from mixmodpy.families._laplace import LaplaceKernel
+from mixmodpy.families.base import Spike
 from mixmodpy.families.degeneracy import rows_at_hand
 from mixmodpy.families.elliptical import regressed
 from mixmodpy.families.estimates import Estimates, Unanswered, by_column
@@ -73,6 +74,10 @@ class AsymmetricLaplace(Structured):
         alpha = self.skewness
         spread = alpha[:, :, None] * alpha[:, None] if self.correlated else alpha**2
         return Gaussian(self.means + alpha, self.covariances + spread, self.structure, self.prior)
+
+    def spikes(self, table: Table) -> list[Spike]:
+        """By the covariances, since a wide class with a sharp edge has a thin scale matrix."""
+        return self.gaussian().spikes(table)
 
     def blunted(self, blunt: bool = True) -> Self:
         return replace(self, blunting=BLUNTING * blunt)

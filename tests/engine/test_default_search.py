@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, mixed_table
+from helpers import ROOT, example_data, mixed_table
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import adjusted_rand_score
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -28,6 +28,7 @@ from mixmodpy.engine.moves import Moves
 from mixmodpy.engine.posterior import open_sweeper
 from mixmodpy.engine.soundness import flaw_of
 from mixmodpy.engine.strategy import Stage
+from mixmodpy.families.laplace import AsymmetricLaplace
 from mixmodpy.families.precision import recorded_precision
 from mixmodpy.numerics.blas import one_blas_thread
 from mixmodpy.tables.encoding import training_table
@@ -222,3 +223,31 @@ def test_the_recorded_precision_is_the_common_step():
     columns = [x, x.round(1), (3 * x).round() / 3, np.append(x[1:].round(2), 0.354)]
     found = recorded_precision(training_table(np.column_stack(columns)))
     assert_allclose(found, [0, 0.1, 1 / 3, 0.01], rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_widest_maximum_is_not_taken_for_the_highest(seed):
+    """Most starts end 5.6 lower. The best of 2,000 short random runs gives this likelihood."""
+    measurements = example_data("ais").select_dtypes("number")
+    fit = Mixture(3, covariance="EEE", random_state=seed).fit(measurements)
+    assert fit.loglik_ == pytest.approx(-4891.355, abs=0.01)
+
+
+def test_starts_that_agree_or_a_low_n_init_need_no_second_search():
+    def n_starts(n_classes, **effort):
+        fit = Mixture(n_classes, random_state=0, **effort).fit(data("faithful"))
+        return fit.fit_statistics()["value"]["n_starts"]
+
+    assert n_starts(2) == 10
+    assert n_starts(6) > 30
+    assert n_starts(6, n_init=2) <= 6
+
+
+@pytest.mark.parametrize(("skewness", "spurious"), [(10, False), (0, True)])
+def test_a_skewed_class_with_a_sharp_edge_is_not_on_a_plane(skewness, spurious):
+    """Its scale matrix is thin along the diagonal, but the class is so only without skewness."""
+    rows = training_table(np.random.default_rng(0).normal(0, 10, (200, 2)).round(), "continuous")
+    scales = np.array([[[50, -49.99], [-49.99, 50]], [[100, 0], [0, 100]]])
+    alpha = np.array([[skewness, skewness], [0.0, 0.0]])
+    law = AsymmetricLaplace(np.zeros((2, 2)), scales, "VVV", skewness=alpha)
+    assert [spike.k for spike in law.spikes(rows)] == [0] * spurious
