@@ -82,6 +82,7 @@ def test_the_command_fills_one_screen_with_shares_in_bounds(people, tmp_path, mo
     assert len(lines := text.splitlines()) < 24
     assert max(map(len, lines)) <= 80
     assert all(part in text for part in ("Class 2 (", " BIC ", "The classes differ in member"))
+    assert " ".join(text.split()).count("(adjusted p ") == 2
     assert not re.search(r"Ekjh|-\d+%|10[1-9]%|Warnings", text)
 
 

@@ -15,7 +15,7 @@ from mixmodpy.report.doubts import Doubt
 from mixmodpy.report.fit_table import classes
 from mixmodpy.report.headings import heading, p_text
 from mixmodpy.report.labels import column_labels, joined, percent
-from mixmodpy.report.outcomes import Outcomes
+from mixmodpy.report.outcomes import ADJUSTED_BY, Outcomes
 from mixmodpy.report.predictors import Predictors
 from mixmodpy.report.summary import Summary
 from mixmodpy.report.traits import class_sentences
@@ -116,14 +116,15 @@ class Account:
         found = []
         if self.predictors is not None:
             p_values = self.predictors.tests["p_value"]
-            found.append(_tested(p_values, "The class depends on {}", "the class depends on {}"))
+            found.append(_tested(p_values, "the class depends on {}"))
         if self.outcomes is not None:
             p_values = self.outcomes.tests["adjusted_p_value"]
-            found.append(_tested(p_values, "The classes differ in {}", "the classes differ in {}"))
+            kind = "adjusted " * (len(p_values) > 1 and self.outcomes._adjust in ADJUSTED_BY)
+            found.append(_tested(p_values, "the classes differ in {}", kind))
             found[-1] = " ".join(filter(None, [found[-1], *_by_class(self.outcomes)]))
         if self.invariance is not None and "same proportions" in self.invariance.models.index:
             p_values = self.invariance.models["p_value"].iloc[[1]].set_axis(["their class sizes"])
-            found.append(_tested(p_values, "The groups differ in {}", "the groups differ in {}"))
+            found.append(_tested(p_values, "the groups differ in {}"))
         if self.invariance is not None and (p_value := self.invariance.p_value) >= 0:
             found.append(
                 f"The groups differ in what the classes look like ({p_text(p_value)})."
@@ -161,12 +162,12 @@ def _by_class(outcomes: Outcomes) -> list[str]:
     return sentences
 
 
-def _tested(p_values: pd.Series, found: str, doubted: str) -> str:
+def _tested(p_values: pd.Series, claim: str, kind: str = "") -> str:
     clear, unclear = (
-        [f"{name} ({p_text(p_value)})" for name, p_value in p_values[chosen].items()]
+        [f"{name} ({kind}{p_text(p_value)})" for name, p_value in p_values[chosen].items()]
         for chosen in (p_values < 0.05, p_values >= 0.05)
     )
-    sentences = [f"{found.format(joined(clear))}."] if clear else []
+    sentences = [f"{claim.capitalize().format(joined(clear))}."] if clear else []
     if unclear:
-        sentences.append(f"There is no clear sign that {doubted.format(joined(unclear, 'or'))}.")
+        sentences.append(f"There is no clear sign that {claim.format(joined(unclear, 'or'))}.")
     return " ".join(sentences)
