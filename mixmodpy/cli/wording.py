@@ -30,6 +30,7 @@ _PHRASES = {
     "method='ml'": "--correction ml",
     "method='bch'": "--correction bch",
     ", or variances='equal'": "",
+    "fit_table(bootstrap=100)": "--bootstrap",
     "`vlmr=True`": "--vlmr",
     "Raise the cap": "Try fewer classes with -k, or another --seed",
     "or make more columns invariant": "or name fewer columns in --vary",

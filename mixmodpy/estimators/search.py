@@ -129,7 +129,8 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         self._rank(fit_candidates(jobs, self.criterion, self.n_jobs, self.progress))
         self.best_estimator_._warn_if_capped()
         for doubt in self._doubts():
-            warnings.warn(doubt.text, stacklevel=2)
+            if doubt.warned:
+                warnings.warn(doubt.text, stacklevel=2)
         return self
 
     def double_cross_validate(
@@ -217,7 +218,8 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         """None for classifiers, whose K is given, or where a model finds its own K."""
         choosing = all(hasattr(one, "n_components") for one in self._templates())
         fits = [one and one._record.fit for one in self.estimators_]
-        return doubts_of(self.results_, fits, self.criterion) if choosing else []
+        n = self.best_estimator_._record.n
+        return doubts_of(self.results_, fits, self.criterion, n) if choosing else []
 
     def __sklearn_tags__(self) -> Tags:
         return get_tags(self._templates()[0])

@@ -8,18 +8,24 @@ from typing import NamedTuple
 import pandas as pd
 
 from mixmodpy.engine.fitting import Fit
-from mixmodpy.engine.soundness import TOO_SMALL
+from mixmodpy.engine.soundness import SHORT, TOO_SMALL
+from mixmodpy.report.fit_table import classes
+
+CLEAR_LEAD = 6.0  # in BIC: odds of 20 to 1
 
 
 class Doubt(NamedTuple):
-    """A warning, and for one that bears on the number of classes a clause for the headline."""
+    """A caution, any clause that it adds to the headline, and whether ``fit`` warns of it."""
 
     text: str
     clause: str = ""
+    warned: bool = True
 
 
-def doubts_of(results: pd.DataFrame, fits: Sequence[Fit | None], criterion: str) -> list[Doubt]:
-    """From the ``results_`` of a search among clustering models, and the fit of each row."""
+def doubts_of(
+    results: pd.DataFrame, fits: Sequence[Fit | None], criterion: str, n: float
+) -> list[Doubt]:
+    """From the ``results_`` of a search for classes among n rows, and each candidate's fit."""
     if "spurious" not in results:  # a model file from before that column
         results = results.assign(spurious="")
     k, tried = int(results["n_components"].iloc[0]), results["n_components"].dropna()
@@ -41,7 +47,21 @@ def doubts_of(results: pd.DataFrame, fits: Sequence[Fit | None], criterion: str)
             f"over as spurious. {piles[0][1]}"
         )
         doubts.append(Doubt(text))
-    return doubts
+    return doubts + _slight_lead(results, n) if criterion == "bic" and n < SHORT else doubts
+
+
+def _slight_lead(results: pd.DataFrame, n: float) -> list[Doubt]:
+    """The winner stands, since asking for a clear lead misses more classes than it rules out."""
+    best, sound = results.iloc[0], results[results["error"] + results["spurious"] == ""]
+    fewer = sound[sound["n_components"] < best["n_components"]]
+    if fewer.empty or (lead := fewer["bic"].iloc[0] - best["bic"]) >= CLEAR_LEAD:
+        return []
+    text = (
+        f"A model with {classes(int(fewer['n_components'].iloc[0]))} trails the best by only "
+        f"{lead:.1f} in BIC. On {n:.0f} rows such a lead can come by chance, so test the number of "
+        "classes with fit_table(bootstrap=100)."
+    )
+    return [Doubt(text, warned=False)]
 
 
 def _winning_piles(

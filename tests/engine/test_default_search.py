@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from helpers import ROOT, example_data, mixed_table
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import norm
 from sklearn.metrics import adjusted_rand_score
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -251,3 +252,20 @@ def test_a_skewed_class_with_a_sharp_edge_is_not_on_a_plane(skewness, spurious):
     alpha = np.array([[skewness, skewness], [0.0, 0.0]])
     law = AsymmetricLaplace(np.zeros((2, 2)), scales, "VVV", skewness=alpha)
     assert [spike.k for spike in law.spikes(rows)] == [0] * spurious
+
+
+@pytest.mark.parametrize(
+    ("gap", "copies", "said"), [(3.6, 1, True), (8, 1, False), (2.8, 3, False)]
+)
+def test_a_slight_lead_on_a_short_table_is_said_but_stands(gap, copies, said):
+    half = norm.ppf((np.arange(20 * copies) + 0.5) / (20 * copies))
+    grid = {"n_components": [1, 2, 3], "covariance": ["EII"]}
+    search = ModelSearch(Mixture(), grid, random_state=0)
+    with warnings.catch_warnings(record=True, action="always") as warned:
+        search.fit(np.r_[half, half + gap][:, None])
+    assert not any("trails" in str(warning.message) for warning in warned)
+    bic = search.results_.set_index("n_components")["bic"]
+    lead = f"A model with 1 class trails the best by only {bic[1] - bic[2]:.1f} in BIC."
+    assert search.n_components_ == 2
+    assert (bic[1] - bic[2] < 6) == (gap < 8)
+    assert any(note.startswith(lead) for note in search.summary().notes) == said
