@@ -25,7 +25,7 @@ LAST_TRIES = 10  # for each of n_init, once every other start has degenerated
 MOVES_AT_ONCE = 2
 # A second search follows unless this share of the starts agree. It has up to DEEPER times the
 # effort, and less as an iteration's cost nears CHEAP or as n_init falls below USUAL.
-NEARLY_ALL, DEEPER, CHEAP, USUAL = 0.8, 4, 5e5, 10
+SETTLED, DEEPER, CHEAP, USUAL = 0.6, 4, 5e5, 10
 MOST_ROUNDS = 200  # of moves; each has found a better maximum
 
 
@@ -82,7 +82,7 @@ def explore_twice(climber: Climber, n_init: int, seed: np.random.SeedSequence) -
     effort = int(n_init * min(DEEPER, DEEPER * n_init / USUAL, CHEAP / climber.cost))
     if effort <= n_init or first.best is None or not has_room(climber.pooled, climber.rows):
         return first
-    if _count_at(first.best, first.starts) >= NEARLY_ALL * len(first.starts):
+    if _count_at(first.best, first.starts) >= SETTLED * len(first.starts):
         return first
     second = explore(climber, effort, seed.spawn(1)[0], again=True)
     better = second if second.best is not None and second.best.beats(first.best) else first
