@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import io
 import os
 import shutil
 import subprocess
@@ -65,6 +66,12 @@ def has_r(package: str) -> bool:
         bool(shutil.which("Rscript"))
         and not subprocess.run(command, capture_output=True).returncode
     )
+
+
+def r_table(expression: str) -> pd.DataFrame:
+    """A data frame of R or of its packages."""
+    command = ["Rscript", "-e", f"write.csv({expression}, row.names=FALSE)"]
+    return pd.read_csv(io.StringIO(subprocess.check_output(command, text=True)))
 
 
 def run_r(package: str, table: pd.DataFrame, code: str) -> list[float]:

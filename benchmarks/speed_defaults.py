@@ -6,9 +6,7 @@ Each side is timed once, after a small fit that loads its code. Name some of "se
 
 from __future__ import annotations
 
-import io
 import statistics
-import subprocess
 import sys
 import time
 import warnings
@@ -21,7 +19,7 @@ import numpy as np
 import pandas as pd
 import workloads
 from hard_cases import OPTIMUM
-from harness import duration, has_r, run_r
+from harness import duration, has_r, r_table, run_r
 from sklearn.mixture import GaussianMixture
 
 from mixmodpy import COVARIANCES, FitError, Mixture, ModelSearch
@@ -88,8 +86,7 @@ def searches(tables: dict[str, str] = TABLES) -> None:
             report(-m$BIC[i], match(name, c{COVARIANCES}) - 1, fit$classification)
         }}"""
     for name, expression in tables.items():
-        command = ["Rscript", "-e", f"write.csv({expression}, row.names=FALSE)"]
-        table = pd.read_csv(io.StringIO(subprocess.check_output(command, text=True))).astype(float)
+        table = r_table(expression).astype(float)
         search = ModelSearch(Mixture(column_types="continuous"), grid, random_state=0)
         ours = timed(partial(search.fit, table))[0]
         theirs, *found = run_r("mclust", table, code)
