@@ -49,22 +49,23 @@ def completions_of(table: Table, model: Model, seed: np.random.SeedSequence) -> 
     their sum stays an unbiased estimate of the row's probability under any model.
     """
     rng, rows = np.random.default_rng(seed), table
-    origins, factors, shares = np.arange(table.n_rows), np.ones(table.n_rows), np.ones(table.n_rows)
+    origins, shares = np.arange(table.n_rows), np.ones(table.n_rows)
+    log_factors = np.zeros(table.n_rows)
     for j in np.flatnonzero((table.codes < 0).any(axis=1)).tolist():
         gaps, m = rows.codes[j] < 0, table.schema.n_levels[j]
         parents = np.arange(rows.n_rows).repeat(np.where(gaps, m, 1))
-        rows, origins, factors = rows.take(parents), origins[parents], factors[parents]
+        rows, origins, log_factors = rows.take(parents), origins[parents], log_factors[parents]
         filled, shares = np.flatnonzero(gaps[parents]), shares[parents]
         rows.codes[j, filled] = np.tile(np.arange(m), gaps.sum())
         shares[filled] *= _level_shares(model, rows.take(filled), m)
         kept, inflation = _thinned(origins, shares, rng)
         rows, origins = rows.take(kept), origins[kept]
-        factors, shares = factors[kept] * inflation, shares[kept] * inflation
+        log_factors, shares = log_factors[kept] + np.log(inflation), shares[kept] * inflation
     if rows is not table:
         shares /= np.bincount(origins, shares)[origins]
         rows = replace(rows, weights=table.weights[origins] * shares)
     bounds = origins.searchsorted(np.arange(table.n_rows + 1))
-    return Completions(rows, bounds, table.weights, np.log(factors))
+    return Completions(rows, bounds, table.weights, log_factors)
 
 
 def _level_shares(model: Model, tried: Table, n_levels: int) -> Floats:

@@ -58,8 +58,8 @@ def _slight_lead(results: pd.DataFrame, n: float) -> list[Doubt]:
         return []
     text = (
         f"A model with {classes(int(fewer['n_components'].iloc[0]))} trails the best by only "
-        f"{lead:.1f} in BIC. On {n:.0f} rows such a lead can come by chance, so test the number of "
-        "classes with fit_table(bootstrap=100)."
+        f"{lead:.1f} in BIC. On {n:.0f} rows such a lead can come by chance, so go by the "
+        "bootstrap test, from fit_table(bootstrap=100)."
     )
     return [Doubt(text, warned=False)]
 

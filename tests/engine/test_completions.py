@@ -1,6 +1,7 @@
 """The completions of a row add up to its probability, exactly or on average."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from input_checks import answers
 
@@ -66,3 +67,12 @@ def test_whole_rows_stay_as_they_are():
     whole = completions_of(rows, model_of(2), np.random.SeedSequence(0))
     assert whole.rows is rows
     assert not whole.log_factors.any()
+
+
+def test_a_row_may_have_more_completions_than_a_float_can_count():
+    frame = pd.DataFrame(np.arange(16)[:, None].repeat(400, axis=1) % 8).astype("category")
+    model = Mixture(1).fit(frame).core.model
+    frame.iloc[0, 1:] = np.nan
+    rows = training_table(frame, "categorical")
+    whole = completions_of(rows, model, np.random.SeedSequence(0))
+    assert 399 * np.log(8) - 100 < whole.log_factors.max() < np.inf
