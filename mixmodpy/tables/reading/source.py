@@ -99,7 +99,8 @@ class Source:
 
     @property
     def extent(self) -> str:
-        return f"{len(self.numbers):,} rows and {len(self.cells):,} columns"
+        sizes = {"row": len(self.numbers), "column": len(self.cells)}
+        return " and ".join(f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in sizes.items())
 
     def series(self, name: str) -> pd.Series:
         cells = self.cells[name]
