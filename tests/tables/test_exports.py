@@ -23,6 +23,7 @@ AGREEMENT = ["Strongly disagree", "Disagree", "Neither agree nor disagree", "Agr
 AGREEMENT += ["Strongly agree"]
 TRAVEL = "How do you travel? (tick all)"
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R to write the files")
 
 
 @pytest.fixture(autouse=True)
@@ -313,9 +314,20 @@ def test_what_r_saves():
     assert read_table(EXPORTS / "scaled_column.rds")["x"].std() == pytest.approx(1)
     assert read_rds(EXPORTS / "scaled_column.rds")["x"].std() == pytest.approx(1)
     assert read_table(EXPORTS / "na_level.rds")["g"].tolist()[:3] == ["u", "v", "NA"]
-    assert read_table(EXPORTS / "workspace_with_function.RData").shape == (40, 2)
+
+
+@pytest.mark.unsanitized
+@needs_r
+def test_workspaces_with_other_objects():
+    script = """
+    d <- data.frame(x = sin(1:40), y = cos(1:40))
+    g <- compiler::cmpfun(function(x) x + 1); m <- glm(x ~ y, data = d)
+    save(d, g, file = "function.RData"); save(d, m, file = "glm.RData")
+    """
+    subprocess.run(["Rscript", "-e", script], check=True, timeout=120)
+    assert read_table("function.RData").shape == (40, 2)
     with pytest.raises(ValueError, match=r"an object that only R can read.*saveRDS"):
-        read_table(EXPORTS / "workspace_with_glm.RData")
+        read_table("glm.RData")
 
 
 @pytest.mark.parametrize("reader", [read_table, read_rds])
@@ -330,7 +342,7 @@ def test_the_values_that_r_shows(reader):
 
 
 @pytest.mark.unsanitized
-@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R to write the files")
+@needs_r
 def test_other_columns_that_r_can_hold():
     script = """
     k <- readBin(writeBin(c(-5L, -1L, 0L, NA, 7L, 0L), raw(), endian = "little"), "double", 3,
