@@ -67,6 +67,13 @@ def test_the_first_command_ranks_summarises_and_plots(tmp_path):
     assert (tmp_path / "votes.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize("kind", ["mixture", "comodes", "clustericat"])
+def test_a_single_class_says_if_its_columns_may_be_dependent(kind):
+    printed = " ".join(run("fit", "survey.csv", "-k", "1", "--model", kind).split())
+    ending = "." if kind == "mixture" else " (in which columns may depend on each other)."
+    assert f"The model has a single class{ending}" in printed
+
+
 def test_a_picture_of_the_users_is_kept(tmp_path):
     (tmp_path / "survey.png").write_bytes(b"mine")
     for _ in range(2):

@@ -94,6 +94,8 @@ class Account:
         k, noise = self.best.n_components_, self.model.noise
         shares = [percent(share) for share in self.best.weights_[~noise]]
         found = classes(k) if k > 1 else "a single class"
+        if k == 1 and not all(term.independent for term in self.model.families):
+            found += " (in which columns may depend on each other)"
         if 1 < k <= MOST_SIZES:
             whole = "population" if self.design else f"{self.best._record.n:,.0f} rows"
             found += f", of {joined(shares)} of the {whole}"
