@@ -14,7 +14,7 @@ from mixmodpy.families.model import Model
 from mixmodpy.tables.table import Table
 
 SHARPNESS = 1e4  # rows that each row counts for, so that the prior of a start moves no peak
-TINY = 1000  # cells of a table on which a trial costs so little that there are twice as many
+TINY = 1000  # cells of a table on which a trial costs so little that there are half as many again
 
 
 def annealed(
@@ -34,7 +34,7 @@ def annealed(
         lambda: Annealer(completions, best.n_classes, min_blocks or 1, current_stop()),
         completions,
         0 if min_blocks in (None, d) else max(2, min(d * d // 12, 2 * d)),
-        2 * n_trials if rows.codes.size <= TINY else n_trials,
+        3 * n_trials // 2 if rows.codes.size <= TINY else n_trials,
     )
     ends = [(model, (model.family(Modes).partition,)) for model in models]
     peak, starts = annealing.search(ends, (np.arange(d) if min_blocks else law.partition,), seed)
