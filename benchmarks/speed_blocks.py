@@ -17,7 +17,7 @@ from comodes import ConditionalModes
 ESTIMATORS = {"modes": ConditionalModes, "correlation": ConditionalCorrelation}
 CLOSE = 2  # in BIC
 # With 3 classes, the lowest BIC that any search has found among the blocks that annealing allows.
-BEST_KNOWN = {("correlation", "lymphography", 3): 4340.2}
+BEST_KNOWN = {("correlation", "lymphography", 3): 4340.15}
 
 
 def answers(name: str) -> pd.DataFrame:

@@ -8,19 +8,12 @@ from libc.stdint cimport int32_t
 from clustericat._block cimport (
     Block, Linked, clear, expect, level_of, log_lift, map_of, maximise, n_levels, read_crossing,
 )
+from clustericat._crossings cimport (
+    INCOMPLETE, OTHER, add_by_crossing, follow_column, follow_leader, list_incomplete,
+    sum_by_crossing,
+)
 from mixmodpy.families._kernel cimport NOT_FINITE, Kernel, Status, floored_log
 from mixmodpy.numerics.simd cimport CHUNK, round_up
-
-
-cdef extern from "clustericat/crossings.h" nogil:
-    const int OTHER, INCOMPLETE
-    void follow_leader(int32_t* crossings, const int32_t* leader, int size)
-    void follow_column(int32_t* crossings, const int32_t* answers, const int32_t* levels,
-                       int n_crossings, int size)
-    void add_by_crossing(double* out, const double* values, const int32_t* crossings, int size)
-    void sum_by_crossing(double* sums, const double* weights, const int32_t* crossings,
-                         int n_crossings, int size)
-    int list_incomplete(int32_t* rows, const int32_t* crossings, int size)
 
 cdef enum:
     INNER_ITERATIONS = 2  # t_max

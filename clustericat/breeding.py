@@ -23,21 +23,24 @@ from mixmodpy.engine.annealing import (
     count_at,
 )
 from mixmodpy.engine.tasks import run_tasks
+from mixmodpy.numerics.blas import one_blas_thread
 from mixmodpy.tables.arrays import Floats
 
-TRIALS_PER_START, MOST_STARTS = 3, 400
+TRIALS_PER_START, MOST_STARTS = 2, 400
 AGREEING = 0.2  # the share of the starts at the best that ends the search
-CHILDREN_PER_TRIAL, GENERATIONS, BROODS = 5, 40, 4  # a brood is one task
+CHILDREN_PER_TRIAL, MOST_GENERATIONS = 18, 40
+BROODS, LEAST_BROOD = 4, 16  # a brood is one task, and a smaller one does not pay for its thread
 FEWEST = 6  # peaks, to which the population shrinks
 NICHE = 0.04  # the distance within which only the best peak survives; it shrinks to 0
-SUITORS = 3  # of which a peak takes the nearest
+SUITORS = 4  # of which a peak takes the nearest
 MOST_COMPARED = 500  # rows
-FIRST = Cooling(16, 5.0, 2.0)
-CHILD = Cooling(1, 0.5, 0.4), Cooling(8, 1.5, 4.0)
-ROUGH = 0.02  # the gain of an iteration at which a child's EM ends
-PROMISING = 1.0  # a child that trails its parent by less is worth a sweep
+FIRST = Cooling(26, 4.0, 1.2)
+CHILD = Cooling(1, 0.4, 0.3), Cooling(5.5, 1.2, 3.0)
+ROUGH = 0.03  # the gain of an iteration at which a child's EM ends
+PROMISING = 0.4  # a child that leads its parent by more is worth a sweep
 
 
+@one_blas_thread
 def search(
     annealing: Annealing, ends: Ends, bare: Structure, seed: np.random.SeedSequence
 ) -> Annealed:
@@ -56,11 +59,12 @@ def search(
 
 
 def _bred(annealing: Annealing, starts: list[Peak], seed: np.random.SeedSequence) -> Peak:
-    size = -(-CHILDREN_PER_TRIAL * annealing.n_trials // (GENERATIONS * BROODS))
-    peaks = starts
-    for left in np.linspace(1, 0, GENERATIONS).tolist():
-        room = max(FEWEST, round(left * len(starts)))
-        peaks, distances = survivors(peaks, annealing.rows.weights, room, NICHE * left**2)
+    n_children = CHILDREN_PER_TRIAL * annealing.n_trials
+    n_generations = min(max(2, n_children // (BROODS * LEAST_BROOD)), MOST_GENERATIONS)
+    size, peaks = -(-n_children // (n_generations * BROODS)), starts
+    for left in np.linspace(1, 0, n_generations).tolist():
+        room = max(FEWEST, round(left**0.5 * len(starts)))
+        peaks, distances = survivors(peaks, annealing.rows.weights, room, NICHE * left)
         bar = peaks[-1].score if len(peaks) == room else -np.inf
         brood = partial(_brood, annealing, peaks, distances, size, bar)
         peaks = peaks + [child for own in run_tasks(brood, seed.spawn(BROODS)) for child in own]
@@ -77,18 +81,22 @@ def survivors(
     """
     peaks = sorted(peaks, key=lambda peak: -peak.score)
     rows = slice(None, None, -(-len(weights) // MOST_COMPARED))
-    classes = np.array([peak.probabilities[rows].T for peak in peaks])
+    classes = np.array([peak.probabilities[rows].T for peak in peaks], np.float32)
     classes *= np.sqrt(weights[rows] / weights[rows].sum())
-    own = np.square(classes @ classes.mT).sum(axis=(1, 2))
+    classes[classes < 1e-6] = 0  # subnormal products are slow
+    n_peaks, n_classes, n_rows = classes.shape
+    shared = np.zeros((n_peaks, n_peaks))
+    for own in classes.transpose(1, 2, 0):
+        shared += np.square(classes.reshape(-1, n_rows) @ own).reshape(n_peaks, -1, n_peaks).sum(1)
+    distances = (
+        (shared.diagonal() + shared.diagonal()[:, None] - 2 * shared).clip(0) * n_classes / 4
+    )
     scores, free = np.array([peak.score for peak in peaks]), np.ones(len(peaks), bool)
     kept: list[int] = []
-    distances = []
     while free.any() and len(kept) < room:
         kept.append(i := int(free.argmax()))
-        shared = np.square(classes @ classes[i].T).sum(axis=(1, 2))
-        distances.append((own + own[i] - 2 * shared).clip(0) * classes.shape[1] / 4)
-        free &= (distances[-1] >= niche) & (scores < scores[i] - GAIN)
-    return [peaks[i] for i in kept], np.array(distances)[:, kept]
+        free &= (distances[i] >= niche) & (scores < scores[i] - GAIN)
+    return [peaks[i] for i in kept], distances[np.ix_(kept, kept)]
 
 
 def _brood(
@@ -101,11 +109,13 @@ def _brood(
 ) -> list[Peak]:
     """Those of ``size`` children that score above ``bar``."""
     rng, annealer, children = np.random.default_rng(seed), annealing.annealer(), []
-    for cooling in Cooling.between(*CHILD, size, rng):
-        one, *suitors = rng.permutation(len(peaks))[: 1 + SUITORS].tolist()
-        other = min(suitors, key=distances[one].__getitem__, default=one)
+    ones = rng.integers(len(peaks), size=(size, 1))
+    suitors = (ones + rng.integers(1, max(2, len(peaks)), (size, SUITORS))) % len(peaks)
+    others = suitors[np.arange(size), distances[ones, suitors].argmin(axis=1)]
+    coolings, seeds = Cooling.between(*CHILD, size, rng), rng.integers(2**63, size=size).tolist()
+    for one, other, cooling, own_seed in zip(ones[:, 0], others, coolings, seeds, strict=True):
         start = crossed(peaks[one], peaks[other], rng)
-        child = annealing.cooled(annealer, start, cooling, int(rng.integers(2**63)))
+        child = annealing.cooled(annealer, start, cooling, own_seed, bar)
         if child.score > bar:
             children.append(child)
     return children
@@ -129,4 +139,4 @@ def crossed(one: Peak, other: Peak, rng: np.random.Generator) -> Peak:
         probabilities[:, k] = theirs[:, k]
     else:
         probabilities = (one.probabilities + theirs) / 2
-    return Peak((one.weights + other.weights) / 2, probabilities, structure, one.score - PROMISING)
+    return Peak((one.weights + other.weights) / 2, probabilities, structure, one.score + PROMISING)

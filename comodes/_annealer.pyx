@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, isnan, log
+from libc.math cimport INFINITY, exp, isnan, log
 from libc.stdint cimport int32_t, uint64_t
 
 from comodes._counts cimport Ranked, log_without, sort_falling
 from comodes._partition cimport Block, Partition
 from comodes._units cimport add_to_units, fill_units
-from mixmodpy.engine._annealing cimport Given, between, given_in, share_rows
+from mixmodpy.engine._annealing cimport Given, between, given_in, has_ended
 from mixmodpy.engine._threads cimport Stop, await_turn, pass_turn
 from mixmodpy.families._kernel cimport floored_log
 from mixmodpy.numerics.random cimport Stream, open_stream, uniform
@@ -17,6 +17,33 @@ from mixmodpy.numerics.simd cimport round_up
 cdef double COLD = 1e-6  # a temperature at which only gains are taken
 cdef double NOISE = 1.5  # mode numbers are drawn at this multiple of the blocks' temperature
 cdef double LEAST_COUNT = 0.5  # of a mode, in rows
+
+
+cdef double share_rows(const Given* given, const double* log_odds, int n_classes, int width,
+                       double* shares) noexcept nogil:
+    """The E step: share each row's weight among its completions and the classes.
+
+    `log_odds` and `shares` are completion by class, with `width` numbers for each completion.
+    Returns the log-likelihood.
+    """
+    cdef double top, total, value, loglik = 0
+    cdef Py_ssize_t row, i, at, first, end
+    for row in range(given.n_rows):
+        first, end, top, total = given.bounds[row], given.bounds[row + 1], -INFINITY, 0
+        for i in range(first, end):
+            for at in range(i * width, i * width + n_classes):
+                top = max(top, log_odds[at] + given.log_factors[i])
+        for i in range(first, end):
+            for at in range(i * width, i * width + n_classes):
+                value = log_odds[at] + given.log_factors[i] - top
+                shares[at] = exp(value) if value > -30 else 0
+                total += shares[at]
+        value = given.weights[row] / total
+        for i in range(first, end):
+            for at in range(i * width, i * width + n_classes):
+                shares[at] *= value
+        loglik += given.weights[row] * (top + log(total))
+    return loglik
 
 
 cdef class Annealer(Partition):
@@ -119,13 +146,13 @@ cdef class Annealer(Partition):
             await_turn()
         self.stop.check()
 
-    def converge(self, int max_iter, double tol):
+    def converge(self, int max_iter, double tol, double bar=-INFINITY):
         cdef double before, score = -INFINITY
         with nogil:
             pass_turn()
             for _ in range(max_iter):
                 before, score = score, self.iterate(0, 0)
-                if not score > before + tol or self.stop.requested():
+                if has_ended(before, score, tol, bar) or self.stop.requested():
                     break
             await_turn()
         self.stop.check()

@@ -25,28 +25,27 @@ cdef inline double between(const double* ends, int step, int n_steps) noexcept n
     return ends[0] * pow(ends[1] / ends[0], step / <double> max(1, n_steps - 1))
 
 
-cdef inline double share_rows(const Given* given, const double* log_odds, int n_classes, int width,
-                              double* shares) noexcept nogil:
-    """The E step: share each row's weight among its completions and the classes.
+cdef inline bint has_ended(double before, double score, double tol, double bar) noexcept nogil:
+    """Whether an iteration of EM gained too little, or four more like it would not reach the bar."""
+    return not score > before + tol or score + 4 * (score - before) < bar
 
-    `log_odds` and `shares` are completion by class, with `width` numbers for each completion.
+
+cdef inline double weigh_completions(const Given* given, double* values) noexcept nogil:
+    """Replace each completion's log-density by its share of its row's weight.
+
     Returns the log-likelihood.
     """
-    cdef double top, total, value, loglik = 0
-    cdef Py_ssize_t row, i, at, first, end
+    cdef double top, total, loglik = 0
+    cdef Py_ssize_t row, i, first, end
     for row in range(given.n_rows):
         first, end, top, total = given.bounds[row], given.bounds[row + 1], -INFINITY, 0
         for i in range(first, end):
-            for at in range(i * width, i * width + n_classes):
-                top = max(top, log_odds[at] + given.log_factors[i])
+            values[i] += given.log_factors[i]
+            top = max(top, values[i])
         for i in range(first, end):
-            for at in range(i * width, i * width + n_classes):
-                value = log_odds[at] + given.log_factors[i] - top
-                shares[at] = exp(value) if value > -30 else 0
-                total += shares[at]
-        value = given.weights[row] / total
+            values[i] = 1 if values[i] == top else exp(values[i] - top)
+            total += values[i]
         for i in range(first, end):
-            for at in range(i * width, i * width + n_classes):
-                shares[at] *= value
-        loglik += given.weights[row] * (top + log(total))
+            values[i] *= given.weights[row] / total
+        loglik += given.weights[row] * (top if total == 1 else top + log(total))
     return loglik

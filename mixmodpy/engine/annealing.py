@@ -72,8 +72,11 @@ class Annealer(Protocol):
     def sweep(self) -> None:
         """Try each column in each block with the classes held, and keep the gains."""
 
-    def converge(self, max_iter: int, tol: float) -> float:
-        """Run EM until an iteration gains less than ``tol``, and return the score."""
+    def converge(self, max_iter: int, tol: float, bar: float = ...) -> float:
+        """Run EM until an iteration gains less than ``tol``, and return the score.
+
+        It also ends once the score is unlikely to reach ``bar``.
+        """
 
     def shares(self) -> Floats: ...
 
@@ -181,13 +184,20 @@ class Annealing:
         jobs = zip(peaks, seed.spawn(len(peaks)), strict=True)
         return run_tasks(partial(self._improved, n_trials), jobs)
 
-    def cooled(self, annealer: Annealer, start: Peak, cooling: Cooling, seed: int) -> Peak:
-        """Where annealing leads. Sweeps follow if that is above the score of ``start``."""
+    def cooled(
+        self, annealer: Annealer, start: Peak, cooling: Cooling, seed: int, bar: float = -np.inf
+    ) -> Peak:
+        """Where annealing leads. Sweeps follow if that is above the score of ``start``.
+
+        An end below ``bar`` is given up, and scores -inf.
+        """
         row = self.completions.unit
         annealer.start(start.shares, start.structure, seed)
         smoothings = row * cooling.smoothing, row * LAST_SMOOTHING
         annealer.cool(round(cooling.steps), self.n_moves, (cooling.heat, LAST_HEAT), smoothings)
-        before, score = start.score, annealer.converge(MAX_ITER, self.tol)
+        before, score = start.score, annealer.converge(MAX_ITER, self.tol, bar)
+        if score < bar:
+            return start._replace(score=-np.inf)
         while self.n_moves and len(self.rows.codes) <= MOST_SWEPT and score > before + SAME:
             annealer.sweep()
             before, score = score, annealer.converge(MAX_ITER, self.tol)

@@ -6,6 +6,7 @@ cdef extern from "mixmodpy/numerics/simd.h" nogil:
     enum: STRIP
     int instructions()
     int whole_strips(int size)
+    void take_logs(double* x, Py_ssize_t size)
     void add_constant(double* y, double a, int size)
     void add_scaled(double* y, double a, const double* x, int size)
     void add_dot(double* total, const double* x, const double* y, int size)

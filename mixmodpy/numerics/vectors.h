@@ -109,6 +109,11 @@ INLINE vec OWN(logarithm)(vec x) {
     return n * 0.6931471805599453 + (2. * s + s * z * (low + z4 * (high + z4 * (2. / 19))));
 }
 
+/* x = log(x) for positive normal x. It may overwrite a few numbers after the last. */
+KERNEL(take_logs, (double *x, ptrdiff_t size), (x, size)) {
+    for (ptrdiff_t i = 0; i < size; i += LANES) AT(x + i) = OWN(logarithm)(AT(x + i));
+}
+
 /* y += a over a chunk. */
 KERNEL(add_constant, (double *y, double a, int size), (y, a, size)) {
     for (ptrdiff_t i = 0; i < size; i += STRIP) EACH(v, STRIP / LANES) AT(y + i + LANES * v) += a;

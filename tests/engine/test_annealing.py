@@ -82,6 +82,31 @@ def test_the_score_of_correlated_blocks_is_the_bic(missing):
     assert peak.score == pytest.approx(half_bic(model, rows, 19), abs=0.1)
 
 
+@pytest.mark.parametrize(
+    ("make", "bare"),
+    [
+        (lambda whole: ModesAnnealer(whole, 2, 3, Stop()), (np.arange(6),)),
+        (
+            lambda whole: CorrelationAnnealer(whole, 2, Stop()),
+            (np.tile(np.arange(6), (2, 1)), np.zeros((2, 6, 3))),
+        ),
+    ],
+    ids=["modes", "correlation"],
+)
+def test_em_gives_up_only_below_a_bar_that_is_out_of_reach(make, bare):
+    whole = table_of(0)[1]
+    shares = np.random.default_rng(0).dirichlet([1, 1], whole.rows.n_rows)
+
+    def end(bar):
+        annealer = make(whole)
+        annealer.start(shares * whole.rows.weights[:, None], bare, 0)
+        return annealer.converge(2000, 1e-8, bar)
+
+    top = end(-np.inf)
+    assert end(top - 1000) == top
+    assert end(top + 1000) < top - 1
+
+
 @pytest.mark.parametrize("make", SHORT)
 def test_it_beats_the_chains_without_learning_the_rows_by_heart(make):
     """One huge block, with a mode or a crossing for single rows, has a BIC of 4047 or less."""
@@ -138,7 +163,7 @@ def test_a_child_takes_the_blocks_of_the_matching_class():
 
 
 def test_breeding_ends_near_the_best_known_correlated_blocks():
-    """The best known BIC of small blocks is 4340.2. Chains alone end as high as 4374."""
+    """The best known BIC of small blocks is 4340.1. Chains alone end as high as 4378."""
     frame = example_data("lymphography").iloc[:, :18].astype("category")
     assert ConditionalCorrelation(3, random_state=0).fit(frame).bic(frame) < 4350
 

@@ -1,0 +1,4 @@
+from clustericat._scorer import Scorer
+
+class BlockMoves:
+    def __init__(self, scorer: Scorer) -> None: ...
