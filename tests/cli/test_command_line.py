@@ -74,6 +74,15 @@ def test_a_single_class_says_if_its_columns_may_be_dependent(kind):
     assert f"The model has a single class{ending}" in printed
 
 
+def test_advice_that_another_warning_holds_is_not_repeated():
+    rng = np.random.default_rng(0)
+    lead = rng.normal(2, 2, 400).round(2).clip(0.5)
+    pd.DataFrame({"lead": lead, "age": rng.normal(50, 12, 400)}).to_csv("limit.csv", index=False)
+    printed = " ".join(run("fit", "limit.csv", "-k", "1,2").split())
+    assert "little else sets it apart" in printed
+    assert printed.count("give it the type 'censored'") == 1
+
+
 def test_a_picture_of_the_users_is_kept(tmp_path):
     (tmp_path / "survey.png").write_bytes(b"mine")
     for _ in range(2):

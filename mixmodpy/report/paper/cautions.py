@@ -52,8 +52,12 @@ def cautions(account: Account) -> Cautions:
         repeated = f"A likelier maximum was passed over as spurious. {passed_over[1]}"
         if any(passed_over[1] in text for text in grave if text != repeated):
             grave, notes = ([x for x in texts if x != repeated] for texts in (grave, notes))
-    grave = list(dict.fromkeys(grave))
-    calm = [note for note in notes if note not in grave]
+    calm = [note for note in notes if not any(note in text for text in grave)]
+    grave = [
+        text
+        for text in dict.fromkeys(grave)
+        if not any(text in longer for longer in grave if longer != text)
+    ]
     left_out = [f"In relating the classes to other variables: {note}" for note in left_out]
     kinds = grave, calm, left_out, bounded
     return Cautions(*([counted(account.reword(text)) for text in texts] for texts in kinds))
