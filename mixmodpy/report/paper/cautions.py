@@ -23,6 +23,7 @@ GRAVE = re.compile(
 LEFT_OUT = re.compile(r"row\(s\).*left out")
 # These tell how to read one estimate of an outcome, and stand beside it.
 AT_A_BOUND = re.compile(r"The (BCH )?(share|rate|variance) of ")
+PASSED_OVER = "A likelier maximum was passed over as spurious. "
 RESIDUALS = "Largest bivariate residuals"
 
 
@@ -48,19 +49,17 @@ def cautions(account: Account) -> Cautions:
         for text in (*grave, *stepwise, *_dependence(account))
         if text not in left_out + bounded
     ]
-    if passed_over := account.best._record.fit.passed_over:
-        repeated = f"A likelier maximum was passed over as spurious. {passed_over[1]}"
-        if any(passed_over[1] in text for text in grave if text != repeated):
-            grave, notes = ([x for x in texts if x != repeated] for texts in (grave, notes))
-    calm = [note for note in notes if not any(note in text for text in grave)]
-    grave = [
-        text
-        for text in dict.fromkeys(grave)
-        if not any(text in longer for longer in grave if longer != text)
-    ]
+    calm = [note for note in notes if note not in grave and not _is_repeated(note, grave)]
+    grave = [text for text in dict.fromkeys(grave) if not _is_repeated(text, grave)]
     left_out = [f"In relating the classes to other variables: {note}" for note in left_out]
     kinds = grave, calm, left_out, bounded
     return Cautions(*([counted(account.reword(text)) for text in texts] for texts in kinds))
+
+
+def _is_repeated(text: str, warnings: list[str]) -> bool:
+    """Whether a longer warning says it too, perhaps with another opening."""
+    said = text.removeprefix(PASSED_OVER)
+    return any(said in other for other in warnings if len(other) > len(text))
 
 
 def _dependence(account: Account) -> list[str]:
