@@ -142,7 +142,8 @@ def seabird_table(n_samples: int) -> None:
     for g in range(1, 5):
         model = Mixture(g, n_init=30, random_state=0).fit(X)
         long = il_bayes(model, X, n_samples=10_000).value
-        ours = icl_bic(model, X), exact_icl(model, X), model.bic(X) / -2, long
+        charge = g / 2 * np.log(len(X))  # for the level that never occurs, as in the paper
+        ours = icl_bic(model, X) - charge, exact_icl(model, X), model.bic(X) / -2 - charge, long
         for value, (name, theirs) in zip(ours, SEABIRDS.items(), strict=True):
             rows.setdefault(name, []).append(f"{value:.2f} ({theirs[g - 1]})")
         for importance in ("means", "draws"):

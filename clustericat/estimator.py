@@ -123,8 +123,8 @@ class ConditionalCorrelation(CategoricalClusterer):
     def _fit_table(self, table: Table) -> Self:
         search = self._search(table)
         seed = validation.draw_seed(self.random_state)
-        fit, starts = fit_blocks(search, table, seed, self.n_jobs, self.progress)
-        return self.core.keep_clusters(fit, table, starts=starts)
+        fit, starts = fit_blocks(search, table.effective, seed, self.n_jobs, self.progress)
+        return self.core.keep_clusters(fit.on(table), table, starts=starts)
 
     def _estimate(self, table: Table) -> Fit:
         seed = validation.draw_seed(self.random_state)

@@ -142,7 +142,8 @@ class ConditionalModes(CategoricalClusterer):
 
     def _fit_table(self, table: Table) -> Self:
         search, seed = self._search(table), validation.draw_seed(self.random_state)
-        fit, chains, starts = fit_modes(search, table, seed, self.n_jobs, self.progress)
+        fit, chains, starts = fit_modes(search, table.effective, seed, self.n_jobs, self.progress)
+        fit = fit.on(table)
         if chains is None:
             return self.core.keep_clusters(fit, table)
         return self.core.keep_clusters(fit, table, starts=starts, chains=chains._asdict())

@@ -68,13 +68,16 @@ class CommonChecks(Checks):
         assert_allclose(weighted.predict_proba(frame), repeated.predict_proba(frame), atol=1e-6)
         assert len(weighted.labels_) == len(frame)
 
-    def test_fractional_weights_count_and_negative_ones_are_an_error(self):
+    def test_fractional_weights_are_a_surveys_and_negative_ones_are_an_error(self):
         frame = self.table()
         weights = np.random.default_rng(0).uniform(0.2, 2, len(frame))
         model = self.make().fit(frame, sample_weight=weights)
-        assert model.loglik_ == pytest.approx(model.score_samples(frame) @ weights)
-        bic = -2 * model.loglik_ + model.n_parameters_ * np.log(weights.sum())
+        mean = np.average(model.score_samples(frame), weights=weights)
+        assert model.loglik_ == pytest.approx(len(frame) * mean)
+        kish = weights.sum() ** 2 / np.square(weights).sum()
+        bic = -2 * kish * mean + model.n_parameters_ * np.log(kish)
         assert model.criteria_["bic"] == pytest.approx(bic)
+        assert model.bic(frame, 1000 * weights) == pytest.approx(bic)
         weights[7] = -1
         with pytest.raises(ValueError, match="position 7 is -1"):
             self.make().fit(frame, sample_weight=weights)
@@ -153,7 +156,7 @@ class CategoricalChecks(Checks):
         assert model.n_parameters_ == plain.n_parameters_
         assert set(model.probabilities_["q2"].columns) == set(labels)
 
-    def test_a_declared_level_counts_though_it_never_occurs(self):
+    def test_a_declared_level_that_never_occurs_is_shown(self):
         frame = answers()
         frame["q0"] = frame["q0"].cat.add_categories("never")
         model = self.make().fit(frame)

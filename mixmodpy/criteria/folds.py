@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.tables.linearisation import given_rows
 from mixmodpy.tables.table import Table
 
 
@@ -59,7 +60,7 @@ class Folds:
         """For each row that the user gave, the entry of its first copy; -1 if it has weight 0."""
         origin = np.arange(table.n_rows) if table.origin is None else table.origin
         weights = table.weights if table.given_weights is None else table.given_weights
-        copies = pd.Series(_copies(weights))
+        copies = pd.Series(_counts(weights) if table.sampling is None else 1.0 * (weights > 0))
         earlier = (copies.groupby(origin).cumsum() - copies).to_numpy()
         n_entries = np.bincount(self.rows, minlength=table.n_rows)
         # Within a row the larger entries come first, as they take one copy more.
@@ -69,7 +70,15 @@ class Folds:
         return np.where(weights > 0, by_row[chosen.clip(max=len(by_row) - 1)], -1)
 
 
-def _copies(weights: Floats) -> Floats:
+def _copies(table: Table) -> Floats:
+    """How many rows each stands for. A sampling weight belongs to one row, which is never split."""
+    if table.sampling is None:
+        return _counts(table.weights)
+    origin, weights = given_rows(table)
+    return np.bincount(origin, weights > 0, table.n_rows).astype(float)
+
+
+def _counts(weights: Floats) -> Floats:
     # Fractions that add up to a whole number may exceed it by a rounding error.
     return np.ceil(weights * (1 - 1e-14))
 
@@ -82,8 +91,8 @@ def split(table: Table, n_folds: int | None, seed: int) -> Folds:
     key = ("folds", n_folds, seed)
     if key not in table.memo:
         rows = np.flatnonzero(table.weights)
-        if n_folds is None or n_folds >= _copies(table.weights).sum():
-            one_copy = table.weights[rows] / _copies(table.weights[rows])
+        if n_folds is None or n_folds >= _copies(table).sum():
+            one_copy = table.weights[rows] / _copies(table)[rows]
             table.memo[key] = Folds(
                 table.take(rows), rows, one_copy, np.arange(len(rows) + 1), True
             )
@@ -95,7 +104,7 @@ def split(table: Table, n_folds: int | None, seed: int) -> Folds:
 def _deal(table: Table, rows: Integers, n_folds: int) -> Folds:
     assert table.labels is not None
     rows = rows[np.argsort(table.labels[rows], kind="stable")]
-    copies = _copies(table.weights[rows])
+    copies = _copies(table)[rows]
     rounds, extra = np.divmod(copies, n_folds)
     n_entries = np.minimum(copies, n_folds).astype(np.int64)
     owner = np.repeat(np.arange(len(rows)), n_entries)

@@ -13,13 +13,20 @@ from mixmodpy.families.model import Model
 from mixmodpy.families.proportions import Proportions
 from mixmodpy.tables.table import Table
 
-INFORMATION_CRITERIA = ("bic", "icl", "nec", "aic", "aic3", "caic", "sabic")
+INFORMATION_CRITERIA = ("bic", "icl", "nec", "aic", "aic3", "caic", "sabic", "mplus_bic")
 
 
 def penalised_criteria(
-    loglik: float, n_parameters: int, n: float, entropy: float
+    loglik: float, n_parameters: int, n: float, entropy: float, design_effect: float | None = None
 ) -> dict[str, float]:
-    """-2 L plus each criterion's penalty. ICL adds twice the soft entropy to BIC."""
+    """-2 L plus each criterion's penalty. ICL adds twice the soft entropy to BIC.
+
+    In a survey L, n and the entropy are first divided by the design effect (Lumley and Scott,
+    2015). "mplus_bic" is then the BIC without that.
+    """
+    if design_effect is not None:
+        own = loglik / design_effect, n_parameters, n / design_effect, entropy / design_effect
+        return penalised_criteria(*own) | {"mplus_bic": n_parameters * math.log(n) - 2 * loglik}
     deviance = -2 * loglik
     bic = deviance + n_parameters * math.log(n)
     return {
@@ -30,6 +37,12 @@ def penalised_criteria(
         "caic": bic + n_parameters,
         "sabic": deviance + n_parameters * math.log((n + 2) / 24),
     }
+
+
+def criteria_on(table: Table, loglik: float, n_parameters: int, entropy: float) -> dict[str, float]:
+    """The criteria of a fit to these rows."""
+    n, effect = table.total_weight, table.design_effect
+    return penalised_criteria(loglik, n_parameters, n, entropy, effect)
 
 
 def normalised_entropy(entropy: float, loglik: float, one_class: float) -> float:

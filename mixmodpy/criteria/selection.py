@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
@@ -73,8 +72,8 @@ def rank_columns(model: Model, table: Table, n_jobs: int | None = None) -> pd.Da
         found |= zip(names(rows.schema.of_kind(term.kind)), pairs, strict=True)
     columns = pd.Index(list(found), name="column", tupleize_cols=False)
     ranking = pd.DataFrame(found.values(), columns, ["loglik_gain", "n_parameters"])
-    penalties = ranking["n_parameters"] * math.log(table.total_weight)
-    ranking["bic_gain"] = 2 * ranking["loglik_gain"] - penalties
+    surplus = ranking["loglik_gain"] - ranking["n_parameters"] * table.parameter_price
+    ranking["bic_gain"] = 2 * surplus / (table.design_effect or 1)
     ranking["share"] = ranking["loglik_gain"] / (ranking["loglik_gain"].sum() or 1)
     ranking["relevant"] = columns.isin(relevant_columns(model))
     return ranking.sort_values("bic_gain", ascending=False, kind="stable")

@@ -71,6 +71,16 @@ class Fit:
     flaw: str = ""
     passed_over: tuple[float, str] | None = None
 
+    def on(self, table: Table) -> Fit:
+        """A fit to ``table.effective``, with its totals on the scale of the table's own weights."""
+        effect = table.design_effect or 1.0
+        return replace(
+            self,
+            loglik=self.loglik * effect,
+            entropy=self.entropy * effect,
+            start_logliks=tuple(loglik * effect for loglik in self.start_logliks),
+        )
+
 
 class _Run(NamedTuple):
     theta: Floats

@@ -15,7 +15,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils import Tags
 
-from mixmodpy.criteria.information import penalised_criteria
+from mixmodpy.criteria.information import criteria_on
 from mixmodpy.engine.automatic import Problem
 from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.posterior import Posterior, posterior
@@ -36,7 +36,7 @@ from mixmodpy.saving.records import Record
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.covariates import found_in, split_off, with_covariates
 from mixmodpy.tables.design import Design
-from mixmodpy.tables.encoding import new_table, training_table
+from mixmodpy.tables.encoding import estimator_table, new_table
 from mixmodpy.tables.filling import filled
 from mixmodpy.tables.groups import with_groups
 from mixmodpy.tables.partitioned import PartitionedTable, is_partitioned
@@ -72,7 +72,7 @@ class MixtureEstimator(BaseEstimator, ABC):
 
     def _encode(self, X: Any, y: Any = None, sample_weight: Any = None) -> Table:
         """The training table. Candidates of a search share it if their ``_encoding`` is equal."""
-        return training_table(X, self.column_types, sample_weight)
+        return estimator_table(X, self.column_types, sample_weight)
 
     def _training_table(self, X: Any, y: Any, sample_weight: Any, **options: Any) -> Table:
         """The table for the arguments of ``fit``."""
@@ -106,7 +106,7 @@ class MixtureEstimator(BaseEstimator, ABC):
     ) -> Self:
         """Record a fit. ``criteria`` and ``notes`` add to those that every fit has."""
         n = table.total_weight
-        common = penalised_criteria(fit.loglik, fit.model.n_parameters, n, fit.entropy)
+        common = criteria_on(table, fit.loglik, fit.model.n_parameters, fit.entropy)
         all_notes = (*describe.table_notes(table), *notes, *describe.law_notes(fit.model, table))
         self.__dict__.pop("labels_", None)
         self._record_ = Record(fit, n, common | (criteria or {}), all_notes, details)
@@ -117,6 +117,8 @@ class MixtureEstimator(BaseEstimator, ABC):
 
     def _criterion(self, name: str) -> float:
         """The value by which a search ranks this fit. Lower is better."""
+        if name == "mplus_bic" and name not in self._criteria:  # which only a survey sets apart
+            name = "bic"
         if name not in self._criteria:
             raise ValueError(f"The criterion {name!r} is not defined for {type(self).__name__}.")
         return float(self._criteria[name])
@@ -440,7 +442,7 @@ class MixtureEstimator(BaseEstimator, ABC):
 
 def _terms_with(model: Model, attribute: str, problem: str) -> list[Any]:
     """The terms that have a parameter of this name."""
-    if not (terms := [term for term in model.families if hasattr(term, attribute)]):
+    if not (terms := [t for t in model.blanked.families if hasattr(t, attribute)]):
         raise AttributeError(problem)
     return terms
 

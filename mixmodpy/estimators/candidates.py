@@ -78,9 +78,9 @@ def _fit_group(
     table = jobs[0][1]
     assert isinstance(table, Table)
 
-    def guide(*figures: Any) -> float:
+    def guide(loglik: float, n_parameters: int, n: float, entropy: float) -> float:
         """The criterion, or BIC in place of one that the likelihood does not give."""
-        known = penalised_criteria(*figures)
+        known = penalised_criteria(loglik, n_parameters, n, entropy, table.design_effect)
         return known.get(criterion, known["bic"])
 
     lines = [candidate.line for candidate, _ in jobs]
@@ -103,6 +103,6 @@ def _completed(criterion: str, job: tuple[Job, Fit | ValueError | None]) -> Cand
 def _value(estimator: Any, table: Table, criterion: str) -> float:
     """The criterion of a fitted candidate, which joins its ``criteria_``."""
     if criterion in EXACT:
-        value = EXACT[criterion](estimator._model, table, estimator.random_state)
+        value = EXACT[criterion](estimator._model, table.effective, estimator.random_state)
         estimator._findings.criteria[criterion] = -2 * value
     return estimator._criterion(criterion)

@@ -10,7 +10,7 @@ from mixmodpy.engine.fitting import check_enough_rows
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.clusterer import Clusterer
 from mixmodpy.estimators.laws import refuse_shorthands
-from mixmodpy.tables.encoding import as_frame, training_table
+from mixmodpy.tables.encoding import as_frame, estimator_table
 from mixmodpy.tables.frames import is_frame
 from mixmodpy.tables.schema import listing, names
 from mixmodpy.tables.table import Table
@@ -31,7 +31,7 @@ class CategoricalClusterer(Clusterer):
         if column_types == "auto" and not is_frame(X):
             numbers = as_frame(X).infer_objects().select_dtypes("floating")
             column_types = "auto" if (numbers % 1 > 0).any(axis=None) else "categorical"
-        return training_table(X, column_types, sample_weight)
+        return estimator_table(X, column_types, sample_weight)
 
 
 def checked_classes(estimator: CategoricalClusterer, table: Table) -> int:

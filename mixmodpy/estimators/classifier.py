@@ -17,7 +17,7 @@ from mixmodpy.criteria.cross_validation import (
     learn,
 )
 from mixmodpy.criteria.folds import Folds, split
-from mixmodpy.criteria.information import penalised_criteria
+from mixmodpy.criteria.information import criteria_on
 from mixmodpy.criteria.subspace_folds import choose_dimensions
 from mixmodpy.engine.fitting import Fit, FitError
 from mixmodpy.engine.posterior import posterior
@@ -38,11 +38,13 @@ from mixmodpy.families.subspace import (
 from mixmodpy.inference.findings import HeldOut
 from mixmodpy.report.classification import confusion_frame, confusion_plot, error_rate, tally
 from mixmodpy.report.summary import Summary
+from mixmodpy.tables.alignment import in_order_of
 from mixmodpy.tables.arrays import Floats, Integers
-from mixmodpy.tables.cautions import warn_of_order
+from mixmodpy.tables.encoding import with_unused_levels
 from mixmodpy.tables.labelled import as_labels, labelled_table, positions, refuse_missing
 from mixmodpy.tables.positional import positional
 from mixmodpy.tables.schema import ColumnTypes, listing, plain
+from mixmodpy.tables.survey import surveyed
 from mixmodpy.tables.table import Table
 
 if TYPE_CHECKING:
@@ -57,8 +59,10 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
 
     Parameters
     ----------
-    covariance, categorical, equal_proportions, column_types, smoothing, handle_unknown
+    covariance, categorical, equal_proportions, column_types, handle_unknown
         As for ``Mixture``.
+    smoothing : float
+        As for ``Mixture``. With 0, one answer that a class never gave rules that class out.
     subspace : str, optional
         One of ``SUBSPACES``, the models for many continuous columns. It takes the place of
         ``covariance``.
@@ -105,7 +109,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         dimensions: int | Sequence[int] | str | None = None,
         equal_proportions: bool = False,
         column_types: ColumnTypes = "auto",
-        smoothing: float = 0.0,
+        smoothing: float = 1.0,
         handle_unknown: str = "error",
         cv: int | str = 10,
         random_state: Any = None,
@@ -142,7 +146,10 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         return self._fit_table(self._encode(X, y, sample_weight))._warn_if_capped()
 
     def _encode(self, X: Any, y: Any = None, sample_weight: Any = None) -> Table:
-        return labelled_table(X, y, self.column_types, sample_weight)
+        def encode(rows: Any, weights: Any) -> Table:
+            return with_unused_levels(labelled_table(rows, y, self.column_types, weights))
+
+        return surveyed(encode, X, sample_weight, None)
 
     def _check_common(self) -> None:
         super()._check_common()
@@ -269,7 +276,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
                 f"y holds the class {plain(unseen.iloc[0])!r}, which the fit never saw."
             )
         loglik = self._posterior(replace(table, labels=known)).loglik
-        return penalised_criteria(loglik, self.n_parameters_, table.total_weight, 0.0)
+        return criteria_on(table, loglik, self.n_parameters_, 0.0)
 
     def sample(self, n: int = 1, random_state: Any = None) -> tuple[Any, np.ndarray]:
         """Draw n rows and their classes. By default the seed is the estimator's."""
@@ -301,9 +308,8 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
 
     def _labelled(self, X: Any, y: Any, sample_weight: Any) -> tuple[Table, pd.Series, np.ndarray]:
         """New rows, their labels, and where those stand in ``classes_``."""
-        table = self._new_table(X, sample_weight)
-        given = as_labels(y, table.n_rows)
-        warn_of_order(X, labels=y)
+        table = surveyed(self._new_table, X, sample_weight, None)
+        given = as_labels(in_order_of(X, y, "labels"), table.n_rows)
         refuse_missing(given, table.weights > 0)
         return table, given, positions(given, self.classes_)
 

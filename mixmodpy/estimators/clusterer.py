@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import DensityMixin
 
-from mixmodpy.criteria.information import normalised_entropy, one_class_loglik, penalised_criteria
+from mixmodpy.criteria.information import criteria_on, normalised_entropy, one_class_loglik
 from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.soundness import described, spikes_of
 from mixmodpy.estimators import (
@@ -26,7 +26,6 @@ from mixmodpy.estimators import (
 from mixmodpy.estimators.base import MixtureEstimator
 from mixmodpy.families.model import Model
 from mixmodpy.inference import study
-from mixmodpy.inference.linearisation import given_rows
 from mixmodpy.inference.resampling import Plan, Restart
 from mixmodpy.report import findings
 from mixmodpy.report.describe import class_index
@@ -35,15 +34,19 @@ from mixmodpy.report.survey import add_design
 from mixmodpy.saving.records import Record
 from mixmodpy.tables.arrays import Integers
 from mixmodpy.tables.groups import group_columns
+from mixmodpy.tables.linearisation import given_rows
+from mixmodpy.tables.schema import listing
 from mixmodpy.tables.survey import Survey, surveyed
 from mixmodpy.tables.table import Table
+
+BESIDE = ("sample_weight", "known_labels", "covariates", "survey", "groups")
 
 
 class Clusterer(DensityMixin, MixtureEstimator):
     """An estimator that finds the classes itself.
 
     Its methods of inference work on the training rows. A loaded model has none, and takes them as
-    ``X``, with the ``sample_weight``, ``covariates``, ``survey`` and ``groups`` of the fit.
+    ``X``, with whatever else ``fit`` was given. Errors and tests refuse any other rows.
     What is found without ``X`` is kept for summaries and model files.
     """
 
@@ -88,6 +91,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
         notes = [*notes, *_spike_notes(fit, table)]
         if table.sampling is not None:
             details["survey"] = table.sampling.facts(given_rows(table)[1])
+            details["survey"]["design_effect"] = table.design_effect
         nec = 1.0
         if fit.model.n_classes > 1:
             nec = normalised_entropy(fit.entropy, fit.loglik, self._one_class(fit.model, table))
@@ -170,7 +174,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
 
     def _criteria_on(self, table: Table) -> dict[str, float]:
         rows = self._posterior(table)
-        return penalised_criteria(rows.loglik, self.n_parameters_, table.total_weight, rows.entropy)
+        return criteria_on(table, rows.loglik, self.n_parameters_, rows.entropy)
 
     def sample(self, n: int = 1, random_state: Any = None) -> tuple[Any, Integers]:
         """Draw n rows from the fitted mixture.
@@ -233,38 +237,49 @@ class Clusterer(DensityMixin, MixtureEstimator):
         return Plan(n_replicates, seed, self.n_jobs, self.progress)
 
     def _new_rows(
-        self, X: Any, sample_weight: Any, covariates: Any, survey: Survey | None, groups: Any
-    ) -> Table:
-        def encode(rows: Any, weights: Any) -> Table:
-            return self._new_table(rows, weights, covariates, groups)
-
-        return surveyed(encode, X, sample_weight, survey)
-
-    def _study(
         self,
-        X: Any = None,
+        X: Any,
         sample_weight: Any = None,
         covariates: Any = None,
         survey: Survey | None = None,
         groups: Any = None,
-    ) -> study.Study:
-        """The fit with these rows, or with its training rows, as inference takes them."""
+        known_labels: Any = None,
+    ) -> Table:
+        def encode(rows: Any, weights: Any) -> Table:
+            table = self._new_table(rows, weights, covariates, groups)
+            if (labels := validation.known_classes(X, known_labels)) is not None:
+                if len(labels) != table.n_rows:
+                    raise ValueError(f"There are {len(labels)} labels for {table.n_rows} rows.")
+                validation.check_classes_exist("The known labels", labels, self._model.n_classes)
+            return replace(table, labels=labels).without_empty_rows()
+
+        return surveyed(encode, X, sample_weight, survey)
+
+    def _on_rows(self, X: Any = None, **beside: Any) -> study.Study:
+        """The fit with any rows, by default its training rows. ``beside`` is as for ``fit``."""
+        if unknown := [name for name in beside if name not in BESIDE]:
+            raise TypeError(f"The argument {unknown[0]!r} is unknown. X takes {listing(BESIDE)}.")
         model, table = self._model, self._table
         if X is not None:
-            if survey is None and "survey" in self._record.details:
+            weighted = any(beside.get(name) is not None for name in ("survey", "sample_weight"))
+            if "survey" in self._record.details and not weighted:
                 raise ValueError(
                     "This model was fitted to a survey. Pass the design of X as survey=Survey(...),"
                     " or survey=Survey() if X is a simple random sample."
                 )
-            table = self._new_rows(X, sample_weight, covariates, survey, groups).collapsed()
-        elif any(given is not None for given in (sample_weight, covariates, survey, groups)):
-            raise ValueError(
-                "groups, sample_weight, covariates and survey describe the rows of X. Pass X as "
-                "well."
-            )
+            table = self._new_rows(X, **beside).collapsed()
+        elif given := [name for name, value in beside.items() if value is not None]:
+            raise ValueError(f"{given[0]} goes with the rows of X. Pass X as well.")
         if table is None:
             raise ValueError(diagnostics.NO_ROWS)
         return study.Study(model, table, self._restart(), self._at_maximum(), self.n_jobs)
+
+    def _study(self, X: Any = None, **training: Any) -> study.Study:
+        """The fit with its own rows, on which alone its errors and tests hold."""
+        fitted = self._on_rows(X, **training)
+        if X is not None:
+            study.require_own_rows(fitted, self._record.fit.loglik, self._record.n)
+        return fitted
 
     def _complete_record(self) -> Record:
         diagnostics.classified(self)

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from mixmodpy.engine.tasks import Progress, run_tasks
+from mixmodpy.engine.fitting import FitError
+from mixmodpy.engine.tasks import Progress, in_steps, run_tasks
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.mixture import Mixture
+from mixmodpy.estimators.ratio_tests import sequential_test
 from mixmodpy.inference import information, study
-from mixmodpy.report.fit_table import CRITERIA, with_best
+from mixmodpy.report.fit_table import ALPHA, CRITERIA, with_best
 
 # The VLMR test decomposes a matrix with a row for each parameter of both models.
 QUICK_SIDE, QUICK_PRODUCTS = 700, 2e10
@@ -54,16 +56,18 @@ def entries_of(fitted: Any) -> list[Entry]:
 def fit_table(
     entries: Sequence[Entry],
     criterion: str = "bic",
-    vlmr: bool | str = "auto",
-    bootstrap: int = 0,
+    vlmr: bool | str = False,
+    bootstrap: int | str = "auto",
     n_jobs: int | None = None,
     progress: Progress = False,
 ) -> pd.DataFrame:
     """See ``ModelSearch.fit_table``. ``attrs["notes"]`` says why any test is missing."""
     if not isinstance(vlmr, bool) and vlmr != "auto":
         raise ValueError(f"vlmr must be True, False or 'auto', not {vlmr!r}.")
-    bootstrap = validation.whole("bootstrap", bootstrap, 0)
-    criteria = list(dict.fromkeys([*CRITERIA, criterion]))
+    if bootstrap != "auto":
+        bootstrap = validation.whole("bootstrap", bootstrap, 0)
+    surveyed = any("mplus_bic" in e.estimator._criteria for e in entries if e.estimator)
+    criteria = list(dict.fromkeys([*CRITERIA, *["mplus_bic"] * surveyed, criterion]))
     index = pd.Index([entry.n_components for entry in entries], name="n_components")
     table = pd.DataFrame([_figures(entry, criteria) for entry in entries], index)
     table = table.astype(dict.fromkeys(["n_parameters", "starts_at_best", "starts"], "Int64"))
@@ -73,25 +77,30 @@ def fit_table(
         for e in entries
     ]
     notes: list[str] = []
+    table["vlmr_p_value"] = table["bootstrap_p_value"] = math.nan
     if vlmr:
         tests = run_tasks(lambda pair: _vlmr(*pair, vlmr is True), pairs, n_jobs, progress, "test")
         table["vlmr_p_value"] = [p_value for p_value, _ in tests]
         for note in dict.fromkeys(note for _, note in tests if note):
             ks = sorted({k for k, test in zip(index, tests, strict=True) if test[1] == note})
             notes.append(f"The VLMR test for {', '.join(map(str, ks))} classes {note}.")
-    if bootstrap:
-        table["bootstrap_p_value"] = [_bootstrap(few, bootstrap, progress) for few, _ in pairs]
+    if bootstrap == "auto":
+        table["bootstrap_p_value"], note = _sequence(entries, pairs, progress)
+        notes += [f"The bootstrap test {note}."] * bool(note)
+    elif bootstrap:
+        table["bootstrap_p_value"] = [_bootstrap(few, int(bootstrap), progress) for few, _ in pairs]
     table["remark"] = [entry.remark for entry in entries]
     if any(entry.line for entry in entries):
         table.insert(0, "model", [e.estimator._model.name if e.estimator else "" for e in entries])
-    table = with_best(table, criteria, [entry.line for entry in entries])
+    followed = [name for name in criteria if name != "mplus_bic" or name == criterion]
+    table = with_best(table, followed, [entry.line for entry in entries])
     table.attrs = {"notes": notes, "bootstrap": bootstrap}
     return table
 
 
 def _figures(entry: Entry, criteria: list[str]) -> dict[str, float]:
     found = {} if entry.estimator is None else entry.estimator.fit_statistics()["value"].to_dict()
-    found = dict.fromkeys(criteria[len(CRITERIA) :], entry.value) | found
+    found = {criteria[-1]: entry.value} | found
     sources = {name: name for name in ("loglik", "n_parameters", *criteria)} | {
         "entropy": "relative_entropy",
         "smallest_class": "smallest_class",
@@ -120,6 +129,37 @@ def _vlmr(fewer: Any, more: Any, however_slow: bool) -> tuple[float, str]:
     found = study.vuong(fitted, more._record.fit)
     rough = "is rough, as the data do not identify some parameters" * found.singular
     return float(found.p_value[0]), rough
+
+
+def _sequence(
+    entries: Sequence[Entry], pairs: list[tuple[Any, Any]], progress: Progress
+) -> tuple[list[float], str]:
+    """The best line's p-values, up to the first K that is not rejected, and why any are missing."""
+    p_values = [math.nan] * len(entries)
+    tested = [i for i, entry in enumerate(entries) if entry.line == 0][1:]
+    for i in in_steps(tested, progress, "test"):
+        fewer, more = pairs[i]
+        if fewer is None:
+            break
+        if fewer._findings.sequential is None and (reason := _untestable(fewer)):
+            return p_values, reason
+        try:
+            p_values[i] = sequential_test(fewer, more).p_value
+        except FitError as error:
+            return p_values, f"of {more.n_components_} classes failed: {str(error).rstrip('.')}"
+        if p_values[i] > ALPHA:
+            break
+    return p_values, ""
+
+
+def _untestable(estimator: Any) -> str:
+    if "survey" in estimator._record.details:
+        return "is not valid under a survey's design, for which the criteria allow"
+    if estimator._table is None:
+        return "needs the training rows in memory, which a saved model does not hold"
+    if not isinstance(estimator, Mixture):
+        return "is slow for models that search for their structure; `bootstrap=39` adds it"
+    return ""
 
 
 def _bootstrap(fewer: Any, n_replicates: int, progress: Progress) -> float:

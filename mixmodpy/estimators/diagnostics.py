@@ -16,7 +16,6 @@ from mixmodpy.report import findings
 from mixmodpy.report.describe import class_index
 from mixmodpy.report.diagnostics import ClassificationDiagnostics, average_table
 from mixmodpy.report.findings import LocalDependence
-from mixmodpy.tables.survey import Survey
 
 if TYPE_CHECKING:
     from mixmodpy.estimators.clusterer import Clusterer
@@ -30,11 +29,7 @@ NO_ROWS = (
 def fit_statistics(
     self: Clusterer,
     X: Any = None,
-    *,
-    sample_weight: Any = None,
-    covariates: Any = None,
-    survey: Survey | None = None,
-    groups: Any = None,
+    **training: Any,
 ) -> pd.DataFrame:
     """The criteria, the entropy and error rate, G² and χ², and the count of starts.
 
@@ -58,24 +53,20 @@ def fit_statistics(
     bic        2322.2
     icl        2323.6
     """
-    found = classified(self, X, sample_weight, covariates, survey, groups).fit
+    found = classified(self, X, **training).fit
     return pd.Series(found, dtype=float).rename_axis("statistic").to_frame("value")
 
 
 def average_probabilities(
     self: Clusterer,
     X: Any = None,
-    *,
-    sample_weight: Any = None,
-    covariates: Any = None,
-    survey: Survey | None = None,
-    groups: Any = None,
+    **training: Any,
 ) -> pd.DataFrame:
     """For the rows assigned to each class, the mean probability of every class.
 
     Arguments as in ``fit_statistics``.
     """
-    averages = classified(self, X, sample_weight, covariates, survey, groups).averages
+    averages = classified(self, X, **training).averages
     if averages is None:
         raise ValueError(NO_ROWS)
     return average_table(averages, class_index(self._class_labels))
@@ -84,11 +75,7 @@ def average_probabilities(
 def classification_diagnostics(
     self: Clusterer,
     X: Any = None,
-    *,
-    sample_weight: Any = None,
-    covariates: Any = None,
-    survey: Survey | None = None,
-    groups: Any = None,
+    **training: Any,
 ) -> ClassificationDiagnostics:
     """Both classification tables, the error rate, each class's odds, and the smallest class.
 
@@ -104,7 +91,7 @@ def classification_diagnostics(
     0            0.99  0.01
     1            0.02  0.98
     """
-    found = classified(self, X, sample_weight, covariates, survey, groups)
+    found = classified(self, X, **training)
     if found.assignments is None or found.fit is None:
         raise ValueError(NO_ROWS)
     classes = class_index(self._class_labels)
@@ -114,11 +101,7 @@ def classification_diagnostics(
 def rank_columns(
     self: Clusterer,
     X: Any = None,
-    *,
-    sample_weight: Any = None,
-    covariates: Any = None,
-    survey: Survey | None = None,
-    groups: Any = None,
+    **training: Any,
 ) -> pd.DataFrame:
     """The columns by how well each separates the classes, the best first.
 
@@ -139,7 +122,7 @@ def rank_columns(
     >>> model.rank_columns().index[:2].tolist()
     ['el-salvador-aid', 'aid-to-nicaraguan-contras']
     """
-    fitted = self._study(X, sample_weight, covariates, survey, groups)
+    fitted = self._on_rows(X, **training)
     return selection.rank_columns(fitted.model, fitted.table, self.n_jobs)
 
 
@@ -152,10 +135,7 @@ def local_dependence(
     alpha: float = 0.05,
     n_replicates: int = 500,
     random_state: Any = None,
-    sample_weight: Any = None,
-    covariates: Any = None,
-    survey: Survey | None = None,
-    groups: Any = None,
+    **training: Any,
 ) -> LocalDependence:
     """Bivariate residuals and Cramér's V within classes, with their parametric bootstrap.
 
@@ -184,7 +164,7 @@ def local_dependence(
     Marbac, Biernacki and Vandewalle (2014a), Finite mixture model of conditional dependencies
     modes to cluster categorical data.
     """
-    table = self._study(X, sample_weight, covariates, survey, groups).table
+    table = (self._study if n_replicates else self._on_rows)(X, **training).table
     pairs = dependence.Pairs(self._model, table, dependence.chosen(table.schema, columns))
     modal = validation.one_of("assignment", assignment, ("proportional", "modal")) == "modal"
     plan, alpha = self._plan(n_replicates, random_state, 0), validation.share("alpha", alpha)
@@ -201,23 +181,19 @@ def local_dependence(
 def classified(
     estimator: Clusterer,
     X: Any = None,
-    sample_weight: Any = None,
-    covariates: Any = None,
-    survey: Survey | None = None,
-    groups: Any = None,
+    **training: Any,
 ) -> Findings:
     """The statistics of the fit, and the classification tables if there are rows."""
     record, found = estimator._record, estimator._findings
     # A search of structures counts its own starts.
     starts = record.details.get("starts") or goodness.count_starts(record.fit, record.n)
-    if any(given is not None for given in (X, sample_weight, covariates, survey, groups)):
+    if any(given is not None for given in (X, *training.values())):
         found = Findings()
-        study.add_classification(
-            estimator._study(X, sample_weight, covariates, survey, groups), starts, found
-        )
+        study.add_classification(estimator._on_rows(X, **training), starts, found)
     elif found.fit is None and estimator._table is None:
         fit = record.fit
-        found.fit = study.statistics(fit.model, record.n, fit.loglik, fit.entropy, starts)
+        effect = record.details.get("survey", {}).get("design_effect")
+        found.fit = study.statistics(fit.model, record.n, fit.loglik, fit.entropy, starts, effect)
     elif found.fit is None:
         study.add_classification(estimator._study(), starts, found)
     return found

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from mixmodpy.criteria.information import penalised_criteria
 from mixmodpy.engine.dynamic import DynamicFit, fit_dynamic
 from mixmodpy.engine.fitting import Fit
+from mixmodpy.engine.review import Criterion
 from mixmodpy.engine.tasks import Progress, run_task
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.clusterer import Clusterer
@@ -108,9 +110,8 @@ class DynamicMixture(Clusterer):
         self._check_common()
         refuse_shorthands(self)
         pooled = Laws.of(self).pooled(table, 1)
-        criterion = (
-            self._value if validation.one_of("criterion", self.criterion, CRITERIA) else None
-        )
+        value = partial(self._value, table.design_effect)
+        criterion = value if validation.one_of("criterion", self.criterion, CRITERIA) else None
         max_classes = validation.whole("max_classes", self.max_classes, least=2)
         max_iter = validation.whole("max_iter", self.max_iter)
         default_tol = 1e-4 if self.continuous == "sal" else 1e-6
@@ -122,7 +123,7 @@ class DynamicMixture(Clusterer):
             self.progress,
         )
         return self._keep_clusters(
-            run.fit, table, run.notes, history=run.history, candidates=self._compared(run)
+            run.fit, table, run.notes, history=run.history, candidates=self._compared(run, value)
         )
 
     def _with_components(self, n_components: int) -> Mixture:
@@ -132,15 +133,15 @@ class DynamicMixture(Clusterer):
             n_components, progress=False, **{name: getattr(self, name) for name in shared}
         )
 
-    def _value(self, fit: Fit, n: float) -> float:
-        criteria = penalised_criteria(fit.loglik, fit.model.n_parameters, n, fit.entropy)
+    def _value(self, effect: float | None, fit: Fit, n: float) -> float:
+        criteria = penalised_criteria(fit.loglik, fit.model.n_parameters, n, fit.entropy, effect)
         return criteria[str(self.criterion)]
 
-    def _compared(self, run: DynamicFit) -> pd.DataFrame | None:
+    def _compared(self, run: DynamicFit, value: Criterion) -> pd.DataFrame | None:
         if not run.candidates:
             return None
         return pd.DataFrame(
-            [[fit.loglik, fit.entropy, self._value(fit, run.n)] for fit in run.candidates],
+            [[fit.loglik, fit.entropy, value(fit, run.n)] for fit in run.candidates],
             pd.Index([fit.model.n_classes for fit in run.candidates], name="classes"),
             ["Log-likelihood", "Entropy", str(self.criterion).upper()],
         )

@@ -26,6 +26,7 @@ from mixmodpy.estimators.warm_start import start_from_labels, start_from_model
 from mixmodpy.families.group_proportions import GroupProportions
 from mixmodpy.families.logit import Logit
 from mixmodpy.families.model import Model
+from mixmodpy.tables.alignment import in_order_of
 from mixmodpy.tables.encoding import as_frame
 from mixmodpy.tables.partitioned import is_partitioned
 from mixmodpy.tables.schema import ColumnTypes, listing
@@ -71,9 +72,9 @@ def selected(mixture: Mixture, fit: Fit, table: Table) -> tuple[Fit, dict[str, f
     if mixture.select_columns != "micl":
         return selection.settled(fit), {}
     seed, stages = validation.draw_seed(mixture.random_state), stages_of(mixture)[-1:]
-    select = partial(selection.select_by_micl, fit, table, stages, mixture.n_init, seed)
+    select = partial(selection.select_by_micl, fit, table.effective, stages, mixture.n_init, seed)
     fit, micl = run_task(select, mixture.n_jobs)
-    return judged(fit, table), {"micl": -2 * micl}
+    return judged(fit.on(table), table), {"micl": -2 * micl}
 
 
 def group_fits(mixture: Mixture, table: Table, seed: int) -> GroupFits:
@@ -151,7 +152,8 @@ def _start(mixture: Mixture, pooled: Model, table: Table) -> Start:
             start, proportions=Logit.matching(mixture.init._model.proportions, table.design)
         )
     if mixture.init is not None and not isinstance(mixture.init, str):
-        return start_from_labels(pooled, table, validation.class_numbers("init", mixture.init))
+        labels = in_order_of(table.index, mixture.init, "starting labels")
+        return start_from_labels(pooled, table, validation.class_numbers("init", labels))
     if validation.one_of("init", mixture.init, INITS) == "kmeans":
         return KMeansStart()
     return random_starts(str(mixture.init), n_candidates=1 if mixture.init == "random" else 10)

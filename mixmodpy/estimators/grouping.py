@@ -78,7 +78,7 @@ def freed(pooled: Model, table: Table, free: Collection[Hashable], terms_for: Te
             )
         else:
             terms += [halves[0], ByGroup.of(halves[1], schema)]
-    return replace(pooled, families=tuple(terms))
+    return replace(pooled, families=tuple(terms)).covering(table)
 
 
 def _cut(term: Family, table: Table, own: Columns, terms_for: TermsFor) -> list[Family] | None:
@@ -164,7 +164,7 @@ def tiny_group_notes(model: Model, table: Table) -> list[str]:
     sizes = table.total_weight * np.array(grouping.shares)
     if table.sampling is not None and origin is not None and table.given_weights is not None:
         sizes = np.bincount(table.group_codes[origin], table.given_weights > 0)
-    own = [term.n_parameters(schema) for term, schema in model.described if term.varies]
+    own = [term.n_identified(schema) for term, schema in model.described if term.varies]
     n_own = sum(own) // len(grouping) + (model.n_classes - 1) * (table.design is not None)
     tiny = np.flatnonzero(sizes < max(FEWEST_ROWS, ROWS_PER_PARAMETER * n_own))
     if not (n_own and len(tiny)):

@@ -89,7 +89,7 @@ class Laws:
         families = [term for term in terms if term is not None]
         families = _with_noise(families, table) if self.noise else families
         proportions = self._proportions(table, n_classes + self.noise, equal_proportions)
-        return Model(table.schema, proportions, tuple(families))
+        return Model(table.schema, proportions, tuple(families)).covering(table)
 
     def _proportions(self, table: Table, n_classes: int, equal: bool) -> Proportions:
         fixed = {key: x for t in self.terms if not t.columns for key, x in t.fixed.items()}
@@ -111,8 +111,21 @@ class Laws:
                 law = short.get(column.name, short.get(None, column.kind))
                 by_law.setdefault(law, []).append(column.name)
         plain = [self._of_type(kind, by_law.pop(kind)) for kind in KINDS if kind in by_law]
-        terms = [*plain, *(Term.of(law, columns) for law, columns in by_law.items()), *terms]
+        terms = [*plain, *(self._of_law(law, own, plain) for law, own in by_law.items()), *terms]
         return sorted(terms, key=lambda term: KINDS.index(term.family.kind))
+
+    def _of_law(self, law: str, columns: list[Hashable], plain: list[Term]) -> Term:
+        """Censored columns are independent, and share their variances if the structure says so."""
+        if law != "censored":
+            return Term.of(law, columns)
+        alone = all(term.family.kind != "continuous" for term in plain)
+        if alone and len(columns) > 1 and self.structure not in ("EEI", "VVI", "VVV"):
+            raise ValueError(
+                f"The covariance {self.structure!r} cannot be fitted to the censored columns "
+                f"{listing(columns)}. They take 'VVI', or 'EEI' for variances that classes share."
+            )
+        shared = self.structure[0] == "E" and (len(columns) == 1 or "V" not in self.structure)
+        return Term.of(law, columns, equal=["variance"] * shared)
 
     def _of_type(self, kind: str, columns: list[Hashable]) -> Term:
         if kind == "count":

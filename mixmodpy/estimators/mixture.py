@@ -34,9 +34,9 @@ from mixmodpy.inference.resampling import Restart
 from mixmodpy.report.describe import class_index
 from mixmodpy.report.groups import group_figure, profile_table
 from mixmodpy.report.invariance import InvarianceTest
-from mixmodpy.tables.cautions import warn, warn_of_order
+from mixmodpy.tables.cautions import warn
 from mixmodpy.tables.covariates import split_off, with_training_covariates
-from mixmodpy.tables.encoding import training_table
+from mixmodpy.tables.encoding import estimator_table
 from mixmodpy.tables.groups import split_off_groups, with_training_groups
 from mixmodpy.tables.partitioned import is_partitioned, partitioned_table
 from mixmodpy.tables.schema import ColumnTypes
@@ -323,11 +323,8 @@ class Mixture(Clusterer):
             return partitioned_table(X, fitting.column_types(self, X), sample_weight)
         X, covariates = split_off(X, covariates)
         X, groups = split_off_groups(X, groups)
-        warn_of_order(X, known_labels=known_labels, init=self.init)
-        labels = None
-        if known_labels is not None:
-            labels = validation.class_numbers("known_labels", known_labels)
-        table = training_table(X, fitting.column_types(self, X), sample_weight, labels)
+        labels = validation.known_classes(X, known_labels)
+        table = estimator_table(X, fitting.column_types(self, X), sample_weight, labels)
         table = table if groups is None else with_training_groups(table, groups)
         return table if covariates is None else with_training_covariates(table, covariates)
 

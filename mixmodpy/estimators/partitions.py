@@ -17,6 +17,7 @@ from mixmodpy.tables.partitioned import (
     is_partitioned,
     weighted_partitions,
 )
+from mixmodpy.tables.weighting import WeightTotals
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -53,8 +54,10 @@ def in_total(method: Method, weights_at: int) -> Method:
         request = Opaque(_traveller(self, options))
         pairs = weighted_partitions(X, weights)
         totals = dask.compute(*(dask.delayed(_totals)(*pair, request) for pair in pairs))
-        loglik, n = np.sum(totals, axis=0).tolist()
-        figures = penalised_criteria(loglik, self.n_parameters_, n, 0) | {"score": loglik / n}
+        loglik, *sums = np.sum(totals, axis=0).tolist()
+        n, (scale, effect) = sums[1], WeightTotals(*sums).treatment()
+        figures = penalised_criteria(scale * loglik, self.n_parameters_, scale * n, 0, effect)
+        figures["score"] = loglik / n
         return figures[method.__name__]
 
     return cast(Method, dispatch)
@@ -81,8 +84,10 @@ def _apply(frame: pd.DataFrame, request: Opaque) -> Any:
     return request.value(pd.DataFrame(np.nan, [0], frame.columns)).iloc[:0].set_axis(frame.index)
 
 
-def _totals(frame: pd.DataFrame, weights: Any, request: Opaque) -> tuple[float, float]:
+def _totals(frame: pd.DataFrame, weights: Any, request: Opaque) -> tuple[float, ...]:
     if frame.empty or (weights is not None and not np.any(weights != 0)):
-        return 0.0, 0.0
+        return 0.0, *WeightTotals(0, 0, 0, 0)
     table = request.value._new_table(frame, weights)
-    return request.value._posterior(table).loglik, table.total_weight
+    return request.value._posterior(table).loglik, *WeightTotals.of(
+        table.weights * ~table.empty_rows
+    )

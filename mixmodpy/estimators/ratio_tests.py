@@ -12,10 +12,10 @@ import numpy as np
 from mixmodpy.engine.fitting import Fit
 from mixmodpy.estimators import validation
 from mixmodpy.inference import study
-from mixmodpy.inference.likelihood_ratio import bootstrap_ratio
+from mixmodpy.inference.findings import Ratio
+from mixmodpy.inference.likelihood_ratio import Searches, bootstrap_ratio, sequential_ratio
 from mixmodpy.inference.resampling import Refit
 from mixmodpy.report.ratio_tests import LikelihoodRatioTest, VLMRTest
-from mixmodpy.tables.survey import Survey
 from mixmodpy.tables.table import Table
 
 if TYPE_CHECKING:
@@ -30,10 +30,7 @@ def likelihood_ratio_test(
     alternative: Clusterer | None = None,
     n_replicates: int = 100,
     random_state: Any = None,
-    sample_weight: Any = None,
-    covariates: Any = None,
-    survey: Survey | None = None,
-    groups: Any = None,
+    **training: Any,
 ) -> LikelihoodRatioTest | VLMRTest:
     """Test this model's K classes against K + 1.
 
@@ -65,7 +62,7 @@ def likelihood_ratio_test(
 
     Vermunt (2024), The Vuong-Lo-Mendell-Rubin test for latent class and latent profile analysis.
     """
-    fitted = self._study(X, sample_weight, covariates, survey, groups)
+    fitted = self._study(X, **training)
     table, plan = fitted.table, self._plan(n_replicates, random_state)
     fewer, more = (_fresh_fit(self, self.n_components_ + extra) for extra in (0, 1))
     if validation.one_of("method", method, ("bootstrap", "vlmr")) == "vlmr":
@@ -84,6 +81,19 @@ def likelihood_ratio_test(
     if X is None:
         self._findings.ratio = found
     return LikelihoodRatioTest.of(found)
+
+
+def sequential_test(fewer: Clusterer, more: Clusterer) -> Ratio:
+    """The test of one fit against another to the same rows, which has one class more."""
+    fits = fewer._record.fit, more._record.fit
+    if (found := fewer._findings.sequential) is None or found.loglik[1] != fits[1].loglik:
+        k, plan = fewer.n_components_, fewer._plan(1, None)._replace(progress=False)
+        searches = Searches(
+            _fresh_fit(fewer, k), _fresh_fit(fewer, k + 1), _fresh_fit(fewer, k + 1, n_init=1)
+        )
+        found = sequential_ratio(*fits, fewer._study().table, searches, plan)
+    fewer._findings.sequential = found
+    return found
 
 
 def _rival(estimator: Clusterer, other: Any) -> Fit:
@@ -113,8 +123,8 @@ def _setting(estimator: Clusterer) -> tuple[Any, ...]:
     return estimator._model.schema, terms, estimator._record.details.get("survey")
 
 
-def _fresh_fit(estimator: Clusterer, n_components: int) -> Refit:
-    template = estimator._with_components(n_components)
+def _fresh_fit(estimator: Clusterer, n_components: int, **settings: Any) -> Refit:
+    template = estimator._with_components(n_components).set_params(**settings)
     template.random_state = None
     return partial(_fit_afresh, template, estimator.n_jobs)
 

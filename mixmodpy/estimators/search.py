@@ -57,8 +57,8 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         "bic", "icl", "nec", "aic", "aic3", "caic" or "sabic"; "cv", a classifier's cross-validated
         error; or "icl_bic", "exact_icl" or "il_bayes", which are -2 times the functions of those
         names in ``mixmodpy.criteria``. Or "micl", with ``select_columns="micl"``.
-        The lowest value wins. A candidate for which the criterion
-        is not defined counts as failed.
+        In a survey they allow for its design, but for "mplus_bic". The lowest value wins. A
+        candidate for which the criterion is not defined counts as failed.
     random_state : int, generator or None
         The seed of the candidates that have none.
     n_jobs : int, optional
@@ -218,8 +218,9 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         """None for classifiers, whose K is given, or where a model finds its own K."""
         choosing = all(hasattr(one, "n_components") for one in self._templates())
         fits = [one and one._record.fit for one in self.estimators_]
-        n = self.best_estimator_._record.n
-        return doubts_of(self.results_, fits, self.criterion, n) if choosing else []
+        record = self.best_estimator_._record
+        effect = record.details.get("survey", {}).get("design_effect", 1.0)
+        return doubts_of(self.results_, fits, self.criterion, record.n, effect) if choosing else []
 
     def __sklearn_tags__(self) -> Tags:
         return get_tags(self._templates()[0])
@@ -290,15 +291,16 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
             **{c: ranking[c].map("{:.0f}".format).replace("nan", "") for c in counts}
         )
 
-    def fit_table(self, *, vlmr: bool | str = "auto", bootstrap: int = 0) -> pd.DataFrame:
+    def fit_table(self, *, vlmr: bool | str = False, bootstrap: int | str = "auto") -> pd.DataFrame:
         """The table of fit of a paper: a row for each candidate, in order of K.
 
         Parameters
         ----------
-        vlmr : "auto" or bool
-            Whether to make the Vuong-Lo-Mendell-Rubin test. "auto" leaves it out where it is slow.
-        bootstrap : int
-            The number of simulated tables for the bootstrap test; 0 leaves it out.
+        vlmr : bool or "auto"
+            Whether to make the Vuong-Lo-Mendell-Rubin test. "auto" makes it where it is quick.
+        bootstrap : "auto" or int
+            "auto" tests the winner's kind of model up to the first K that is not rejected, on as
+            few simulated tables as that takes. A number tests every row on so many; 0 tests none.
 
         Returns
         -------
@@ -308,6 +310,8 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
             "bootstrap_p_value" test a row against the same model with one class fewer. "remark"
             says why a fit failed or is spurious. "best" names the columns that favour the row,
             among the sound fits. ``attrs["notes"]`` says why any test is missing.
+            Under a survey the criteria allow for its design, and "mplus_bic" is the BIC that
+            does not.
 
             With several kinds of model, "model" names each, and the winner's kind comes first.
 

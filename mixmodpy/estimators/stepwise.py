@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from mixmodpy.estimators import validation
@@ -14,6 +16,7 @@ from mixmodpy.inference.stepwise.outcomes import Options, class_means
 from mixmodpy.inference.stepwise.predictors import METHODS as PREDICTOR_METHODS
 from mixmodpy.inference.stepwise.predictors import ClassLogit
 from mixmodpy.inference.study import Study
+from mixmodpy.inference.wald import beyond_the_design
 from mixmodpy.report.describe import class_index
 from mixmodpy.report.labels import class_words
 from mixmodpy.report.outcomes import Outcomes
@@ -21,6 +24,8 @@ from mixmodpy.report.predictors import Predictors
 from mixmodpy.report.stepwise import Procedure, error_table
 from mixmodpy.tables import external
 from mixmodpy.tables.cautions import warn
+from mixmodpy.tables.groups import same_partition
+from mixmodpy.tables.linearisation import given_rows
 from mixmodpy.tables.partitioned import PartitionedTable
 from mixmodpy.tables.schema import ColumnTypes
 
@@ -91,7 +96,7 @@ def outcomes(
     self: Clusterer,
     Y: Any,
     *,
-    method: str = "bch",
+    method: str = "auto",
     controls: Any = None,
     column_types: ColumnTypes = "auto",
     slopes: str = "common",
@@ -110,7 +115,7 @@ def outcomes(
     Parameters
     ----------
     Y : DataFrame, Series, array, or names of columns of X
-    method : {"bch", "ml", "naive", "auto"}
+    method : {"auto", "bch", "ml", "naive"}
         "bch" weights the rows, and assumes nothing of an outcome's law (Bakk and Vermunt,
         2016). "ml" assumes a normal, multinomial or Poisson law, and is more precise if that
         is right. "naive" corrects nothing. "auto" is "bch", but takes an outcome's shares from "ml"
@@ -202,10 +207,13 @@ class Steps(NamedTuple):
     ) -> Predictors:
         method = validation.one_of("method", method, PREDICTOR_METHODS)
         level, step = validation.share("level", level), self._prepared(method, first_step)
-        regressors = external.regressors(self._frame(Z, "predictors"), step.weights, "predictors")
-        self._check_groups(method, regressors, "predictors")
+        frame = self._with_groups(self._frame(Z, "predictors"), method)
+        regressors = external.regressors(frame, step.weights, "predictors")
         logit = ClassLogit.fit(step, regressors, method)
-        how = Procedure.of(step, method, level, [*regressors.cautions, *logit.cautions(method)])
+        tests = logit.tests()
+        untested = beyond_the_design(tests, (one.df for one in tests.values()), logit.df)
+        cautions = [*regressors.cautions, *logit.cautions(method), *untested]
+        how = Procedure.of(step, method, level, cautions)
         result = Predictors(logit, self.classes, how, reference)
         _warn(how.cautions)
         return result
@@ -227,17 +235,18 @@ class Steps(NamedTuple):
         method = "bch" if options.method == "auto" else options.method
         level, step = validation.share("level", level), self._prepared(method, first_step)
         frame, held = self._frame(Y, "outcomes"), external.no_regressors(step.weights)
-        if controls is not None:
-            others = self._frame(controls, "controls")
+        others = frame.iloc[:, :0] if controls is None else self._frame(controls, "controls")
+        if len((others := self._with_groups(others, options.method)).columns):
             if both := [name for name in frame if name in others.columns]:
                 raise ValueError(f"{both[0]!r} is both an outcome and a control. Drop one.")
             held = external.regressors(others, step.weights, "controls")
-        self._check_groups(options.method, held, "controls")
         found = tuple(
             class_means(step, outcome, held, options)
             for outcome in external.outcomes(frame, column_types, step.weights)
         )
         cautions = [*held.cautions, *(caution for one in found for caution in one.cautions)]
+        df = (one.test(np.diff(np.eye(len(one.means)), axis=0), math.inf).df for one in found)
+        cautions += beyond_the_design(frame, df, step.degrees_of_freedom)
         how = Procedure.of(step, method, level, cautions)
         _warn(how.cautions)
         return Outcomes(found, held.design, self.classes, how, options, adjust)
@@ -253,16 +262,21 @@ class Steps(NamedTuple):
         step = self._assigned().checked() if method in ("ml", "bch") else self._assigned()
         return step if known or method == "naive" else step.allowing_for(self.study)
 
-    def _check_groups(self, method: str, regressors: external.Regressors, what: str) -> None:
-        """A likelihood with errors by group needs the class proportions by group too."""
-        model = self.study.model
-        if model.free_columns and method in ("ml", "two_step"):
-            columns = model.schema.grouping.columns
-            if absent := [name for name in columns if name not in regressors.spans]:
-                warn(
-                    f"The classes differ between the groups, so method={method!r} is biased unless "
-                    f"{absent[0]!r} is among the {what}. Add it, or use method='bch'."
-                )
+    def _with_groups(self, frame: pd.DataFrame, method: str) -> pd.DataFrame:
+        """A likelihood with errors by group is biased unless it has the groups as regressors."""
+        model, table = self.study.model, self.study.table
+        if not model.free_columns or method not in ("ml", "two_step"):
+            return frame
+        grouping = model.schema.grouping
+        if len(grouping.columns) > 1 and set(grouping.columns) <= set(frame.columns):
+            return frame
+        codes = table.group_codes[given_rows(table)[0]]
+        groups = pd.Series(pd.Categorical.from_codes(codes, grouping.index), frame.index)
+        if any(same_partition(values, groups) for _, values in frame.items()):
+            return frame
+        frame = frame.copy(deep=False)
+        frame[grouping.name] = groups
+        return frame
 
     def _frame(self, values: Any, what: str) -> pd.DataFrame:
         frame = external.beside(self.study.table, values, what, self.X)

@@ -12,7 +12,6 @@ from mixmodpy.inference import study
 from mixmodpy.inference.parameters import parameter_index
 from mixmodpy.report import findings
 from mixmodpy.report.describe import class_index
-from mixmodpy.tables.survey import Survey
 
 if TYPE_CHECKING:
     from mixmodpy.estimators.clusterer import Clusterer
@@ -26,17 +25,14 @@ def standard_errors(
     level: float = 0.95,
     n_replicates: int = 500,
     random_state: Any = None,
-    sample_weight: Any = None,
-    covariates: Any = None,
-    survey: Survey | None = None,
-    groups: Any = None,
+    **training: Any,
 ) -> pd.DataFrame:
     """Every parameter with its standard error and interval.
 
     Parameters
     ----------
-    X, sample_weight, covariates, survey, groups : optional
-        The training data, for a loaded model.
+    X, **training : optional
+        For a loaded model, the training rows, and whatever else ``fit`` was given.
     method : {"auto", "observed", "outer_product", "sandwich", "bootstrap"}
         "observed" and "outer_product" invert that information matrix, of a model fitted by EM;
         poLCA uses the second. "sandwich" combines the two, and holds even if the model is
@@ -56,7 +52,7 @@ def standard_errors(
     DataFrame
         Indexed by parameter, class, column and level, with "estimate", "std_error", "lower",
         "upper" and "boundary". The last flags estimates at a bound, such as a probability
-        of 0, whose errors are missing or, from a bootstrap, unreliable. In a survey,
+        of 0, which has an interval but no standard error. In a survey,
         "design_effect" is the variance over that of a simple random sample of as many rows.
 
     Examples
@@ -81,13 +77,13 @@ def standard_errors(
     Rao and Wu (1988), Resampling inference with complex survey data.
     """
     fitted, level = (
-        self._study(X, sample_weight, covariates, survey, groups),
+        self._study(X, **training),
         validation.share("level", level),
     )
     method = validation.one_of("method", method, study.METHODS)
     plan = self._plan(n_replicates, random_state, least=2)
     found = study.standard_errors(fitted, method, level, plan)
-    for note in findings.identification_notes(found):
+    for note in findings.identification_notes(found, self._model):
         warnings.warn(note, stacklevel=2)
     if X is None:
         self._findings.errors = found
@@ -101,16 +97,13 @@ def parameter_covariance(
     method: str = "auto",
     n_replicates: int = 500,
     random_state: Any = None,
-    sample_weight: Any = None,
-    covariates: Any = None,
-    survey: Survey | None = None,
-    groups: Any = None,
+    **training: Any,
 ) -> pd.DataFrame:
     """The covariance matrix of the estimates of ``standard_errors``, whose arguments it takes.
 
     An estimate without a standard error has a missing row and column.
     """
-    fitted = self._study(X, sample_weight, covariates, survey, groups)
+    fitted = self._study(X, **training)
     method = validation.one_of("method", method, study.METHODS)
     found = study.spread(fitted, method, self._plan(n_replicates, random_state, least=2))
     index = parameter_index(self._model, class_index(self._class_labels))
@@ -124,10 +117,7 @@ def wald_tests(
     method: str = "auto",
     n_replicates: int = 500,
     random_state: Any = None,
-    sample_weight: Any = None,
-    covariates: Any = None,
-    survey: Survey | None = None,
-    groups: Any = None,
+    **training: Any,
 ) -> pd.DataFrame:
     """For each column, the Wald test that it does not separate the classes.
 
@@ -155,9 +145,11 @@ def wald_tests(
     Korn and Graubard (1990), Simultaneous testing of regression coefficients with complex survey
     data.
     """
-    fitted = self._study(X, sample_weight, covariates, survey, groups)
+    fitted = self._study(X, **training)
     method = validation.one_of("method", method, study.METHODS)
     found = study.wald_tests(fitted, method, self._plan(n_replicates, random_state, least=2))
     if X is None:
         self._findings.separation = found
+    for note in found.notes:
+        warnings.warn(note, stacklevel=2)
     return findings.wald_table(found, self._model)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_random_state
 
+from mixmodpy.tables.alignment import in_order_of
 from mixmodpy.tables.arrays import Codes
 from mixmodpy.tables.schema import listing, plain
 
@@ -76,6 +77,12 @@ def class_numbers(name: str, labels: Any, first: int = 0) -> Codes:
             f"{first}, with {first - 1} or a missing value for unknown."
         )
     return np.where(valid, numbers - first, -1).astype(np.int32)
+
+
+def known_classes(X: Any, known_labels: Any) -> Codes | None:
+    if known_labels is None:
+        return None
+    return class_numbers("known_labels", in_order_of(X, known_labels, "known_labels"))
 
 
 def check_classes_exist(name: str, labels: Codes | None, n_classes: int) -> None:

@@ -13,7 +13,16 @@ import pandas as pd
 from mixmodpy.families import differences
 from mixmodpy.families._direct import class_log_densities
 from mixmodpy.families._kernel import Kernel
-from mixmodpy.families.estimates import FIXED, Estimates, Flags, Profile, Unanswered, by_column
+from mixmodpy.families.coverage import unseen_pairs
+from mixmodpy.families.estimates import (
+    FIXED,
+    Estimates,
+    Event,
+    Flags,
+    Profile,
+    Unanswered,
+    by_column,
+)
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.schema import Schema
 from mixmodpy.tables.subsets import FIELDS, blank_table, sub_schema, sub_table
@@ -56,6 +65,9 @@ class Family(ABC):
     ----------
     columns : tuple of names, optional
         By default, all the columns of its type.
+    unseen : tuple of pairs of int
+        The positions of the columns that no training row showed together. (j, j) stands for a
+        column that none showed at all.
     kind : {"continuous", "categorical", "count"}
         That type.
     tag : str
@@ -80,6 +92,9 @@ class Family(ABC):
     """
 
     columns: tuple[Hashable, ...] | None = field(default=None, kw_only=True)
+    unseen: tuple[tuple[int, int], ...] = field(
+        default=(), kw_only=True, metadata={"optional": True}
+    )
 
     kind: ClassVar[str]
     tag: ClassVar[str]
@@ -254,6 +269,44 @@ class Family(ABC):
         """The number of free parameters."""
         owners = self.parameter_map(schema)
         return len(np.unique(owners[owners != FIXED]))
+
+    def events(self, schema: Schema, name: str) -> list[Event]:
+        """What each of the estimates of this name is the probability of, if of anything."""
+        return []
+
+    # What the rows leave open
+
+    def covering(self, table: Table) -> Self:
+        """This law, knowing which of its columns these rows never show."""
+        unseen = unseen_pairs(table, self.kind, not self.independent)
+        return self if unseen == self.unseen else replace(self, unseen=unseen)
+
+    def column_of(self, schema: Schema) -> Integers:
+        """The column of each of a class's entries; -1 in a field that does not go by column."""
+        d, fields = len(schema.of_kind(self.kind)), (getattr(self, x)[0] for x in self.parameters)
+        return np.concatenate([np.arange(d) if x.shape == (d,) else [-1] * x.size for x in fields])
+
+    def _unseen_entries(self, schema: Schema) -> Flags:
+        return np.isin(self.column_of(schema), [i for i, j in self.unseen if i == j])
+
+    def blanked(self, schema: Schema) -> Self:
+        """This law as it is shown, with NaN for the parameters of what is ``unseen``."""
+        if not self.unseen:
+            return self
+        values, start, unseen = {}, 0, self._unseen_entries(schema)
+        for name in self.parameters:
+            old = getattr(self, name)
+            own = unseen[start : (start := start + old[0].size)].reshape(old.shape[1:])
+            values[name] = np.where(own, np.nan, old)
+        return replace(self, **values)  # type: ignore[arg-type]
+
+    def n_identified(self, schema: Schema) -> int:
+        """The free parameters on which the training rows had any bearing."""
+        if not self.unseen:
+            return self.n_parameters(schema)
+        owners, unseen = self.parameter_map(schema), self._unseen_entries(schema)
+        idle = np.setdiff1d(owners[:, unseen], np.append(owners[:, ~unseen], FIXED))
+        return max(0, self.n_parameters(schema) - len(idle))
 
     # Its derivatives. Each class has q coordinates, on which its density alone depends.
 

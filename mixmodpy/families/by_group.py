@@ -53,7 +53,11 @@ class ByGroup(Family):
         return replace(self, parts=tuple(replace(part, columns=None) for part in parts))
 
     def _mean(self, values: Iterable[Any]) -> Floats:
-        return np.tensordot(self.shares, np.array(list(values)), 1)
+        """Over the groups in which a value is not blank."""
+        stacked = np.array(list(values))
+        known = np.tensordot(self.shares, ~np.isnan(stacked), 1)
+        sums = np.tensordot(self.shares, np.where(np.isnan(stacked), 0, stacked), 1)
+        return sums / np.where(known > 0, known, np.nan)
 
     def _rows(self, table: Table) -> Iterator[tuple[int, Family, Integers, Table]]:
         """Each group that has rows here: its number, its part, and those rows."""
@@ -202,6 +206,17 @@ class ByGroup(Family):
     def n_parameters(self, schema: Schema) -> int:
         return sum(part.n_parameters(schema) for part in self.parts)
 
+    def covering(self, table: Table) -> Self:
+        rows = (np.flatnonzero(table.group_codes == g) for g in range(len(self.parts)))
+        pairs = zip(self.parts, rows, strict=True)
+        return self.with_parts(part.covering(table.take(own)) for part, own in pairs)
+
+    def blanked(self, schema: Schema) -> Self:
+        return self._changed(lambda part: part.blanked(schema))
+
+    def n_identified(self, schema: Schema) -> int:
+        return sum(part.n_identified(schema) for part in self.parts)
+
     def parameter_map(self, schema: Schema, sizes: Floats | None = None) -> Integers:
         maps, count = [], 0
         for part, share in zip(self.parts, self.shares, strict=True):
@@ -248,7 +263,9 @@ class ByGroup(Family):
 
     def profiles(self, schema: Schema) -> list[Profile]:
         found = []
-        for own in zip(*(part.profiles(schema) for part in self.parts), strict=True):
+        for own in zip(
+            *(part.profiles(schema) for part in self.blanked(schema).parts), strict=True
+        ):
             means = [None if x[0] is None else self._mean(x) for x in zip(*own, strict=True)]
             if means[0] is not None and means[1] is not None:
                 means[1] += self._mean(np.square(one.centres - means[0]) for one in own)
@@ -256,7 +273,11 @@ class ByGroup(Family):
         return found
 
     def densities(self, schema: Schema, column: int, x: np.ndarray) -> Floats:
-        return self._mean(part.densities(schema, column, x) for part in self.parts)
+        blank = np.full((self.n_classes, len(x)), np.nan)
+        return self._mean(
+            blank if (column, column) in part.unseen else part.densities(schema, column, x)
+            for part in self.parts
+        )
 
     def expected(self, table: Table, shares: Floats) -> np.ndarray:
         found = [

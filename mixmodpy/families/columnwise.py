@@ -74,10 +74,6 @@ class Columnwise(Constrained):
     @abstractmethod
     def kernel(self, table: Table) -> ColumnwiseKernel: ...
 
-    def column_of(self, schema: Schema) -> Integers:
-        """The column of each of a class's entries. By default each field is (K, d)."""
-        return np.tile(np.arange(len(schema.of_kind(self.kind))), len(self.parameters))
-
     def layout(self, table: Table, ranges: list[Range]) -> Layout:
         """``ranges`` has one for each of ``parameters``."""
         schema, held = table.schema, self.held(table.schema)
@@ -91,8 +87,8 @@ class Columnwise(Constrained):
             *(_within_columns(law.parameter_map(schema), column_of) for law in (self, pooled)),
             strict=True,
         )
-        penalties = (n_free[0] - n_free[1]) * math.log(max(table.total_weight, 2)) / 2
-        penalties += held.surcharge * (penalties > 0)
+        penalties = (n_free[0] - n_free[1]) * table.parameter_price
+        penalties += held.surcharge * (table.design_effect or 1) * (penalties > 0)
         penalties *= (held.selection == "open") & self.selectable(schema)
         lower, upper, steps, logged = (
             np.concatenate([np.broadcast_to(x, n) for x, n in zip(part, sizes, strict=True)])[order]

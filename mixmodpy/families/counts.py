@@ -13,15 +13,16 @@ from mixmodpy.families import checks
 from mixmodpy.families._counts import CountsKernel
 from mixmodpy.families.columnwise import Columnwise, Range
 from mixmodpy.families.degeneracy import rows_at_hand
-from mixmodpy.families.estimates import FIXED, Estimates, Flags, Profile, at_zero, by_column
-from mixmodpy.families.extremes import count_advice, over_parts
+from mixmodpy.families.estimates import FIXED, Estimates, Event, Flags, Profile, at_zero, by_column
+from mixmodpy.families.extremes import count_advice
 from mixmodpy.families.tally import tally
 from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.tables.partitioned import over_parts
 from mixmodpy.tables.schema import Schema
 from mixmodpy.tables.table import Table
 
 LEAST = 1e-12  # of a rate or an inflation
-MOST_INFLATION, MOST_DISPERSION = 1 - 1e-6, 1e4
+MOST_INFLATION = 1 - 1e-6
 NEAR_POISSON = 1e-6  # a dispersion that adds this share to the variance is at its bound
 
 
@@ -80,7 +81,7 @@ class Counts(Columnwise):
         ranges = {
             "rates": Range(np.log(LEAST), logged=True),
             "inflations": Range(LEAST, MOST_INFLATION, 0.2),
-            "dispersions": Range(0, MOST_DISPERSION),
+            "dispersions": Range(0),  # in the kernel's own coordinate
         }
         return CountsKernel(
             tally(table, getattr(self, "reaches", None)),
@@ -105,6 +106,9 @@ class Counts(Columnwise):
             Estimates(name[:-1], getattr(self, name), labels, 0, most.get(name, np.inf))
             for name in self.parameters
         ]
+
+    def events(self, schema: Schema, name: str) -> list[Event]:
+        return [((j,), (0,)) for j in range(len(schema.counts) * (name == "inflation"))]
 
     def _at_bounds(self, sizes: Floats) -> list[Flags]:
         """A class with nothing but zeros has none of its parameters inside their ranges."""

@@ -15,6 +15,7 @@ from mixmodpy.tables.schema import Column
 
 Flags = NDArray[np.bool_]
 Labels = list[tuple[Hashable, Hashable]]
+Event = tuple[tuple[int, ...], tuple[int, ...]]  # some of a term's columns, and a code in each
 
 FIXED = -1  # in a parameter map
 # EM approaches a bound of 0 without reaching it. An estimate is there if it is tiny, and also

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
-from typing import NamedTuple, TypeVar
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 
 from mixmodpy.tables.arrays import Floats
-from mixmodpy.tables.partitioned import Opaque, PartitionedTable
 from mixmodpy.tables.schema import FEW_VALUES, listing, names
 from mixmodpy.tables.table import Table
-
-R = TypeVar("R")
 
 HEAVY = 0.05  # an end with this share of the rows is a pile, whatever lies beside it
 SURPRISE = 4.0  # standard errors
@@ -25,16 +22,6 @@ class Pile(NamedTuple):
     value: float
     share: float
     stands_out: bool
-
-
-def over_parts(table: Table, function: Callable[[Table], R]) -> list[R]:
-    """A function of the table, or of each of its partitions if the rows are on Dask's workers."""
-    if not isinstance(table, PartitionedTable):
-        return [function(table)]
-    import dask
-
-    apply = dask.delayed(lambda part, request: request.value(part))
-    return list(dask.compute(*(apply(part, Opaque(function)) for part in table.parts)))
 
 
 def end_piles(values: Floats, weights: Floats) -> tuple[Pile | None, Pile | None]:

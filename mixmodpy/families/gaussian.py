@@ -14,6 +14,7 @@ from mixmodpy.families import checks, curvature, differences, elliptical
 from mixmodpy.families._gaussian import ContinuousKernel, CorrelatedKernel, IndependentKernel
 from mixmodpy.families._kernel import Kernel
 from mixmodpy.families.base import Family, Spike
+from mixmodpy.families.coverage import unseen_pairs
 from mixmodpy.families.degeneracy import (
     collinear_columns,
     overall_covariance,
@@ -32,7 +33,7 @@ from mixmodpy.families.estimates import (
 )
 from mixmodpy.families.extremes import pile_advice
 from mixmodpy.families.precision import piles, planes, rounding_variances
-from mixmodpy.families.structures import MIXMOD_NAMES, n_covariance_parameters
+from mixmodpy.families.structures import MIXMOD_NAMES, copies, n_covariance_parameters
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.schema import Schema, names
 from mixmodpy.tables.subsets import positions
@@ -123,6 +124,8 @@ class Continuous(Family):
 
         The contour holds as much of the class as that Mahalanobis radius holds of a Gaussian.
         """
+        if tuple(sorted(pair)) in self.unseen:
+            return []
         angles = np.linspace(0, 2 * np.pi, 120)
         circle = radius * np.array([np.cos(angles), np.sin(angles)])
         spectra, axes = np.linalg.eigh(self.matrices(pair))
@@ -266,6 +269,30 @@ class Structured(Continuous):
     def n_parameters(self, schema: Schema) -> int:
         free = sum(getattr(self, name).size for name in self.parameters if name != "covariances")
         return free + n_covariance_parameters(self.structure, *self.means.shape)
+
+    def covering(self, table: Table) -> Self:
+        return replace(self, unseen=unseen_pairs(table, self.kind, self.correlated))
+
+    def blanked(self, schema: Schema) -> Self:
+        if not self.unseen:
+            return self
+        law, (first, second) = super().blanked(schema), np.transpose(self.unseen)
+        if self.correlated:
+            law.covariances[:, first, second] = law.covariances[:, second, first] = np.nan
+        return law
+
+    def n_identified(self, schema: Schema) -> int:
+        """An unseen column takes its centre and its part of the shape; an unseen pair, an angle."""
+        n_classes, d = self.means.shape
+        seen = d - sum(i == j for i, j in self.unseen)
+        if not seen:
+            return 0
+        by_column = sum(getattr(self, x).shape == (n_classes, d) for x in self.parameters)
+        by_column -= not self.correlated
+        _, shapes, orientations = copies(self.structure, n_classes)
+        n_pairs = len(self.unseen) - (d - seen)
+        lost = (d - seen) * (n_classes * by_column + shapes) + n_pairs * orientations
+        return self.n_parameters(schema) - lost
 
     def units(self, table: Table) -> dict[str, Floats]:
         spread = np.sqrt(table.moments[1])

@@ -43,8 +43,10 @@ class HeldMultinomial(Columnwise, Multinomial):
         super().check(schema)
         self.check_constraints(schema)
 
-    def column_of(self, schema: Schema) -> Integers:
-        return np.repeat(np.arange(len(schema.categorical)), schema.n_levels)
+    def n_parameters(self, schema: Schema) -> int:
+        tied = self._any_by_column(schema, self.held(schema).tied)
+        unused = (schema.n_levels - schema.n_used_levels) @ np.where(tied, 1, self.n_classes)
+        return max(0, super().n_parameters(schema) - int(unused))
 
     def kernel(self, table: Table) -> HeldLevelsKernel:
         levels = Multinomial.kernel(self, table)

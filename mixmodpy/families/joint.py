@@ -14,7 +14,7 @@ import pandas as pd
 from mixmodpy.families import checks
 from mixmodpy.families._joint import JointKernel
 from mixmodpy.families._kernel import Kernel
-from mixmodpy.families.estimates import FIXED, Estimates, Flags, Labels, at_zero
+from mixmodpy.families.estimates import FIXED, Estimates, Event, Flags, Labels, at_zero
 from mixmodpy.families.multinomial import LOOSENING, Categorical, draw_levels, tilted
 from mixmodpy.tables.arrays import STRIP, Codes, Floats, Integers
 from mixmodpy.tables.schema import Schema, listing, names
@@ -87,6 +87,29 @@ class Joint(Categorical):
             *super().estimates(schema),
             Estimates("joint_probability", self.cells, labels, 0, 1),
         ]
+
+    def events(self, schema: Schema, name: str) -> list[Event]:
+        if name != "joint_probability":
+            return super().events(schema, name)
+        columns = tuple(range(len(schema.categorical)))
+        return [(columns, codes) for codes in np.ndindex(*schema.n_levels)]
+
+    def n_parameters(self, schema: Schema) -> int:
+        return self.n_classes * (int(schema.n_used_levels.prod()) - 1)
+
+    def covering(self, table: Table) -> Self:
+        """Its table of combinations is estimated whole, or not at all."""
+        law, columns = super().covering(table), names(table.schema.categorical)
+        if 0 < len(law.unseen) < math.comb(len(columns) + 1, 2):
+            pair = next([columns[i], columns[j]] for i, j in law.unseen if i != j)
+            raise ValueError(
+                f"No row has both of {listing(pair)}, so their combinations cannot be estimated. "
+                "Take them out of the joint term."
+            )
+        return law
+
+    def column_of(self, schema: Schema) -> Integers:
+        return np.zeros(self.cells.shape[1], np.int64)
 
     def tables(self, schema: Schema, classes: pd.Index) -> dict[str, pd.DataFrame]:
         cells = self.estimates(schema)[-1].table(classes)

@@ -121,6 +121,8 @@ class AsymmetricLaplace(Structured):
         return np.exp((alpha * residuals - gamma * np.abs(residuals)) / scales) / gamma
 
     def outlines(self, pair: Integers, radius: float) -> list[tuple[Floats, Floats]]:
+        if tuple(sorted(pair)) in self.unseen:
+            return []
         share, outlines = -np.expm1(-(radius**2) / 2), []
         roots = np.linalg.cholesky(self.matrices(pair))
         for centre, alpha, root in zip(

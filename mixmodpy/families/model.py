@@ -73,7 +73,18 @@ class Model:
 
     @cached_property
     def n_parameters(self) -> int:
-        return sum(factor.n_parameters(schema) for factor, schema in self.described)
+        return sum(factor.n_identified(schema) for factor, schema in self.described)
+
+    def covering(self, table: Table) -> Model:
+        """The model whose terms know what these rows never show."""
+        if not table.has_missing:
+            return self
+        return replace(self, families=tuple(t.covering(t.own(table)) for t in self.families))
+
+    @cached_property
+    def blanked(self) -> Model:
+        """The model as it is shown, with NaN for the parameters that no row had a bearing on."""
+        return replace(self, families=tuple(t.blanked(schema) for t, schema in self.described[1:]))
 
     @property
     def name(self) -> str:

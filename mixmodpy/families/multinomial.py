@@ -13,7 +13,7 @@ from mixmodpy.families import checks
 from mixmodpy.families._kernel import Kernel
 from mixmodpy.families._multinomial import MultinomialKernel
 from mixmodpy.families.base import Family
-from mixmodpy.families.estimates import FIXED, Estimates, Flags, Profile, at_zero, by_level
+from mixmodpy.families.estimates import FIXED, Estimates, Event, Flags, Profile, at_zero, by_level
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.indicators import indicators
 from mixmodpy.tables.schema import Schema, listing, names
@@ -46,6 +46,10 @@ class Categorical(Family):
     def estimates(self, schema: Schema) -> list[Estimates]:
         labels = by_level(schema.categorical)
         return [Estimates("probability", np.hstack(self.margins(schema)), labels, 0, 1)]
+
+    def events(self, schema: Schema, name: str) -> list[Event]:
+        levels = enumerate(schema.n_levels.tolist() if name == "probability" else [])
+        return [((j,), (h,)) for j, m in levels for h in range(m)]
 
     def tables(self, schema: Schema, classes: pd.Index) -> dict[str, pd.DataFrame]:
         return {"Probabilities": Categorical.estimates(self, schema)[0].table(classes)}
@@ -87,6 +91,9 @@ class Multinomial(Categorical):
     def margins(self, schema: Schema) -> list[Floats]:
         return np.split(self.probabilities, schema.level_starts[1:-1], axis=1)
 
+    def column_of(self, schema: Schema) -> Integers:
+        return np.repeat(np.arange(len(schema.categorical)), schema.n_levels)
+
     def check(self, schema: Schema) -> None:
         checks.require(self.model in MULTINOMIALS, f"the multinomial {self.model!r} is unknown")
         checks.within("smoothing", self.smoothing, 0, np.inf)
@@ -104,7 +111,7 @@ class Multinomial(Categorical):
     def n_parameters(self, schema: Schema) -> int:
         """Table 3 of the MIXMOD documentation; the centres are not counted."""
         if self.model == "Ekjh":
-            return self.n_classes * int((schema.n_levels - 1).sum())
+            return self.n_classes * int((schema.n_used_levels - 1).sum())
         by_class = self.n_classes if "k" in self.model else 1
         return by_class * (len(schema.categorical) if "j" in self.model else 1)
 

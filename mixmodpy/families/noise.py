@@ -15,8 +15,8 @@ from mixmodpy.families._noise import NoiseKernel
 from mixmodpy.families.base import Family, Spike
 from mixmodpy.families.degeneracy import rows_at_hand
 from mixmodpy.families.estimates import FIXED, Estimates, Flags, Profile
-from mixmodpy.families.extremes import over_parts
 from mixmodpy.tables.arrays import Floats, Integers, padded
+from mixmodpy.tables.partitioned import over_parts
 from mixmodpy.tables.schema import Schema, names
 from mixmodpy.tables.table import Table
 
@@ -213,6 +213,15 @@ class Noisy(Family):
 
     def n_parameters(self, schema: Schema) -> int:
         return self.inner.n_parameters(schema) + self.counted * bool(self.is_noise.any())
+
+    def covering(self, table: Table) -> Self:
+        return self._around(self.inner.covering(table))
+
+    def blanked(self, schema: Schema) -> Self:
+        return self._around(self.inner.blanked(schema))
+
+    def n_identified(self, schema: Schema) -> int:
+        return self.inner.n_identified(schema) + self.counted * bool(self.is_noise.any())
 
     def parameter_map(self, schema: Schema, sizes: Floats | None = None) -> Integers:
         own = None if sizes is None else sizes[~self.is_noise]

@@ -239,6 +239,10 @@ class Censored(Normal):
 
     @property
     def name(self) -> str:
+        held, d = self.constraints, self.means.shape[1]
+        shared = held is not None and held.tied.tolist() == [False] * d + [True] * d
+        if held is not None and shared and not (held.is_fixed.any() or held.selection):
+            return "censored Gaussian EEI (L_B)"
         return self.named("censored Gaussian")
 
     @property

@@ -93,6 +93,10 @@ class Ordinal(Columnwise, Categorical):
         lowest[_step_starts(schema)[:-1]] = -FURTHEST
         return lowest
 
+    def n_parameters(self, schema: Schema) -> int:
+        """A level that never occurs has no cut."""
+        return super().n_parameters(schema) - int((schema.n_levels - schema.n_used_levels).sum())
+
     def column_of(self, schema: Schema) -> Integers:
         columns = np.arange(len(schema.categorical))
         return np.append(np.repeat(columns, schema.n_levels - 1), columns)

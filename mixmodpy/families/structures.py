@@ -35,8 +35,12 @@ def structure_code(covariance: str) -> str:
     return _CODES[covariance]
 
 
+def copies(code: str, n_classes: int) -> list[int]:
+    """How many volumes, shapes and orientations a structure estimates."""
+    return [{"I": 0, "E": 1, "V": n_classes}[letter] for letter in code]
+
+
 def n_covariance_parameters(code: str, n_classes: int, d: int) -> int:
     """Table 1 of the MIXMOD documentation, without the means and proportions."""
-    copies = {"I": 0, "E": 1, "V": n_classes}
-    volume, shape, orientation = (copies[letter] for letter in code)
+    volume, shape, orientation = copies(code, n_classes)
     return volume + shape * (d - 1) + orientation * d * (d - 1) // 2

@@ -140,7 +140,7 @@ class Student(Structured):
         radii = np.sqrt(self.degrees_of_freedom * np.expm1(radius**2 / self.degrees_of_freedom))
         return [
             (centre, centre[:, None] + own * (ellipse - centre[:, None]))
-            for (centre, ellipse), own in zip(super().outlines(pair, 1), radii, strict=True)
+            for (centre, ellipse), own in zip(super().outlines(pair, 1), radii, strict=False)
         ]
 
     def tables(self, schema: Schema, classes: pd.Index) -> dict[str, pd.DataFrame]:

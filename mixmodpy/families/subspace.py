@@ -178,6 +178,10 @@ class Subspace(Continuous):
             law, axes=law.axes[:, :q], variances=law.variances[:, :q], dimensions=dimensions
         )
 
+    def covering(self, table: Table) -> Self:
+        """A few axes determine the covariance of any two columns, seen together or not."""
+        return self
+
     def check(self, schema: Schema) -> None:
         K, d = self.n_classes, len(schema.continuous)
         checks.require(self.model in FREEDOMS, f"{self.model!r} is no subspace model")

@@ -16,13 +16,13 @@ from mixmodpy.families.base import Family
 from mixmodpy.families.model import Model
 from mixmodpy.inference import resampling
 from mixmodpy.inference.findings import Dependence
-from mixmodpy.inference.linearisation import weighting_effect
 from mixmodpy.inference.resampling import Plan, Refit, p_values
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.indicators import blocks_of_rows, indicators
 from mixmodpy.tables.schema import Schema, listing, names
 from mixmodpy.tables.subsets import blank_table
 from mixmodpy.tables.table import Table
+from mixmodpy.tables.weighting import weighting_effect
 
 MOST_LEVELS = 3000  # of the columns together: each class has a table of all their pairs
 EMPTY = 1e-12  # the expected count of a cell that cannot occur

@@ -37,6 +37,7 @@ class Separation:
     statistic: np.ndarray
     df: Integers
     p_value: np.ndarray
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +114,8 @@ class Findings:
         Those that are worked out only when a search asks for them.
     postponed : tuple of str
         Which of "errors" and "dependence" a summary left out, as they would have taken too long.
+    sequential : Ratio, optional
+        The test against one class more that a table of fit made.
     """
 
     fit: dict[str, float | int] | None = None
@@ -126,3 +129,4 @@ class Findings:
     assignments: np.ndarray | None = None
     separation: Separation | None = None
     vuong: Vuong | None = None
+    sequential: Ratio | None = None

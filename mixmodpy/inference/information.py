@@ -13,12 +13,12 @@ from mixmodpy.engine.posterior import posterior
 from mixmodpy.engine.tasks import current_stop, run_tasks
 from mixmodpy.families.estimates import FIXED, Flags, Unanswered
 from mixmodpy.families.model import Model
-from mixmodpy.inference.linearisation import total_covariance
 from mixmodpy.inference.parameters import restrained
 from mixmodpy.inference.scores import FreeParameters
 from mixmodpy.numerics.blas import one_blas_thread
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.indicators import BLOCK_ENTRIES
+from mixmodpy.tables.linearisation import total_covariance
 from mixmodpy.tables.table import Table
 
 MOST_COORDINATES = 4000  # the matrix has the square of this many entries

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from mixmodpy.criteria.information import penalised_criteria
 from mixmodpy.engine.fitting import Fit, FitError
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.families.model import Model
@@ -73,7 +74,14 @@ class Invariance:
     replicates: Floats
     at_bounds: int
     flaw: str
-    has_survey: bool
+    design_effect: float | None
+
+    @property
+    def has_survey(self) -> bool:
+        return self.design_effect is not None
+
+    def criteria(self, maximum: Maximum) -> dict[str, float]:
+        return penalised_criteria(*maximum, self.n, 0, self.design_effect)
 
     @property
     def bootstrap_p_value(self) -> float | None:
@@ -111,7 +119,7 @@ def examine(model: Model, table: Table, fits: Fits, plan: Plan) -> Invariance:
         np.array(replicates),
         int(on_boundary(free.model, table).sum()),
         free.flaw,
-        table.sampling is not None,
+        table.design_effect,
     )
 
 

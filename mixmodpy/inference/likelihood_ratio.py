@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from mixmodpy.engine.fitting import Fit, FitError
+from mixmodpy.engine.strategy import Stage
 from mixmodpy.families.model import Model
 from mixmodpy.inference import resampling
 from mixmodpy.inference.findings import Ratio
-from mixmodpy.inference.resampling import Plan, Refit, next_seed
+from mixmodpy.inference.resampling import Plan, Refit, Restart, next_seed
 from mixmodpy.tables.table import Table
 
 TIE = 1e-4  # ratios this close differ only by where EM stopped
+# The sequential test ends once so many simulated ratios reach the observed one, or after so many
+# tables. With fewer of the first than that, p is at most 2 / 40.
+ENOUGH, MOST_TABLES = 2, 39
+MOST_ROWS = 10_000  # of its tables, beyond which the ratio's law hardly depends on their number
 
 
 def bootstrap_ratio(
@@ -26,7 +34,7 @@ def bootstrap_ratio(
     if table.sampling is not None:
         raise ValueError(
             "The bootstrap likelihood-ratio test simulates independent rows, and so is not valid "
-            "under a survey's design. Use method='vlmr', or compare the criteria."
+            "under a survey's design. Compare the criteria, which allow for it."
         )
     like = resampling.unit_rows(table)
     larger = fit_larger(table, plan.seed)
@@ -41,6 +49,46 @@ def bootstrap_ratio(
         float(resampling.p_values(statistic, replicates, TIE)),
         replicates,
     )
+
+
+class Searches(NamedTuple):
+    """How to fit a simulated table: with K classes, with one more, and with one more in haste."""
+
+    null: Refit
+    larger: Refit
+    hasty: Refit
+
+
+def sequential_ratio(fewer: Fit, more: Fit, table: Table, searches: Searches, plan: Plan) -> Ratio:
+    """The same test with only as many tables as its verdict at 5% needs (Besag and Clifford, 1991).
+
+    ``fewer`` and ``more`` are the fits to the table.
+    """
+    statistic = _ratio(fewer.loglik, more.loglik)
+    counts = fewer.model.n_parameters, more.model.n_parameters
+    like = resampling.unit_rows(table, MOST_ROWS)
+
+    def replicate(rng: np.random.Generator) -> float:
+        rows, seed = resampling.simulate(fewer.model, like, rng), next_seed(rng)
+        # Only whether a ratio reaches the observed one matters, and often a glance tells that.
+        if statistic > (chance := 2 * (counts[1] - counts[0]) + 20):
+            with suppress(FitError):
+                near = Restart(fewer.model, (Stage(tol=1e-6, accelerate=True),))(rows, seed)
+                hasty = _ratio(near.loglik, searches.hasty(rows, seed).loglik)
+                if statistic > chance + 2 * hasty:
+                    return hasty
+        return _ratio(searches.null(rows, seed).loglik, searches.larger(rows, seed).loglik)
+
+    def n_reaching(ratios: list[float]) -> int:
+        return sum(ratio >= statistic - TIE for ratio in ratios)
+
+    plan = plan._replace(n_replicates=MOST_TABLES)
+    ratios = resampling.run_replicates(replicate, plan, lambda found: n_reaching(found) == ENOUGH)
+    reaching = n_reaching(ratios)
+    p_value = ENOUGH / len(ratios) if reaching == ENOUGH else (1 + reaching) / (1 + len(ratios))
+    n_classes = int((~fewer.model.noise).sum())
+    logliks = fewer.loglik, more.loglik
+    return Ratio(n_classes, logliks, counts, statistic, p_value, np.array(ratios))
 
 
 def _replicate(

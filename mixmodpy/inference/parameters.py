@@ -37,6 +37,11 @@ def flattened(model: Model) -> Floats:
     return arranged(found, (group.values for group in found))
 
 
+def blank(model: Model) -> Flags:
+    """Which entries of ``flattened`` no row had a bearing on."""
+    return np.isnan(flattened(model.blanked))
+
+
 def are_shares(model: Model) -> Flags:
     """Which entries of ``flattened`` lie between 0 and 1."""
     found = groups(model)
@@ -47,7 +52,7 @@ def on_boundary(model: Model, table: Table) -> Flags:
     """Which entries of ``flattened`` lie at a bound, where standard theory does not apply."""
     sizes = table.total_weight * model.proportions.weights
     flags = (part for factor, rows in model.on(table) for part in factor.on_boundary(rows, sizes))
-    return arranged(groups(model), flags)
+    return arranged(groups(model), flags) & ~blank(model)
 
 
 def restrained(model: Model) -> Flags:

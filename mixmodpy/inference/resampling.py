@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,11 +12,12 @@ import numpy as np
 
 from mixmodpy.engine.fitting import Fit, FitError, fit_model
 from mixmodpy.engine.strategy import Stage, Strategy
-from mixmodpy.engine.tasks import Progress, run_tasks
+from mixmodpy.engine.tasks import Progress, run_tasks, thread_count
 from mixmodpy.families.model import Model
 from mixmodpy.families.multinomial import draw_levels
-from mixmodpy.inference.linearisation import given_rows
 from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.cautions import warn
+from mixmodpy.tables.linearisation import given_rows
 from mixmodpy.tables.table import Table
 
 R = TypeVar("R")
@@ -50,10 +51,7 @@ class Restart:
 def count_rows(table: Table) -> int:
     """The rows that a table stands for. Weights are frequencies, as they are in the criteria."""
     if (n := round(table.total_weight)) < 2:
-        raise ValueError(
-            f"A bootstrap reads weights as numbers of rows, and these sum to "
-            f"{table.total_weight:g}. Scale them to sum to the size of the sample."
-        )
+        raise ValueError("A bootstrap needs at least two rows.")
     return n
 
 
@@ -73,16 +71,17 @@ def resample(table: Table, rng: np.random.Generator) -> Table:
     return replace(table.take(drawn), weights=counts[drawn] * (table.total_weight / counts.sum()))
 
 
-def unit_rows(table: Table) -> Table:
-    """Each row as often as its weight says; fractions carry over from one row to the next."""
-    if (n := count_rows(table)) > max(MOST_SIMULATED_ROWS, table.n_rows):
+def unit_rows(table: Table, most: int | None = None) -> Table:
+    """Each row as often as its weight says, or an even sample of the ``most`` of those."""
+    n = min(count_rows(table), most or math.inf)
+    if n > max(MOST_SIMULATED_ROWS, table.n_rows):
         raise ValueError(
             f"The weights stand for {n:,} rows, too many to simulate. If they are sampling "
             "weights, pass them as survey=Survey(weights=...)."
         )
     ends = np.rint(np.cumsum(table.weights) * (n / table.total_weight)).astype(np.int64)
     rows = table.take(np.repeat(np.arange(table.n_rows), np.diff(ends, prepend=0)))
-    return replace(rows, weights=np.full(rows.n_rows, table.total_weight / n))
+    return replace(rows, weights=np.ones(rows.n_rows))
 
 
 def simulate(model: Model, like: Table, rng: np.random.Generator) -> Table:
@@ -102,17 +101,34 @@ def simulate(model: Model, like: Table, rng: np.random.Generator) -> Table:
     ).collapsed()
 
 
-def run_replicates(replicate: Callable[[np.random.Generator], R], plan: Plan) -> list[R]:
-    """The results of the replicates that could be fitted. Each has a stream of its own."""
+def run_replicates(
+    replicate: Callable[[np.random.Generator], R],
+    plan: Plan,
+    enough: Callable[[list[R]], bool] | None = None,
+) -> list[R]:
+    """The results of the replicates that could be fitted. Each has a stream of its own.
+
+    They end early with the first after which the results are ``enough``, whatever the threads.
+    """
     seeds = np.random.SeedSequence(plan.seed).generate_state(plan.n_replicates, np.uint64).tolist()
-    task = partial(_attempt, replicate)
-    outcomes = run_tasks(task, seeds, plan.n_jobs, plan.progress, unit="replicate", portable=True)
-    if errors := [outcome for outcome in outcomes if isinstance(outcome, FitError)]:
-        problem = f"{len(errors)} of {len(seeds)} bootstrap replicates could not be fitted"
-        if 2 * len(errors) >= len(seeds):
-            raise FitError(f"{problem}. In the first: {errors[0]}")
-        warnings.warn(f"{problem}, and are left out. In the first: {errors[0]}", stacklevel=4)
-    return [outcome for outcome in outcomes if not isinstance(outcome, FitError)]
+    task, size = partial(_attempt, replicate), thread_count(plan.n_jobs) if enough else len(seeds)
+    each = partial(run_tasks, task, n_jobs=plan.n_jobs, progress=plan.progress, unit="replicate")
+    batches = (seeds[at : at + size] for at in range(0, len(seeds), size))
+    results: list[R] = []
+    errors = []
+    for outcome in (one for batch in batches for one in each(batch, portable=not enough)):
+        if isinstance(outcome, FitError):
+            errors.append(outcome)
+            continue
+        results.append(outcome)
+        if enough and enough(results):
+            break
+    if errors:
+        problem = f"{len(errors)} of {len(errors) + len(results)} bootstrap replicates"
+        if len(errors) >= len(results):
+            raise FitError(f"{problem} could not be fitted. In the first: {errors[0]}")
+        warn(f"{problem} could not be fitted, and are left out. In the first: {errors[0]}")
+    return results
 
 
 def _attempt(replicate: Callable[[np.random.Generator], R], seed: int) -> R | FitError:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.families.model import Model
 from mixmodpy.inference import dependence, goodness, information, uncertainty, wald
+from mixmodpy.inference.bounds import boundary_intervals
 from mixmodpy.inference.findings import Errors, Findings, Separation, Vuong
 from mixmodpy.inference.information import Inverse
 from mixmodpy.inference.parameters import flattened
@@ -42,6 +44,24 @@ class Study(NamedTuple):
     refit: Refit
     at_maximum: bool = True
     n_jobs: int | None = None
+
+
+def require_own_rows(study: Study, loglik: float, n: float) -> None:
+    """Raise ValueError unless the rows give the likelihood that the fit recorded.
+
+    That holds in any order of the rows, and a model file needs nothing of them for it.
+    """
+    table = study.table
+    found = posterior(study.model, table, study.n_jobs, probabilities=False).loglik
+    # Earlier releases counted empty rows in n, and left fractional weights on their own scale.
+    scale = 1.0 if table.sampling is None else n / table.total_weight
+    if not any(math.isclose(found * x, loglik, rel_tol=1e-8, abs_tol=1e-6) for x in (1, scale)):
+        raise ValueError(
+            f"These are not the rows of the fit. It had {n:,.0f} rows and a log-likelihood of "
+            f"{loglik:.2f}; these are {table.total_weight:,.0f}, with {found:.2f}. Pass the "
+            "training rows, with the sample_weight, known_labels, covariates, groups and survey "
+            "that fit was given."
+        )
 
 
 def error_method(study: Study, method: str) -> str:
@@ -96,10 +116,12 @@ def _inverse(study: Study, observed: bool = True) -> Inverse:
 def standard_errors(study: Study, method: str, level: float, plan: Plan) -> Errors:
     """With design effects in a survey, where the model has an information matrix."""
     found = spread(study, method, plan)
+    inverse = None if found.method == "bootstrap" else _inverse(study, method != "outer_product")
+    at_bounds = boundary_intervals(study.model, study.table, found.boundary, level, inverse)
     if not _follows_a_survey(study, found) or obstacle(study, study.model):
-        return found.errors(level)
+        return found.errors(level, at_bounds)
     simple = uncertainty.simple_variances(_inverse(study))
-    return found.errors(level, np.where(found.boundary, np.nan, simple))
+    return found.errors(level, at_bounds, np.where(found.boundary, np.nan, simple))
 
 
 def _follows_a_survey(study: Study, found: Spread) -> bool:
@@ -137,14 +159,19 @@ def vuong(study: Study, larger: Fit) -> Vuong:
 
 
 def statistics(
-    model: Model, n: float, loglik: float, entropy: float, starts: tuple[int, int]
+    model: Model,
+    n: float,
+    loglik: float,
+    entropy: float,
+    starts: tuple[int, int],
+    design_effect: float | None = None,
 ) -> dict[str, float]:
     """The statistics of a fit that need no rows. ``starts`` counts those at the best, and all."""
     return {
         "n": n,
         "loglik": loglik,
         "n_parameters": model.n_parameters,
-        **penalised_criteria(loglik, model.n_parameters, n, entropy),
+        **penalised_criteria(loglik, model.n_parameters, n, entropy, design_effect),
         "relative_entropy": goodness.relative_entropy(entropy, n, model.n_classes),
         "smallest_class": float(model.proportions.weights[~model.noise].min()),
         **({"n_starts": starts[1], "n_starts_at_best": starts[0]} if starts[1] else {}),
@@ -155,7 +182,9 @@ def add_classification(study: Study, starts: tuple[int, int], findings: Findings
     """Add all the statistics of a fit, and its tables of classes by assigned classes."""
     model, table = study.model, study.table
     rows = posterior(model, table, study.n_jobs)
-    found = statistics(model, table.total_weight, rows.loglik, rows.entropy, starts)
+    found = statistics(
+        model, table.total_weight, rows.loglik, rows.entropy, starts, table.design_effect
+    )
     assigned = goodness.assignments(table, rows)
     found["classification_error"] = goodness.error_rate(assigned)
     findings.fit = found | goodness.deviances(model, table, rows.log_densities)

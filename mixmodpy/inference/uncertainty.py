@@ -16,10 +16,10 @@ from mixmodpy.families.model import Model
 from mixmodpy.inference import resampling
 from mixmodpy.inference.findings import Errors
 from mixmodpy.inference.information import Inverse
-from mixmodpy.inference.linearisation import degrees_of_freedom, given_rows
-from mixmodpy.inference.parameters import are_shares, flattened, on_boundary, restrained
+from mixmodpy.inference.parameters import are_shares, blank, flattened, on_boundary, restrained
 from mixmodpy.inference.resampling import Plan, Refit
 from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.linearisation import degrees_of_freedom, given_rows
 from mixmodpy.tables.table import Table
 
 
@@ -48,15 +48,15 @@ class Spread:
 
     def _reported(self) -> Floats:
         """The information says nothing of an estimate at a bound."""
-        held = self.boundary & (self.replicates is None)
+        held = self.boundary & (self.replicates is None) | blank(self.model)
         return np.where(held[:, None], np.nan, self.root)
 
     def covariance(self) -> Floats:
         root = self._reported()
         return root @ root.T
 
-    def errors(self, level: float, simple: Floats | None = None) -> Errors:
-        """``simple`` holds the variances of a simple random sample, for design effects."""
+    def errors(self, level: float, at_bounds: Floats, simple: Floats | None = None) -> Errors:
+        """With the intervals ``at_bounds``, and the ``simple`` variances for design effects."""
         errors = np.linalg.norm(self._reported(), axis=1)
         effects = (
             None if simple is None else errors**2 / np.where(simple * errors > 0, simple, np.nan)
@@ -68,13 +68,13 @@ class Spread:
             tail = (1 - level) / 2 if math.isinf(self.df) else ndtr(-self._critical(level))
             # The (B + 1) p-th smallest of B values has a share p of their law below it, on average.
             bounds = np.quantile(self.replicates, [tail, 1 - tail], axis=0, method="weibull")
-            count = len(self.replicates)
+            bounds[:, blank(self.model)], count = np.nan, len(self.replicates)
         return Errors(
             self.method,
             level,
             errors,
-            bounds[0],
-            bounds[1],
+            np.fmin(bounds[0], at_bounds[0]),
+            np.fmax(bounds[1], at_bounds[1]),
             self.boundary,
             count,
             design_effect=effects,

@@ -13,9 +13,9 @@ from mixmodpy.engine.posterior import posterior
 from mixmodpy.families.model import Model
 from mixmodpy.inference.findings import Vuong
 from mixmodpy.inference.information import Inverse
-from mixmodpy.inference.linearisation import total_covariance
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.indicators import blocks_of_rows
+from mixmodpy.tables.linearisation import total_covariance
 from mixmodpy.tables.table import Table
 
 SLANT = np.exp(0.42j * np.pi)  # of the path of integration, against the real axis

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc
@@ -11,10 +11,10 @@ from scipy.special import chdtrc, fdtrc
 from mixmodpy.families.estimates import TINY, Estimates
 from mixmodpy.families.model import Model
 from mixmodpy.inference.findings import Separation
-from mixmodpy.inference.parameters import flattened, places
+from mixmodpy.inference.parameters import blank, flattened, places
 from mixmodpy.inference.uncertainty import Spread
 from mixmodpy.tables.arrays import Floats, Integers
-from mixmodpy.tables.schema import names
+from mixmodpy.tables.schema import listing, names
 
 TIED = 1e-9  # a contrast with a smaller share of its parts' variance does not vary
 
@@ -35,12 +35,24 @@ def wald_test(
     kept = variances > TIED
     if not (df := int(kept.sum())):
         return math.nan, 0, math.nan
+    if df >= design_df:  # the covariance is singular or nearly so, which inflates the statistic
+        return math.nan, df, math.nan
     statistic = float((np.square(differences / spread @ axes[:, kept]) / variances[kept]).sum())
     if math.isinf(design_df):
         return statistic, df, float(chdtrc(df, statistic))
-    if (left := design_df - df + 1) < 1:
-        return statistic, df, math.nan
+    left = design_df - df + 1
     return statistic, df, float(fdtrc(df, left, statistic * left / (design_df * df)))
+
+
+def beyond_the_design(tested: Iterable[Hashable], df: Iterable[int], design_df: float) -> list[str]:
+    """A sentence on the variables whose tests need more degrees of freedom than a survey has."""
+    if not (lacking := [name for name, own in zip(tested, df, strict=True) if own >= design_df]):
+        return []
+    return [
+        f"{listing(lacking)} cannot be tested: the survey's design has {design_df:.0f} degrees of "
+        "freedom (its clusters less its strata), and a test must need fewer. Merge levels, or fit "
+        "fewer classes."
+    ]
 
 
 def separation(spread: Spread, n: float, valid: bool = True) -> Separation:
@@ -51,11 +63,12 @@ def separation(spread: Spread, n: float, valid: bool = True) -> Separation:
     model, values = spread.model, flattened(spread.model)
     classes = np.flatnonzero(~model.noise)
     resolution = 1 / (n * model.proportions.weights[classes]).clip(1)
-    compared, found = dict(_compared(spread)), []
+    compared, unseen, found = dict(_compared(spread)), blank(model), []
     for name in modelled(model):
         at = compared[name][classes]
         bound = spread.boundary[at]
         varies = ~(bound.all(axis=0) & (np.ptp(values[at], axis=0) < TINY))
+        varies &= ~unseen[at].any(axis=0)
         at, bound = at[:, varies], bound[:, varies]
         # An estimate at a bound has no variance, though it is known only to within one row.
         slack = np.diag((bound * resolution[:, None]).ravel()).reshape(*at.shape, at.size)
@@ -67,7 +80,8 @@ def separation(spread: Spread, n: float, valid: bool = True) -> Separation:
         found.append(wald_test(differences, contrasts @ contrasts.T, spread.df))
     statistics, df, p_values = np.array(found).T
     p_values = p_values if valid else np.full(len(found), np.nan)
-    return Separation(spread.method, statistics, df.astype(np.int64), p_values)
+    notes = tuple(beyond_the_design(modelled(model), df, spread.df))
+    return Separation(spread.method, statistics, df.astype(np.int64), p_values, notes)
 
 
 def modelled(model: Model) -> list[Hashable]:

@@ -38,7 +38,7 @@ def label_tables(schema: Schema) -> dict[str, pd.DataFrame]:
 def parameter_tables(model: Model, classes: pd.Index) -> dict[str, pd.DataFrame]:
     """Each factor's tables. Those of one title and one form are joined, and others numbered."""
     tables: dict[str, pd.DataFrame] = {}
-    for number, (factor, schema) in enumerate(model.described):
+    for number, (factor, schema) in enumerate(model.blanked.described):
         for title, table in factor.tables(schema, classes).items():
             if title not in tables:
                 tables[title] = table
@@ -61,8 +61,7 @@ def table_notes(table: Table) -> list[str]:
     }
     if levels := dict.fromkeys(level for own in unused.values() for level in own):
         notes.append(
-            f"In column {listing(unused)}, declared levels that never occur still count as "
-            f"levels: {listing(levels)}."
+            f"In column {listing(unused)}, some declared levels never occur: {listing(levels)}."
         )
     if table.has_missing:
         notes.append("Missing values were integrated out, which assumes them missing at random.")

@@ -23,7 +23,7 @@ class Doubt(NamedTuple):
 
 
 def doubts_of(
-    results: pd.DataFrame, fits: Sequence[Fit | None], criterion: str, n: float
+    results: pd.DataFrame, fits: Sequence[Fit | None], criterion: str, n: float, effect: float
 ) -> list[Doubt]:
     """From the ``results_`` of a search for classes among n rows, and each candidate's fit."""
     if "spurious" not in results:  # a model file from before that column
@@ -40,7 +40,7 @@ def doubts_of(
             f"With {larger['n_components'].iloc[0]:.0f}: {faults.iloc[0]}"
         )
         doubts.append(Doubt(text, "no model with more had a sound fit"))
-    piles = _winning_piles(results, fits, criterion)
+    piles = _winning_piles(results, fits, criterion, effect)
     if piles and not any(piles[0][1] in doubt.text for doubt in doubts):
         text = (
             f"A fit with {piles[0][0]} classes has a lower {criterion.upper()}, but was passed "
@@ -59,13 +59,13 @@ def _slight_lead(results: pd.DataFrame, n: float) -> list[Doubt]:
     text = (
         f"A model with {classes(int(fewer['n_components'].iloc[0]))} trails the best by only "
         f"{lead:.1f} in BIC. On {n:.0f} rows such a lead can come by chance, so go by the "
-        "bootstrap test, from fit_table(bootstrap=100)."
+        "bootstrap test in the table of fit."
     )
     return [Doubt(text, warned=False)]
 
 
 def _winning_piles(
-    results: pd.DataFrame, fits: Sequence[Fit | None], criterion: str
+    results: pd.DataFrame, fits: Sequence[Fit | None], criterion: str, effect: float
 ) -> list[tuple[int, str]]:
     """The K and the flaw of each maximum on a pile of equal values that would have won."""
     piles, values = [], results[criterion].tolist()
@@ -74,7 +74,7 @@ def _winning_piles(
             continue
         loglik, flaw = fit.passed_over or (fit.loglik, fit.flaw)
         if criterion != "nec":  # the others are -2 L and a penalty
-            value -= 2 * (loglik - fit.loglik)
+            value -= 2 * (loglik - fit.loglik) / effect
         if flaw and not flaw.startswith(TOO_SMALL) and value < values[0]:
             piles.append((fit.model.n_classes, flaw))
     return sorted(piles, key=lambda pile: pile[0])

@@ -13,7 +13,7 @@ import pandas as pd
 from mixmodpy.families.model import Model
 from mixmodpy.inference.findings import Dependence, Errors, Findings, Separation
 from mixmodpy.inference.information import obstacle
-from mixmodpy.inference.parameters import flattened, parameter_index
+from mixmodpy.inference.parameters import blank, flattened, parameter_index
 from mixmodpy.inference.wald import modelled
 from mixmodpy.report import inference_plots
 from mixmodpy.report.diagnostics import ClassificationDiagnostics, average_table
@@ -160,7 +160,9 @@ def error_table(found: Errors, model: Model, classes: pd.Index) -> pd.DataFrame:
     columns = {name: getattr(found, name) for name in ("std_error", "lower", "upper", "boundary")}
     if found.design_effect is not None:
         columns["design_effect"] = found.design_effect
-    table = pd.DataFrame({"estimate": flattened(model)} | columns, parameter_index(model, classes))
+    table = pd.DataFrame(
+        {"estimate": flattened(model.blanked)} | columns, parameter_index(model, classes)
+    )
     table.attrs["probabilities"] = set(table.index.levels[0]) == {"proportion", "probability"}
     table.attrs["method"] = found.method
     if found.scaling_correction is not None:
@@ -179,13 +181,14 @@ def _error_notes(found: Errors, model: Model, surveyed: bool) -> list[str]:
         notes.append(f"The information matrix {reason}.")
     if n_flagged := found.boundary.sum():
         notes.append(
-            f"{n_flagged} estimate(s) lie on the boundary, where standard errors do not apply."
+            f"{n_flagged} estimate(s) lie on the boundary, where standard errors do not apply. A "
+            "probability there has its interval from the likelihood."
         )
-    return notes + identification_notes(found)
+    return notes + identification_notes(found, model)
 
 
-def identification_notes(found: Errors) -> list[str]:
-    if not (n := (np.isnan(found.std_error) & ~found.boundary).sum()):
+def identification_notes(found: Errors, model: Model) -> list[str]:
+    if not (n := (np.isnan(found.std_error) & ~found.boundary & ~blank(model)).sum()):
         return []
     return [
         f"{n} estimate(s) have no standard error, since the information matrix is singular: the "
@@ -251,6 +254,7 @@ def add_findings(
         summary.notes += _error_notes(errors, model, surveyed)
     if findings.separation:
         summary.tables["Wald tests of the columns"] = wald_table(findings.separation, model)
+        summary.notes += findings.separation.notes
     tests: list[Result] = [LikelihoodRatioTest.of(findings.ratio)] if findings.ratio else []
     tests += [VLMRTest.of(findings.vuong)] if findings.vuong else []
     for test in (one.summary() for one in tests):

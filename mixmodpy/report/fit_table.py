@@ -9,17 +9,20 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.report import style
+from mixmodpy.report.headings import heading
 from mixmodpy.report.labels import joined
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 CRITERIA = ("aic", "bic", "sabic", "caic", "icl")
-TESTS = {"vlmr_p_value": "the VLMR test", "bootstrap_p_value": "the bootstrap test"}
+# The VLMR test chooses nothing, since it rejects true models far too often.
+TESTS = {"bootstrap_p_value": "the bootstrap test"}
 ALPHA = 0.05
 MARKS = (
-    "* marks the best of a column: the lowest criterion, the highest entropy, and for a test the "
-    f"last number of classes that improves on one fewer at the {ALPHA:.0%} level."
+    "* marks the best of a column: the lowest criterion, the highest entropy, and for the "
+    "bootstrap test the last number of classes that improves on one fewer at the "
+    f"{ALPHA:.0%} level."
 )
 
 
@@ -46,7 +49,7 @@ def _by_tests(p_values: np.ndarray, sound: np.ndarray) -> int | None:
     if not sound[0] or np.isnan(p_values[1:2]).all():
         return None
     for row in range(1, len(p_values)):
-        if not sound[row] or p_values[row] >= ALPHA:
+        if not sound[row] or p_values[row] > ALPHA:
             return row - 1
         if np.isnan(p_values[row]):
             return None
@@ -59,7 +62,7 @@ def verdict(table: pd.DataFrame, criterion: str) -> str:
     for k, best in table["best"].items():
         for name in best.split(", "):
             if name not in ("", "entropy"):
-                votes[k].append(TESTS.get(name, name.upper()))
+                votes[k].append(TESTS.get(name, heading(name)))
     if not votes:
         return ""
     if len(votes) == 1:

@@ -26,7 +26,7 @@ def profile_table(model: Model, classes: pd.Index) -> pd.DataFrame:
     rows: list[tuple[Any, ...]] = []
     values = []
     for group, label in enumerate(model.schema.grouping.labels):
-        for column, figures in _figures(model.in_group(group)).items():
+        for column, figures in _figures(model.blanked.in_group(group)).items():
             rows += [(label, column.name, level) for level in column.levels or [""]]
             values.append(figures)
     table = pd.DataFrame(np.vstack(values), labelled(rows, ["group", "column", "level"]), classes)
@@ -47,7 +47,7 @@ def _figures(model: Model) -> dict[Column, np.ndarray]:
 def group_figure(model: Model, weights: pd.DataFrame, columns: Iterable[Hashable] | None) -> Figure:
     """The proportions in each group, and a panel for each level or mean that differs by group."""
     grouping, free = model.schema.grouping, model.free_columns
-    by_group = [_figures(model.in_group(group)) for group in range(len(grouping))]
+    by_group = [_figures(model.blanked.in_group(group)) for group in range(len(grouping))]
     known = {column.name: column for column in by_group[0]}
     chosen = stepwise_plots.chosen(columns, [name for name in known if name in free], len(known))
     if absent := [name for name in chosen if name not in known]:

@@ -23,6 +23,7 @@ CRITERIA = (
 )
 HEADINGS = {
     **{name: name.upper().replace("_", "-") for name in (*CRITERIA, "nec")},
+    "mplus_bic": "Mplus's BIC",
     "n_components": "Classes",
     "loglik": "Log-likelihood",
     "n_parameters": "Parameters",
@@ -40,7 +41,7 @@ HEADINGS = {
     "z": "z",
 }
 TWO_DECIMALS = {*CRITERIA, "loglik", "statistic", "residual", "bic_change", "z", "design_effect"}
-TWO_DECIMALS |= {"odds_of_correct_classification"}
+TWO_DECIMALS |= {"mplus_bic", "odds_of_correct_classification"}
 SHARES = {"smallest_class", "proportion", "assigned_share", "share_missing"}
 COUNTS = {"df", "n", "n_parameters", "n_components", "assigned", "missing"}
 

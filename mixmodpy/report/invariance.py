@@ -51,13 +51,17 @@ class InvarianceTest(Result):
         Columns that share parameters are tested together. "adjusted_p_value" is Holm's, and
         "bic_change" is negative where BIC would rather let the column differ.
         """
+
+        def bic(maximum: Maximum) -> float:
+            return self._found.criteria(maximum)["bic"]
+
         pairs = self._found.by_column
         names = [unit[0] if len(unit) == 1 else ", ".join(map(str, unit)) for unit in pairs]
         index = pd.Index(names, name="column", tupleize_cols=False)
         table = pd.DataFrame([self._test(*pair) for pair in pairs.values()], index, TEST_COLUMNS)
         return table.assign(
             adjusted_p_value=adjusted(table["p_value"].to_numpy(), "holm"),
-            bic_change=table["df"] * math.log(self._found.n) - table["statistic"],
+            bic_change=[bic(loose) - bic(held) for held, loose in pairs.values()],
         )
 
     @cached_property
@@ -72,7 +76,7 @@ class InvarianceTest(Result):
         rows, previous = {}, None
         for name, one in maxima.items():
             if one is not None:
-                criteria = [-2 * one.loglik + x * one.n_parameters for x in (math.log(found.n), 2)]
+                criteria = [found.criteria(one)[name] for name in ("bic", "aic")]
                 test = self._test(previous, one) if previous else (math.nan,) * 3
                 rows[name], previous = [*one, *criteria, *test], one
         columns = ["loglik", "n_parameters", "bic", "aic", *TEST_COLUMNS]

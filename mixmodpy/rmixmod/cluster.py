@@ -27,7 +27,7 @@ from mixmodpy.rmixmod.strategy import (
     engine_strategy,
     estimator_settings,
 )
-from mixmodpy.tables.cautions import warn_of_order
+from mixmodpy.tables.alignment import in_order_of
 from mixmodpy.tables.encoding import training_table
 
 SMOOTHING = 1.0  # Rmixmod adds 1 / m_j to the count of each level
@@ -98,9 +98,10 @@ def mixmodCluster(
     known = MixmodCluster._criteria
     criteria = [validation.one_of("criterion", c, known) for c in as_list(criterion) or [None]]
     plan, seed, trace = checked_strategy(strategy), given_seed(seed), trace_level(trace)
+    knownLabels = in_order_of(data, knownLabels, "knownLabels")
+    weight = in_order_of(data, weight, "weights")
     labels = known_classes(knownLabels, max(counts))
     column_types = r_column_types(data, dataType)
-    warn_of_order(data, knownLabels=knownLabels)
     table = training_table(data, column_types, weight, labels)
     models = model_list(models, data_type(table.schema, dataType))
     for name in models.listModels:

@@ -37,6 +37,7 @@ from mixmodpy.rmixmod.generics import Summarised
 from mixmodpy.rmixmod.graphics import drawing, entitle
 from mixmodpy.rmixmod.models import SETTINGS, model_list
 from mixmodpy.rmixmod.results import Mixmod, MixmodResults, best_first, picture, trace_level, traced
+from mixmodpy.tables.alignment import in_order_of
 from mixmodpy.tables.labelled import LabelledTable, labelled_table
 from mixmodpy.tables.positional import positional
 
@@ -206,6 +207,8 @@ def mixmodLearn(
         nbCVBlocks = r_whole("nbCVBlocks", nbCVBlocks)
     fold_count(nbCVBlocks, "nbCVBlocks")
     column_types = r_column_types(data, dataType)
+    knownLabels = in_order_of(data, knownLabels, "knownLabels")
+    weight = in_order_of(data, weight, "weights")
     table = labelled_table(data, knownLabels, column_types, weight, declared_order=True)
     models = model_list(models, data_type(table.schema, dataType))
     shared: dict[str, Any] = {

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixmodpy.tables.alignment import in_order_of
 from mixmodpy.tables.design import Design, expand_terms
 from mixmodpy.tables.encoding import as_frame, new_table
 from mixmodpy.tables.frames import as_pandas, column_labels, is_frame, without_columns
@@ -77,6 +78,7 @@ def found_in(X: Any, design: Design) -> pd.DataFrame | None:
 
 def _beside(rows: Table, covariates: Any) -> tuple[pd.DataFrame, bool]:
     """Covariates as a DataFrame that matches the rows, and whether its columns have names."""
+    covariates = in_order_of(rows.index, covariates, "covariates")
     indexed = isinstance(covariates, pd.DataFrame | pd.Series)
     named = is_frame(covariates) or (indexed and covariates.name is not None)
     if not is_frame(covariates) and np.ndim(covariates) == 1:

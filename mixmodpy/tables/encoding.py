@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from mixmodpy.tables import cautions
+from mixmodpy.tables.alignment import in_order_of
 from mixmodpy.tables.arrays import Codes, Floats
 from mixmodpy.tables.frames import as_pandas, column_labels, is_frame, with_plain_types
 from mixmodpy.tables.schema import (
@@ -40,7 +41,7 @@ def training_table(
     A row of weight 0 is classified, but has no say in the types and levels.
     """
     frame, named = as_frame(X), is_frame(X)
-    weights = checked_weights(sample_weight, len(frame))
+    weights = checked_weights(in_order_of(X, sample_weight, "weights"), len(frame))
     if labels is not None and len(labels) != len(frame):
         raise ValueError(f"There are {len(labels)} labels for {len(frame)} rows.")
     counted = frame if weights.all() else frame[weights > 0]
@@ -50,10 +51,28 @@ def training_table(
     cautions.warn_of_text(counted, schema, column_types)
     if not named:
         cautions.warn_of_codes(table, column_types)
-    if sample_weight is not None:
-        cautions.warn_of_order(X, weights=sample_weight)
-        cautions.warn_of_weights(cautions.WeightTotals.of(weights))
     return replace(table, labels=labels, index=_index(X)).collapsed()
+
+
+def estimator_table(
+    X: Any, column_types: ColumnTypes, sample_weight: Any, labels: Codes | None = None
+) -> Table:
+    """The training table, in which empty rows and unused levels count in nothing.
+
+    R's calls count both, as R does.
+    """
+    table = training_table(X, column_types, sample_weight, labels)
+    return with_unused_levels(table.without_empty_rows())
+
+
+def with_unused_levels(table: Table) -> Table:
+    """The table whose schema knows how many of each column's declared levels never occur."""
+    pairs = zip(names(table.schema.categorical), table.level_counts, strict=True)
+    unused = {name: int((counts == 0).sum()) for name, counts in pairs if not counts.all()}
+    if not unused:
+        return table
+    columns = tuple(replace(c, n_unused=unused.get(c.name, 0)) for c in table.schema.columns)
+    return replace(table, schema=replace(table.schema, columns=columns))
 
 
 def new_table(
@@ -65,7 +84,7 @@ def new_table(
 ) -> Table:
     """Encode ``X``, row for row, as the table of a fit was encoded."""
     frame, named = as_frame(X), is_frame(X)
-    cautions.warn_of_order(X, weights=sample_weight)
+    sample_weight = in_order_of(X, sample_weight, "weights")
     if named and schema.named:
         needed = [column.name for column in schema.columns if column.kind != "constant"]
         if absent := [name for name in needed if name not in frame.columns]:

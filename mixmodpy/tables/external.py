@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.api import types
 
+from mixmodpy.tables.alignment import in_order_of
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.covariates import COLLINEAR
 from mixmodpy.tables.design import Design, expand_terms
@@ -43,6 +44,7 @@ def beside(table: Table, values: Any, what: str, X: Any = None) -> pd.DataFrame:
                 f"data[{list(chosen)!r}], or pass the whole table as X=."
             )
         values = as_pandas(X)[list(chosen)]
+    values = in_order_of(table.index, values, what)
     labels, indexed = column_labels(values), isinstance(values, pd.DataFrame | pd.Series)
     if not is_frame(values) and np.ndim(values) == 1:
         series = pd.Series(values)

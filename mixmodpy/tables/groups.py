@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixmodpy.tables.alignment import in_order_of
 from mixmodpy.tables.arrays import Codes
 from mixmodpy.tables.encoding import as_frame
 from mixmodpy.tables.frames import as_pandas, is_frame, without_columns
@@ -25,7 +26,9 @@ def split_off_groups(X: Any, groups: Any) -> tuple[Any, pd.DataFrame | None]:
         return X, None
     frame = group_frame(X, groups)
     rows = as_pandas(X) if is_frame(X) else pd.DataFrame()
-    held = [name for name in frame if name in rows.columns and _same(rows[name], frame[name])]
+    held = [
+        name for name in frame if name in rows.columns and same_partition(rows[name], frame[name])
+    ]
     return (without_columns(X, held) if held else X), frame
 
 
@@ -40,6 +43,7 @@ def group_frame(X: Any, groups: Any) -> pd.DataFrame:
                 f"X has no column {listing(absent, 3)}."
             )
         return rows[list(chosen)]
+    groups = in_order_of(X, groups, "groups")
     indexed = isinstance(groups, pd.Series | pd.DataFrame) and isinstance(X, pd.DataFrame)
     if not is_frame(groups) and np.ndim(groups) == 1:
         series = pd.Series(groups)
@@ -121,7 +125,7 @@ def _codes(frame: pd.DataFrame, grouping: Grouping) -> Codes:
     return known.get_indexer(pd.MultiIndex.from_frame(frame.astype(object))).astype(np.int32)
 
 
-def _same(first: pd.Series, second: pd.Series) -> bool:
+def same_partition(first: pd.Series, second: pd.Series) -> bool:
     return bool(np.array_equal(pd.factorize(first)[0], pd.factorize(second)[0]))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
-from mixmodpy.tables.cautions import warn_of_order
+from mixmodpy.tables.alignment import in_order_of
 from mixmodpy.tables.encoding import as_frame, checked_weights, training_table
 from mixmodpy.tables.schema import ColumnTypes, listing, plain
 from mixmodpy.tables.table import Table
@@ -40,8 +40,8 @@ def labelled_table(
     They are sorted, unless y is categorical and its ``declared_order`` is asked for.
     """
     n_rows = len(as_frame(X))
-    labels = as_labels(y, n_rows)
-    warn_of_order(X, labels=y)
+    labels = as_labels(in_order_of(X, y, "labels"), n_rows)
+    sample_weight = in_order_of(X, sample_weight, "weights")
     counted = checked_weights(sample_weight, n_rows) > 0
     refuse_missing(labels, counted)
     classes = _classes(labels[counted], declared_order)

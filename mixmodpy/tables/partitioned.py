@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import sys
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from mixmodpy.tables.arrays import Floats
-from mixmodpy.tables.cautions import WeightTotals, warn_of_constants, warn_of_weights
-from mixmodpy.tables.encoding import checked_weights, encode
+from mixmodpy.tables.cautions import warn_of_constants
+from mixmodpy.tables.encoding import checked_weights, encode, with_unused_levels
 from mixmodpy.tables.frames import with_plain_types
 from mixmodpy.tables.schema import FEW_VALUES, ColumnTypes, infer_schema
 from mixmodpy.tables.table import Table
+from mixmodpy.tables.weighting import WeightTotals
+
+R = TypeVar("R")
 
 MOST_LEVELS = 10_000  # that a partition reports for one column
 SAMPLE_ROWS = 20_000
@@ -100,24 +104,23 @@ class PartitionedTable(Table):
         return delayed(_joined)(drawn)
 
 
-def partitioned_table(X: Any, column_types: ColumnTypes, sample_weight: Any) -> PartitionedTable:
+def partitioned_table(X: Any, column_types: ColumnTypes, sample_weight: Any) -> Table:
     """Type the columns from what each partition reports, then encode each where it is."""
     import dask
 
     pairs = weighted_partitions(X, sample_weight)
-    witnesses, totals = dask.compute(
-        [dask.delayed(_witnesses)(*pair, column_types) for pair in pairs],
-        [dask.delayed(_weight_totals)(weights) for _, weights in pairs if weights is not None],
-    )
+    witnesses = dask.compute(*(dask.delayed(_witnesses)(*pair, column_types) for pair in pairs))
     if not (pairs := [pair for pair, seen in zip(pairs, witnesses, strict=True) if seen]):
         raise ValueError("The data have no rows, or every weight is zero.")
     schema = infer_schema(_side_by_side([seen for seen in witnesses if seen]), column_types)
     warn_of_constants(schema)
-    if totals:
-        warn_of_weights(WeightTotals(*np.sum(totals, axis=0)))
-    parts = dask.persist(*(dask.delayed(_encoded)(*pair, Opaque(schema)) for pair in pairs))
+    encoded = dask.persist(*(dask.delayed(_encoded)(*pair, Opaque(schema)) for pair in pairs))
+    by_part = dask.compute(*(part[1] for part in encoded))
+    scale, effect = WeightTotals(*np.sum(by_part, axis=0)).treatment()
+    counted = (part[0] for part, own in zip(encoded, by_part, strict=True) if own.n_rows)
+    parts = dask.persist(*(dask.delayed(_rescaled)(part, scale) for part in counted))
     margins = dask.compute(*map(dask.delayed(_margins), parts))
-    return PartitionedTable(
+    table = PartitionedTable(
         schema,
         np.full((len(schema.continuous), 1), np.nan),
         np.full((len(schema.categorical), 1), -1, dtype=np.int32),
@@ -126,7 +129,9 @@ def partitioned_table(X: Any, column_types: ColumnTypes, sample_weight: Any) -> 
         source=X,
         parts=parts,
         margins=margins,
+        design_effect=effect,
     )
+    return with_unused_levels(table)
 
 
 class Opaque:
@@ -134,6 +139,16 @@ class Opaque:
 
     def __init__(self, value: Any) -> None:
         self.value = value
+
+
+def over_parts(table: Table, function: Callable[[Table], R]) -> list[R]:
+    """A function of the table, or of each of its partitions if the rows are on Dask's workers."""
+    if not isinstance(table, PartitionedTable):
+        return [function(table)]
+    import dask
+
+    apply = dask.delayed(lambda part, request: request.value(part))
+    return list(dask.compute(*(apply(part, Opaque(function)) for part in table.parts)))
 
 
 def weighted_partitions(X: Any, sample_weight: Any) -> list[tuple[Any, Any]]:
@@ -152,10 +167,6 @@ def _partitions(collection: Any) -> list[Any]:
     # Simplifying spares the reading of unused columns. Optimising would also merge partitions,
     # the more the fewer columns are read, so that rows and weights would no longer pair up.
     return list(collection.simplify().to_delayed(optimize_graph=False))
-
-
-def _weight_totals(weights: pd.Series) -> WeightTotals:
-    return WeightTotals.of(pd.to_numeric(weights, "coerce").to_numpy(float, na_value=np.nan))
 
 
 def _witnesses(frame: pd.DataFrame, weights: Any, types: ColumnTypes) -> dict[Any, pd.Series]:
@@ -193,10 +204,16 @@ def _side_by_side(witnesses: list[dict[Any, pd.Series]]) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _encoded(frame: pd.DataFrame, weights: Any, schema: Opaque) -> Table:
+def _encoded(frame: pd.DataFrame, weights: Any, schema: Opaque) -> tuple[Table, WeightTotals]:
     weights = checked_weights(weights, len(frame))
-    table = encode(with_plain_types(frame), schema.value, weights, "ignore").collapsed()
-    return table.take(np.arange(table.n_distinct))
+    rows = encode(with_plain_types(frame), schema.value, weights, "ignore")
+    weights = weights * ~rows.empty_rows
+    table = replace(rows, weights=weights).collapsed() if weights.any() else rows
+    return table.take(np.arange(table.n_distinct)), WeightTotals.of(weights)
+
+
+def _rescaled(table: Table, scale: float) -> Table:
+    return replace(table, weights=table.weights * scale)
 
 
 def _margins(table: Table) -> Margins:

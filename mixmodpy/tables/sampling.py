@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,11 @@ class Sampling:
     strata: Integers
     certain: bool = False
 
+    @classmethod
+    def simple(cls, n_rows: int) -> Sampling:
+        """Each row was drawn on its own."""
+        return cls(np.arange(n_rows), np.zeros(n_rows, np.int64))
+
     @cached_property
     def sizes(self) -> Integers:
         """The number of clusters in each stratum."""
@@ -44,7 +50,7 @@ class Sampling:
         """For each stratum of m clusters, the m / (m - 1) that makes its variance unbiased."""
         return np.where(self.sizes > 1, self.sizes / (self.sizes - 1).clip(1), 1.0 - self.certain)
 
-    def facts(self, weights: Floats) -> dict[str, int]:
+    def facts(self, weights: Floats) -> dict[str, Any]:
         """What a summary says of the design, given the weights of the rows."""
         return {
             "n_rows": len(self.clusters),

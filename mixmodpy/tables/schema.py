@@ -35,13 +35,15 @@ FEW_ROWS = 5  # in a table this short, a level for each row is no sign of an ide
 class Column:
     """One column. ``kind`` is one of KINDS, or "constant" for a column that is set aside.
 
-    ``label`` is a longer title for people, such as the wording of a question.
+    ``label`` is a longer title for people, such as the wording of a question. ``n_unused`` counts
+    the levels that never occurred, and so have no parameters.
     """
 
     name: Hashable
     kind: str
     levels: tuple[Any, ...] = ()
     label: str = field(default="", compare=False, metadata={"optional": True})
+    n_unused: int = field(default=0, compare=False, metadata={"optional": True})
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,10 @@ class Schema:
     def n_levels(self) -> Integers:
         """m_j, for each categorical column."""
         return np.array([len(column.levels) for column in self.categorical], dtype=np.int64)
+
+    @cached_property
+    def n_used_levels(self) -> Integers:
+        return self.n_levels - np.array([c.n_unused for c in self.categorical], dtype=np.int64)
 
     @cached_property
     def level_starts(self) -> Integers:

@@ -3,38 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mixmodpy.tables import cautions
+from mixmodpy.tables.alignment import in_order_of
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.encoding import as_frame, checked_weights
 from mixmodpy.tables.frames import is_frame, without_columns
+from mixmodpy.tables.linearisation import given_rows
 from mixmodpy.tables.partitioned import is_partitioned
 from mixmodpy.tables.sampling import Sampling
 from mixmodpy.tables.schema import plain
 from mixmodpy.tables.table import Table
+from mixmodpy.tables.weighting import WeightTotals, as_sampled
 
 PARTS = ("weights", "strata", "clusters", "subpopulation")
-MANY_ZEROS = 0.5  # a larger share of weights of 0 looks like a subpopulation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Survey:
     """The design of a complex sample, for ``fit(X, survey=...)``.
 
-    The fit maximises the pseudo-likelihood, and standard errors allow for the design. Each of the
-    first four arguments is an array, a Series, or the name of a column of X. A column that is
-    named here is not modelled.
+    The fit maximises the pseudo-likelihood. Criteria and standard errors allow for the design.
+    Each of the first four arguments is an array, a Series, or the name of a column of X. A column
+    that is named here is not modelled.
 
     Parameters
     ----------
     weights : optional
-        Sampling weights, on any scale. They are rescaled to sum to the number of rows, which is
-        the n of the criteria.
+        Sampling weights, on any scale. They are rescaled to sum to the number of rows.
     strata : optional
         The stratum of each row.
     clusters : optional
@@ -88,9 +88,18 @@ class Survey:
 def surveyed(
     encode: Callable[[Any, Any], Table], X: Any, sample_weight: Any, survey: Survey | None
 ) -> Table:
-    """The table that ``encode`` makes of X and its weights, with the design of any survey."""
+    """The table that ``encode`` makes of X and its weights, with the design of any survey.
+
+    Weights that are not whole numbers cannot count rows, and so are those of a survey.
+    """
     if survey is None:
-        return encode(X, sample_weight)
+        table = encode(X, sample_weight)
+        if sample_weight is None or is_partitioned(X):
+            return table
+        weights = given_rows(table)[1]
+        if not (totals := WeightTotals.of(weights)).n_fractional:
+            return table
+        return as_sampled(table, Sampling.simple(len(weights)), totals.n_rows)
     if not isinstance(survey, Survey):
         raise TypeError(
             "survey must be a Survey, such as Survey(weights='weight'), not "
@@ -106,15 +115,14 @@ def surveyed(
     frame = as_frame(X)
     given = {part: one for part in PARTS if (one := getattr(survey, part)) is not None}
     parts = {part: _beside(X, frame, part, one) for part, one in given.items()}
-    weights = _scaled_weights(parts, len(frame))
+    members = _members(parts.get("subpopulation", pd.Series(True, frame.index)))
+    weights = _weights(parts, members)
     sampling = _sampling(parts, len(frame), survey.single_cluster == "certain")
     if named := dict.fromkeys(one for one in given.values() if _is_name(one)):
         X = without_columns(X, named)
-    # Encoding doubts weights unless those above 0 average 1, but these are known for what they are.
-    mean = weights[weights > 0].mean()
-    table = encode(X, weights / mean)
-    own = None if table.given_weights is None else weights
-    return replace(table, weights=table.weights * mean, given_weights=own, sampling=sampling)
+    table = encode(X, weights)
+    empty = table.empty_rows[given_rows(table)[0]]
+    return as_sampled(table, sampling, int((members & ~empty).sum()))
 
 
 def _is_name(given: Any) -> bool:
@@ -132,7 +140,7 @@ def _beside(X: Any, frame: pd.DataFrame, part: str, given: Any) -> pd.Series:
             f"The survey's {part} must be a column's name, or have a value for each of the "
             f"{len(frame)} rows, not the shape {np.shape(given)}."
         )
-    cautions.warn_of_order(X, **{part: given})
+    given = in_order_of(X, given, f"survey's {part}")
     values = given if isinstance(given, pd.Series | list | tuple) else np.asarray(given)
     return pd.Series(values).set_axis(frame.index)
 
@@ -157,26 +165,15 @@ def _members(values: pd.Series) -> np.ndarray:
     return members
 
 
-def _scaled_weights(parts: dict[str, pd.Series], n_rows: int) -> Floats:
-    """Weights that sum to the number of rows in the subpopulation, and are 0 outside it."""
-    members = (
-        _members(parts["subpopulation"]) if "subpopulation" in parts else np.ones(n_rows, bool)
-    )
+def _weights(parts: dict[str, pd.Series], members: np.ndarray) -> Floats:
+    """They are 0 outside the subpopulation."""
     if "weights" not in parts:
         return members.astype(float)
     _refuse_missing(
         "weights", parts["weights"][members], "Leave those rows out with subpopulation=."
     )
-    weights = checked_weights(parts["weights"].astype(object).where(members, 0), n_rows)
-    n = np.count_nonzero(members)
-    if (zeros := n - np.count_nonzero(weights)) > MANY_ZEROS * n:
-        cautions.warn(
-            f"{zeros:,} of the {n:,} sampling weights are 0. Those rows still count in the n of "
-            "the criteria, which may then choose too many classes. Leave them out of n with "
-            "Survey(..., subpopulation=weights > 0)."
-        )
-    weights /= weights.max()
-    return weights * (n / weights.sum())
+    weights = checked_weights(parts["weights"].astype(object).where(members, 0), len(members))
+    return weights / weights.max()
 
 
 def _codes(parts: dict[str, pd.Series], part: str, default: Integers) -> Integers:

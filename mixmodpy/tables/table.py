@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -63,6 +64,8 @@ class Table:
         sampling weights that sum to n. Some rows alone, from ``take``, have no design.
     groups : ndarray of shape (n_rows,), optional
         The position of each row's group in ``schema.groups``.
+    design_effect : float, optional
+        In a survey, how many of its rows tell as much as one independent row.
     memo : dict
         Results that the fits of one search share.
     """
@@ -80,6 +83,7 @@ class Table:
     design: Design | None = None
     sampling: Sampling | None = None
     groups: Codes | None = None
+    design_effect: float | None = None
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -93,6 +97,36 @@ class Table:
     def total_weight(self) -> float:
         """The n of the criteria."""
         return float(self.weights.sum())
+
+    @property
+    def parameter_price(self) -> float:
+        """What a parameter must gain in log-likelihood to pay for itself under BIC."""
+        effect = self.design_effect or 1.0
+        return effect * math.log(max(self.total_weight / effect, 2)) / 2
+
+    @cached_property
+    def effective(self) -> Table:
+        """The rows with the weights that independent rows of the same worth would have."""
+        if self.design_effect is None:
+            return self
+        weights = self.weights / self.design_effect
+        return replace(self.take(np.arange(self.n_rows)), weights=weights, design_effect=None)
+
+    @cached_property
+    def empty_rows(self) -> np.ndarray:
+        """Which rows show nothing at all, not even their class."""
+        empty = np.isnan(self.continuous).all(axis=0) & np.isnan(self.counts).all(axis=0)
+        empty &= (self.codes < 0).all(axis=0)
+        return np.asarray(empty if self.labels is None else empty & (self.labels < 0))
+
+    def without_empty_rows(self) -> Table:
+        """The table in which such rows have the weight 0, and so count in nothing."""
+        empty = self.empty_rows
+        if not self.weights[empty].any() or not self.weights[~empty].any():
+            return self
+        if self.origin is None:
+            return replace(self, weights=self.weights * ~empty)
+        return self.expanded().without_empty_rows().collapsed()
 
     @cached_property
     def n_distinct(self) -> int:
@@ -118,6 +152,7 @@ class Table:
             covariates=None if self.covariates is None else self.covariates.take(rows, axis=1),
             design=self.design,
             groups=None if self.groups is None else self.groups[rows],
+            design_effect=self.design_effect,
         )
 
     def collapsed(self) -> Table:

@@ -25,7 +25,7 @@ from mixmodpy.rmixmod.parameters import (
 from mixmodpy.rmixmod.strategy import Strategy
 from mixmodpy.tables.schema import Schema
 from r_compat.bridge.values import S4, bare, items, text
-from r_compat.objects.solution import made_of, with_proportions
+from r_compat.objects.solution import count_in_r, made_of, with_proportions
 
 NO_MATRIX = np.empty((0, 0), bool)
 
@@ -78,7 +78,7 @@ def _parameter(parameter: Any, model: Model) -> S4:
             "scatter": list(parameter.scatter),
             "factor": parameter.factor.astype(float),
         }
-    count = float(model.n_parameters)
+    count = float(count_in_r(model))
     return s4(
         type(parameter).__name__, **slots, proportions=parameter.proportions, nbFreeParam=count
     )

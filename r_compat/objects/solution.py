@@ -45,7 +45,7 @@ class Solution:
         """What Python computes from a model. Known labels count in all but the probabilities."""
         found = posterior(model, rows)
         free = found if rows.labels is None else posterior(model, replace(rows, labels=None))
-        count = model.n_parameters
+        count = count_in_r(model)
         criteria = penalised_criteria(found.loglik, count, rows.total_weight, found.entropy)
         figures = {"parameters": count, "BIC": criteria["bic"], "ICL": criteria["icl"]}
         return cls(model, found.loglik, free.probabilities, figures)
@@ -53,6 +53,12 @@ class Solution:
     def select(self, classes: Any) -> Solution:
         shares = None if self.probabilities is None else self.probabilities[:, classes]
         return replace(self, model=self.model.select(classes), probabilities=shares)
+
+
+def count_in_r(model: Model) -> int:
+    """The parameters as R counts them: also those of declared levels that never occur."""
+    columns = tuple(replace(column, n_unused=0) for column in model.schema.columns)
+    return replace(model, schema=replace(model.schema, columns=columns)).n_parameters
 
 
 def best_order(first: Floats, second: Floats) -> Any:

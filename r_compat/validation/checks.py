@@ -8,10 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from mixmodpy.criteria.information import criteria_on
 from mixmodpy.engine.fitting import fit_labelled
 from mixmodpy.families.model import Model
 from r_compat.bridge.process import RError
-from r_compat.objects.solution import Solution, came_from_r
+from r_compat.objects.solution import Solution, came_from_r, count_in_r
 from r_compat.peers.base import Peer, smoothing_of, with_smoothing
 from r_compat.validation import faults, ours
 from r_compat.validation.rows import (
@@ -72,8 +73,7 @@ class Examination:
         for row in probability_rows(reported, theirs, ROUNDING, self.subject.unlabelled):
             rows += self._excused([row], lambda: faults.in_prediction(self.peer, theirs))
         if "BIC" in reported.figures:
-            penalty = self.model.n_parameters * np.log(self.rows.total_weight)
-            bic = -2 * theirs.loglik + penalty
+            bic = criteria_on(self.rows, theirs.loglik, self.model.n_parameters, 0)["bic"]
             rows.append(equal("BIC", reported.figures["BIC"], bic, 2 * self.subject.rounding))
         if came_from_r(self.subject.estimator):
             return self._excused(rows, lambda: faults.in_figures(self.peer, reported))
@@ -106,7 +106,11 @@ class Examination:
         mine, theirs = self.subject.reported, self.found_by_r()
         if self._converted:
             mine = Solution.of(fit_labelled(self.model, self.rows.collapsed()).model, self.rows)
-        mine = replace(mine, figures=mine.figures | {"parameters": mine.model.n_parameters})
+        count = count_in_r(mine.model)
+        figures = mine.figures | {"parameters": count}
+        if count != mine.model.n_parameters or self.rows.design_effect:  # conventions that R lacks
+            figures["BIC"] = count * np.log(self.rows.total_weight) - 2 * mine.loglik
+        mine = replace(mine, figures=figures)
         yield from self._same_optimum(mine, theirs)
         if "error rate" in mine.figures and "error rate" in theirs.figures:
             rates = mine.figures["error rate"], theirs.figures["error rate"]

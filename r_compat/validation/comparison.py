@@ -16,7 +16,7 @@ from mixmodpy.tables.encoding import new_table
 from mixmodpy.tables.schema import Schema
 from mixmodpy.tables.table import Table
 from r_compat.objects.rows import coded, modelled
-from r_compat.objects.solution import Solution
+from r_compat.objects.solution import Solution, count_in_r
 from r_compat.validation.calls import confirmed_by_python, result_rows
 from r_compat.validation.checks import attempt
 from r_compat.validation.picture import Pair
@@ -133,9 +133,9 @@ def _completed(solution: Solution, rows: Table | None) -> Solution:
     model, shares = solution.model, solution.probabilities
     if rows is not None and (shares is None or len(shares) != rows.n_rows):
         shares = posterior(model, replace(rows, labels=None)).probabilities
-    figures = {"parameters": float(model.n_parameters)} | solution.figures
+    figures = {"parameters": float(count_in_r(model))} | solution.figures
     if rows is not None:
-        penalty = model.n_parameters * math.log(rows.total_weight)
+        penalty = count_in_r(model) * math.log(rows.total_weight)
         figures.setdefault("BIC", -2 * solution.loglik + penalty)
     return replace(solution, probabilities=shares, figures=figures)
 

@@ -182,18 +182,21 @@ def _with_known_labels(subject: Subject) -> Floats:
 def _criteria(subject: Subject, asked: Any, count: Any) -> dict[str, tuple[float, float]]:
     """The value and the tolerance of each criterion, from the figures that the result reports."""
     model, rows, loglik = subject.model, subject.rows, subject.reported.loglik
-    n, rounding = rows.total_weight, 2 * subject.rounding
+    effect = rows.design_effect or 1
+    n, rounding = rows.total_weight / effect, 2 * subject.rounding
     count = count if came_from_r(subject.estimator) else model.n_parameters
     entropy = rows.weights @ entr(_with_known_labels(subject)).sum(axis=1)
     penalties = {
         "BIC": count * math.log(n),
-        "ICL": count * math.log(n) + 2 * entropy,
+        "ICL": count * math.log(n) + 2 * entropy / effect,
         "AIC": 2 * count,
         "AIC3": 3 * count,
         "CAIC": count * (math.log(n) + 1),
         "SABIC": count * math.log((n + 2) / 24),
     }
-    figures = {name: (penalty - 2 * loglik, rounding) for name, penalty in penalties.items()}
+    figures = {
+        name: (penalty - 2 * loglik / effect, rounding) for name, penalty in penalties.items()
+    }
     if "NEC" in asked and model.n_classes == 1:
         figures["NEC"] = 1, ROUNDING
     elif "NEC" in asked and made_of(model, Gaussian, Multinomial):

@@ -11,6 +11,7 @@ import numpy as np
 from mixmodpy import MixtureClassifier
 from mixmodpy.report.classification import error_rate
 from mixmodpy.rmixmod.arguments import as_data
+from mixmodpy.tables.survey import surveyed
 from mixmodpy.tables.table import Table
 from r_compat.objects.doors import best_of, door_of, fitted_estimator
 from r_compat.objects.rows import coded
@@ -126,6 +127,7 @@ def _rows(estimator: Any, X: Any, sample_weight: Any) -> Table | None:
         return held  # with the weights, known labels and covariates of the fit
     if estimator.core.design is not None:
         rows = estimator.core.new_table(as_data(X), sample_weight)
+    rows = surveyed(lambda *_: rows.without_empty_rows(), X, sample_weight, None)
     if not math.isclose(rows.total_weight, estimator.core.record.n):
         raise ValueError(
             f"The model was fitted on {estimator.core.record.n:.10g} rows, and X has "

@@ -60,7 +60,8 @@ def test_table_7(g):
     X = example_data("seabirds").drop(columns="subspecies")
     X["sub-caudal"] = X["sub-caudal"].cat.add_categories("unobserved")
     model = Mixture(g, random_state=0).fit(X)
-    ours = icl_bic(model, X), exact_icl(model, X), model.bic(X) / -2
+    charge = g / 2 * np.log(len(X))  # the paper counts that level's parameters, and we do not
+    ours = icl_bic(model, X) - charge, exact_icl(model, X), model.bic(X) / -2 - charge
     assert_allclose(ours, TABLE_7[g][:3], atol=0.01)
     assert il_bayes(model, X).value == pytest.approx(TABLE_7[g][3], abs=1)
 

@@ -112,8 +112,10 @@ def test_parquet_files_with_a_column_of_weights(case, tmp_path, options, one_thr
     assert_same_fit(ours, Mixture(**settings).fit(frame.drop(columns="w"), None, frame["w"]))
     assert ours.score(t, None, t["w"]) == pytest.approx(ours.loglik_ / 3000)
     assert_array_equal(ours.predict(t).compute(), ours.predict(frame))
-    with pytest.warns(UserWarning, match="weights count as 7,500 rows, where the data have 2,000"):
-        Mixture(**settings).fit(t.drop(columns="w"), None, t["w"] * 2.5)
+    ours = Mixture(**settings).fit(t.drop(columns="w"), None, t["w"] * 1.25)
+    theirs = Mixture(**settings).fit(frame.drop(columns="w"), None, frame["w"] * 1.25)
+    assert_allclose(ours.criteria_, theirs.criteria_)
+    assert ours.bic(t, t["w"] * 1.25) == pytest.approx(theirs.criteria_["bic"])
 
 
 def test_a_client_that_is_current_but_not_the_default(client, case):

@@ -2,6 +2,7 @@
 
 import tracemalloc
 from dataclasses import replace
+from functools import partial
 
 import law_twins
 import numpy as np
@@ -151,7 +152,7 @@ def test_the_review_splits_until_the_criterion_stops_falling():
     x, z = blobs(300, 4)
     one = Mixture(1).fit(x)
     review = Review(one._model, one._table)
-    chosen = review.choose(review.settle(one._model), DynamicMixture()._value)
+    chosen = review.choose(review.settle(one._model), partial(DynamicMixture()._value, None))
     assert adjusted_rand_score(z, one._table.per_row(posterior(chosen.model, one._table)[0])) == 1
 
 

@@ -83,8 +83,9 @@ def test_cem_stops_at_a_stationary_partition():
 def test_the_s_step_draws_each_repeated_row_anew(weight):
     # A few steps from a start leave the classes overlapping, so that each has a spread to measure.
     model = Mixture(3, init="random", n_init=1, max_iter=3, tol=0, random_state=0)
-    model.fit(measurements(gap=1), sample_weight=weight)
-    table, kernel = model._table, model._model.kernel(model._table)
+    model.fit(measurements(gap=1))
+    table = replace(model._table, weights=weight * model._table.weights)
+    kernel = model._model.kernel(table)
     with open_sweeper(kernel, table) as sweeper:
         theta = model._model.pack(kernel)
         sizes = np.array([sweeper.gather(theta, Algorithm.SEM, seed=s)[:3] for s in range(2000)])

@@ -82,7 +82,7 @@ def test_eee_is_linear_discriminant_analysis():
 
 def test_the_likelihood_is_the_complete_one():
     X, z, _ = mixed_table(counts=0, k=3)
-    model = MixtureClassifier().fit(X, z)
+    model = MixtureClassifier(smoothing=0).fit(X, z)
     assert model.loglik_ == pytest.approx(log_joint(arrays(X), z, arrays(X))[range(200), z].sum())
     assert model.bic(X, z) == pytest.approx(model.criteria_["bic"])
     assert model.aic(X, z) == pytest.approx(model.criteria_["aic"])
@@ -215,3 +215,16 @@ def test_mixmod_predict_takes_a_rule_or_a_clustering():
     assert drawn_texts(plot(predicted))
     with pytest.raises(TypeError, match="classificationRule must be a result"):
         mixmodPredict(FLOWERS, "rule")
+
+
+def test_an_answer_that_a_small_class_never_gave_does_not_rule_it_out():
+    errors = {0: [], "default": []}
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        chances = rng.dirichlet(np.ones(4), (3, 12)).cumsum(axis=2)
+        z = rng.integers(3, size=1090)
+        X = pd.DataFrame((rng.random((1090, 12, 1)) > chances[z]).sum(axis=2))
+        X = X.astype(pd.CategoricalDtype(range(4)))
+        for name, rule in ((0, MixtureClassifier(smoothing=0)), ("default", MixtureClassifier())):
+            errors[name].append(1 - rule.fit(X[:90], z[:90]).score(X[90:], z[90:]))
+    assert np.mean(errors["default"]) < 0.7 * np.mean(errors[0])

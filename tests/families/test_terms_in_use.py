@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
+from scipy.optimize import minimize
+from scipy.special import softmax
+from scipy.stats import nbinom
 from test_every_term import B, N, Q, S, X, Z, survey
 
 from comodes import ConditionalModes
@@ -33,8 +36,10 @@ def test_shorthands_are_the_terms_with_their_defaults():
 
 def test_an_ordered_column_stays_multinomial():
     rows = ROWS[Q].astype(pd.CategoricalDtype(range(5), ordered=True))
-    assert fit(rows).n_parameters_ == 1 + 2 * 12
-    assert fit(rows, column_types="ordinal").n_parameters_ == 1 + 12 + 3
+    free = (rows.nunique() - 1).sum()  # a level that never occurs has no parameter
+    assert free == 9
+    assert fit(rows).n_parameters_ == 1 + 2 * free
+    assert fit(rows, column_types="ordinal").n_parameters_ == 1 + free + 3
 
 
 def test_threads_do_not_change_a_fit():
@@ -320,3 +325,35 @@ def test_what_cannot_be_done_is_refused(settings, message):
 def test_other_estimators_refuse_the_laws(estimator):
     with pytest.raises(ValueError, match="does not take the type 'ordinal', which Mixture does"):
         estimator(column_types="ordinal").fit(ROWS[Q])
+
+
+@pytest.mark.parametrize("rate", [1e3, 1e8, 1e12])
+@pytest.mark.parametrize("dispersion", [1e-4, 0.2])
+def test_negative_binomial_counts_of_any_size_reach_the_maximum(rate, dispersion):
+    rng = np.random.default_rng(1)
+    rates = np.where(rng.random(600) < 0.4, rate, 3 * rate)
+    y = rng.poisson(rates * rng.gamma(1 / dispersion, dispersion, 600))
+
+    def loglik(x):
+        shares, means, sizes = softmax([0, x[0]]), np.exp(x[1:3]), np.exp(-x[3:])
+        chances = nbinom.pmf(y[:, None], sizes, sizes / (sizes + means)) @ shares
+        return np.log(chances.clip(1e-300)).sum()
+
+    truth = np.log([1.5, rate, 3 * rate, dispersion, dispersion])
+    best = -minimize(lambda x: -loglik(x), truth, method="Nelder-Mead").fun
+    model = Mixture(2, column_types="negative_binomial", random_state=0).fit(pd.DataFrame({"y": y}))
+    found = [model.weights_[1] / model.weights_[0], *model.rates_[:, 0], *model.dispersions_[:, 0]]
+    assert model.converged_
+    assert model.loglik_ == pytest.approx(loglik(np.log(found)), abs=1e-6)
+    assert model.loglik_ > best - 1e-4
+
+
+def test_censored_columns_keep_to_the_covariance_that_is_named():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(rng.normal(3 * rng.integers(2, size=(400, 1)), 1, (400, 3))).clip(0)
+    shared = fit(rows, column_types="censored", covariance="EEI")
+    assert shared.n_parameters_ == 1 + 6 + 3
+    assert_allclose(shared.covariances_[0], shared.covariances_[1])
+    assert fit(rows, column_types="censored", covariance="VVI").n_parameters_ == 1 + 6 + 6
+    with pytest.raises(ValueError, match="'EEV' cannot be fitted to the censored columns"):
+        fit(rows, column_types="censored", covariance="EEV")

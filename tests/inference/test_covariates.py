@@ -192,7 +192,7 @@ def test_saving(model, tmp_path):
     [
         (Z.mask(Z["age"] > 60, axis=0), "'age' is missing in .* drop those rows"),
         (Z[:10], "10 rows, but X has 700"),
-        (Z[::-1], "different indexes"),
+        (Z.rename(lambda i: i + 1), "different indexes"),
         (Z.assign(months=12 * Z["age"]), "'months' is a linear combination"),
         (Z.assign(age=np.inf), "covariates: Column 'age' holds inf"),
         (Z.assign(id=Z.index.astype(str)), "'id' .* like an identifier"),

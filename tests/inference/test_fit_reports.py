@@ -102,7 +102,8 @@ def test_findings_belong_to_one_fit_and_its_rows():
     model = fit()
     before = str(model.summary())
     assert model.fit_statistics(X[:500]).loc["n", "value"] == 500
-    model.standard_errors(X[:500])
+    with pytest.raises(ValueError, match="not the rows of the fit"):
+        model.standard_errors(X[:500])
     edited = model.standard_errors()
     edited.iloc[:, :4] = 0
     assert str(model.summary()) == before

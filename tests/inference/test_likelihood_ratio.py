@@ -6,7 +6,7 @@ from helpers import example_data, mixed_table
 from numpy.testing import assert_array_equal
 from surveys import survey
 
-from mixmodpy import Mixture
+from mixmodpy import Mixture, ModelSearch, load
 from mixmodpy.inference.resampling import simulate, unit_rows
 
 X, Z, CLASSES = survey(400, 2, missing=0.1)
@@ -66,9 +66,29 @@ def test_simulated_tables_keep_gaps_covariates_and_which_labels_are_known():
     assert not np.isin(drawn.continuous, X[["x0", "x1", "x2"]]).any()
 
 
-def test_fractional_weights_keep_their_total():
+def test_a_simulation_has_as_many_rows_as_the_weights_count():
     table = fit(1)._table
-    rows = unit_rows(replace(table, weights=table.weights * 0.333))
-    assert (rows.n_rows, rows.total_weight) == (133, pytest.approx(133.2))
+    rows = unit_rows(replace(table, weights=table.weights * 3))
+    assert (rows.n_rows, rows.total_weight) == (1200, 1200)
+    assert unit_rows(table, 150).n_rows == 150
     with pytest.raises(ValueError, match="too many to simulate"):
         unit_rows(replace(table, weights=table.weights * 1e9))
+
+
+def test_the_table_of_fit_tests_up_to_the_first_k_that_it_does_not_reject(tmp_path):
+    rows = survey(500, 2, clarity=0.8)[0]
+    tables = []
+    for n_jobs in (1, 2):
+        search = ModelSearch(Mixture(n_jobs=n_jobs), {"n_components": range(1, 5)}, random_state=0)
+        tables.append(search.fit(rows).fit_table())
+    table, found = tables[0], search.best_estimator_._findings.sequential
+    assert table.equals(tables[1])
+    assert table["vlmr_p_value"].isna().all()
+    assert table["bootstrap_p_value"].notna().tolist() == [False, True, True, False]
+    assert table["bootstrap_p_value"][2] == 1 / 40
+    assert "bootstrap_p_value" in table["best"][2]
+    # It ends on the second table that reaches the observed ratio.
+    assert (found.replicates >= found.statistic).nonzero()[0][1] == len(found.replicates) - 1
+    assert table["bootstrap_p_value"][3] == 2 / len(found.replicates)
+    search.save(tmp_path / "search.json")
+    assert load(tmp_path / "search.json").fit_table().equals(table)

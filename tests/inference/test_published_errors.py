@@ -95,7 +95,7 @@ def test_sandwich_errors_are_those_of_mplus(name, key):
     found = class_logit_errors(model, method="sandwich")
     assert_allclose(found, printed["class_logits_se"], rtol=0, atol=gap)
     if name == "mplus_els_weights":
-        assert model.criteria_["bic"] == pytest.approx(printed["bic"], abs=2e-3)
+        assert model.criteria_["mplus_bic"] == pytest.approx(printed["bic"], abs=2e-3)
 
 
 @pytest.mark.parametrize(

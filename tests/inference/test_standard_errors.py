@@ -83,7 +83,7 @@ def numerical_errors(model, table):
         ({"smoothing": 3.0}, {}),
         ({}, {"covariates": Z}),
         ({}, {"known_labels": np.where(X.index % 4, -1, CLASSES)}),
-        ({}, {"sample_weight": np.linspace(0, 2, len(X))}),
+        ({}, {"sample_weight": np.arange(len(X)) % 3}),
     ],
 )
 def test_observed_information_is_the_curvature(settings, options):
@@ -132,7 +132,8 @@ def test_a_level_that_never_occurs_is_on_the_boundary():
     table = fit(X.assign(q0=X["q0"].cat.add_categories("z"))).standard_errors()
     unused = table.index.get_level_values("level") == "z"
     assert (table["boundary"] == unused).all()
-    assert table.loc[unused, ["std_error", "lower", "upper"]].isna().all(axis=None)
+    assert table.loc[unused, "std_error"].isna().all()
+    assert (table.loc[unused, "lower"] == 0).all()
     assert_allclose(table["std_error"][~unused], fit().standard_errors()["std_error"], rtol=1e-3)
 
 
@@ -164,10 +165,10 @@ def test_bootstrap_aligns_classes():
         return replace(found, model=found.model.select(np.random.default_rng(seed).permutation(3)))
 
     plain, shuffled = (
-        from_bootstrap(model._model, model._table, refit, Plan(20, 0)).errors(0.95).std_error
+        from_bootstrap(model._model, model._table, refit, Plan(20, 0)).covariance()
         for refit in (Restart(model._model), shuffling)
     )
-    assert_allclose(shuffled, plain)
+    assert_allclose(shuffled, plain, atol=1e-15)
 
 
 @pytest.mark.parametrize(
@@ -242,7 +243,7 @@ def test_information_is_refused_where_it_does_not_apply():
         ({"level": 95}, "level must lie between 0 and 1"),
         ({"method": "bootstrap", "n_replicates": 1}, "at least 2"),
         ({"sample_weight": np.ones(500)}, "Pass X as well"),
-        ({"X": X, "sample_weight": 1 / 500, "method": "bootstrap"}, "these sum to 1"),
+        ({"X": X, "sample_weight": 2}, "not the rows of the fit"),
     ],
 )
 def test_bad_arguments(arguments, message):

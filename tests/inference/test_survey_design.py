@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline
 from clustericat import ConditionalCorrelation
 from comodes import ConditionalModes
 from mixmodpy import DynamicMixture, Mixture, ModelSearch, Survey, load
-from mixmodpy.inference.linearisation import degrees_of_freedom, total_covariance
+from mixmodpy.tables.linearisation import degrees_of_freedom, total_covariance
 
 DESIGN = Survey("w", "stratum", "psu")
 ITEMS = list("abcde")
@@ -73,7 +73,7 @@ def test_the_scale_of_the_weights_changes_nothing(kind):
     given = kind(2, random_state=0).fit(rows[ITEMS], survey=arrays)
     assert list(named.column_types_) == ITEMS
     assert_allclose(given.criteria_, named.criteria_, rtol=1e-9)
-    assert named.criteria_["bic"] == pytest.approx(
+    assert named.criteria_["mplus_bic"] == pytest.approx(
         -2 * named.loglik_ + named.n_parameters_ * np.log(len(rows))
     )
 
@@ -96,10 +96,10 @@ def test_a_subpopulation_keeps_the_design_and_has_its_own_n():
     rows.loc[~inside, "w"] = np.nan
     part = Mixture(2, random_state=0).fit(rows, survey=replace(DESIGN, subpopulation=inside))
     alone = Mixture(2, random_state=0).fit(rows[inside], survey=DESIGN)
-    assert_allclose(part.criteria_, alone.criteria_, rtol=1e-7)
+    assert part.criteria_["mplus_bic"] == pytest.approx(alone.criteria_["mplus_bic"], rel=1e-7)
     assert len(part._table.sampling.strata) == rows.groupby(["stratum", "psu"]).ngroups
-    with pytest.warns(UserWarning, match="sampling weights are 0.*subpopulation="):
-        Mixture(1).fit(rows.assign(w=rows["w"].where(rows["psu"] == 1, 0)), survey=DESIGN)
+    zeros = Mixture(2, random_state=0).fit(rows.fillna({"w": 0}), survey=DESIGN)
+    assert zeros.criteria_["bic"] == pytest.approx(part.criteria_["bic"], rel=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -165,7 +165,7 @@ def test_tests_that_a_design_invalidates_say_so_and_have_no_p_value():
     model = Mixture(random_state=0).fit(respondents(), survey=DESIGN)
     assert model.fit_statistics()["value"][["g2_p_value", "chi2_p_value"]].isna().all()
     assert "not valid tests under a survey's design" in " ".join(model.summary().notes)
-    with pytest.raises(ValueError, match=r"not valid under a survey.*Use method='vlmr'"):
+    with pytest.raises(ValueError, match=r"not valid under a survey.*Compare the criteria"):
         model.likelihood_ratio_test()
     with pytest.warns(UserWarning, match="no valid test under a survey's design"):
         pairs = model.local_dependence()

@@ -65,11 +65,12 @@ def assert_readable(figure):
 
 
 def test_the_table_of_fit_has_each_models_own_figures(search):
-    table = search.fit_table()
+    table = search.fit_table(vlmr=True)
+    n = len(data("votes").iloc[:, 1:7].dropna(how="all"))
     models = {model.n_components_: model for model in search.estimators_}
     assert table.index.tolist() == [1, 2, 3]
     for k, row in table.iterrows():
-        assert row["bic"] == pytest.approx(-2 * row["loglik"] + row["n_parameters"] * np.log(435))
+        assert row["bic"] == pytest.approx(-2 * row["loglik"] + row["n_parameters"] * np.log(n))
         assert row["smallest_class"] == models[k].weights_.min()
         assert row["loglik"] == models[k].loglik_
     test = models[2].likelihood_ratio_test(
@@ -82,14 +83,14 @@ def test_the_table_of_fit_has_each_models_own_figures(search):
         assert marked == [table[name].idxmin()]
 
 
-def test_the_bootstrap_test_is_on_request():
+def test_a_number_of_replicates_tests_every_row():
     grid = {"n_components": [1, 2], "covariance": ["EEE", "VVV"]}
     search = ModelSearch(Mixture(), grid, random_state=0).fit(data("faithful"))
     table = search.fit_table(vlmr=False, bootstrap=3)
     assert table.index.tolist() == [1, 2, 1, 2]
     assert table["model"].iloc[0] == search.results_["model"][0]
     assert table["bootstrap_p_value"].fillna(-1).tolist() == [-1, 0.25, -1, 0.25]
-    assert "vlmr_p_value" not in table
+    assert table["vlmr_p_value"].isna().all()
 
 
 def test_a_spurious_fit_is_never_the_best_and_disagreement_is_said():
@@ -97,12 +98,13 @@ def test_a_spurious_fit_is_never_the_best_and_disagreement_is_said():
         "aic": [30, 20, 10, 0],
         "bic": [30, 20, 25, 0],
         "entropy": [np.nan, 0.8, 0.7, 1],
-        "vlmr_p_value": [np.nan, 0.001, 0.3, 0.001],
+        "vlmr_p_value": [np.nan, 0.001, 0.001, 0.001],
+        "bootstrap_p_value": [np.nan, 0.05, 0.3, 0.001],
         "remark": ["", "", "", "Spurious: a pile."],
     }
     table = with_best(pd.DataFrame(columns, [1, 2, 3, 4]), ["aic", "bic"], [0] * 4)
-    assert table["best"].tolist() == ["", "bic, entropy, vlmr_p_value", "aic", ""]
-    said = "The criteria disagree: BIC and the VLMR test favour 2 classes; AIC favours 3 classes."
+    assert table["best"].tolist() == ["", "bic, entropy, bootstrap_p_value", "aic", ""]
+    said = "The criteria disagree: BIC and the bootstrap test favour 2 classes; AIC favours 3 "
     assert verdict(table, "bic").startswith(said)
 
 
@@ -204,7 +206,8 @@ def test_write_report_writes_a_papers_files_in_which_text_stays_text(tmp_path):
     assert "three-step method with BCH weights (Bakk and Vermunt, 2016)" in page
     assert "Bakk, Z. and Vermunt" in page
     assert "Schwarz" not in page  # nothing was chosen by BIC
-    assert f"Of 435 rows, {answers.isna().any(axis=1).sum()} " in page
+    some = answers.dropna(how="all")
+    assert f"Of {len(some)} rows, {some.isna().any(axis=1).sum()} " in page
     assert not re.search(r"[\s(]--[a-z]", page)
     assert Image.open(tmp_path / "figures/profiles.png").info["dpi"] == pytest.approx(
         (300, 300), 1e-3

@@ -46,7 +46,7 @@ def test_no_text_calls_a_named_class_by_its_number(people, model):
         texts += [text.get_text() for text in figure.findobj(Text)]
         pyplot.close(figure)
     assert re.findall(r"[Cc]lass(?:es)? (?:\d|Ay|Bee|Cee)\b", "\n".join(texts)) == []
-    assert re.search("The BCH share of member = . in “(Ay|Cee)”", outcomes.notes[0])
+    assert re.search("The BCH share of 'member' would .* in “(Ay|Cee)”", outcomes.notes[0])
     summary = predictors.summary()
     assert "Odds ratios against “Ay”" in summary.tables
     assert_frame_equal(summary["Odds ratios against class 0"], predictors.odds_ratios())

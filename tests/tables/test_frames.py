@@ -12,6 +12,7 @@ import sklearn
 from helpers import mixed_table
 from input_checks import answers, drawn_texts, measurements
 from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.ensemble import StackingClassifier
 from sklearn.metrics import RocCurveDisplay, roc_auc_score
@@ -21,7 +22,16 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from comodes import ConditionalModes
-from mixmodpy import Mixture, MixtureClassifier, ModelSearch, data, load, mixmodCluster, mixmodLearn
+from mixmodpy import (
+    Mixture,
+    MixtureClassifier,
+    ModelSearch,
+    Survey,
+    data,
+    load,
+    mixmodCluster,
+    mixmodLearn,
+)
 from mixmodpy.engine import tasks
 
 # pyparsing's deprecations, which an older matplotlib meets, are user warnings too.
@@ -121,23 +131,34 @@ def test_numbers_in_a_text_column_are_pointed_out(cell, cause):
 @pytest.mark.parametrize(
     "call",
     [
-        lambda X, values: quick().fit(X, sample_weight=values + 1),
-        lambda X, values: quick().fit(X, known_labels=values),
-        lambda X, values: quick(init=values).fit(X),
+        lambda X, values: quick().fit(X, sample_weight=values + 1).loglik_,
+        lambda X, values: quick().fit(X, known_labels=values).loglik_,
+        lambda X, values: quick(init=values, max_iter=1, tol=0).fit(X).loglik_,
+        lambda X, values: quick().fit(X, groups=values).loglik_,
+        lambda X, values: quick().fit(X, covariates=values).loglik_,
+        lambda X, values: quick().fit(X, survey=Survey(values + 1)).loglik_,
         lambda X, values: quick().fit(X).score(X, sample_weight=values),
-        lambda X, values: MixtureClassifier().fit(X, values),
-        lambda X, values: MixtureClassifier().fit(X, values.to_numpy()).score(X, values),
-        lambda X, values: mixmodLearn(X, values + 1, criterion="BIC"),
-        lambda X, values: mixmodCluster(X, 2, knownLabels=values + 1, seed=0),
+        lambda X, values: quick().fit(X).outcomes(values + pd.Series(X.index % 3)).means.iloc[0, 0],
+        lambda X, values: MixtureClassifier().fit(X, values).loglik_,
+        lambda X, values: MixtureClassifier().fit(X, X["x0"] > X["x0"].median()).score(X, values),
+        lambda X, values: mixmodLearn(X, values + 1, criterion="BIC").bestResult.likelihood,
+        lambda X, values: mixmodCluster(X, 2, knownLabels=values + 1, seed=0).bestResult.likelihood,
     ],
 )
-def test_a_series_in_another_order_is_pointed_out(call):
+def test_a_series_in_another_order_is_matched_by_its_index(call):
     frame = measurements(60)
     values = (frame["x0"] > frame["x0"].median()).astype(int)
-    call(frame, values)
-    call(frame, values.set_axis(values.index + 100))
-    with pytest.warns(UserWarning, match=r"another order.*by position.*reindex"):
-        call(frame, values[::-1])
+    assert call(frame, values.sample(frac=1, random_state=0)) == pytest.approx(call(frame, values))
+
+
+def test_an_index_that_repeats_cannot_match_rows_and_another_one_leaves_positions():
+    frame, weights = measurements(60), pd.Series(np.arange(60) % 3)
+    by_position = quick().fit(frame, sample_weight=weights.set_axis(weights.index + 100))
+    assert by_position.loglik_ == quick().fit(frame, sample_weight=weights).loglik_
+    with pytest.raises(ValueError, match="another order, and it repeats 0"):
+        quick().fit(
+            frame.set_axis(frame.index // 2), None, weights.set_axis(frame.index[::-1] // 2)
+        )
 
 
 def test_an_array_of_codes_stays_continuous_with_a_warning():
@@ -150,13 +171,13 @@ def test_an_array_of_codes_stays_continuous_with_a_warning():
         quick(n_components=1, column_types=kind).fit(codes)
 
 
-def test_sampling_weights_on_another_scale_are_pointed_out():
+def test_weights_that_are_not_whole_are_a_surveys_on_any_scale():
     frame, weights = answers(), np.linspace(0.5, 1.5, 200)
-    for scale, text in ((1000, "200,000 rows.*too many"), (0.005, " 1 rows.*too few")):
-        with pytest.warns(UserWarning, match=f"{text}.*survey=Survey"):
-            quick(n_components=1).fit(frame, sample_weight=scale * weights)
-    for harmless in (weights, np.round(1000 * weights), weights * (np.arange(200) % 2)):
-        quick(n_components=1).fit(frame, sample_weight=harmless)
+    named = quick().fit(frame, survey=Survey(weights))
+    for scale in (1000, 0.005):
+        given = quick().fit(frame, sample_weight=scale * weights)
+        assert_allclose(given.criteria_, named.criteria_)
+        assert_frame_equal(given.standard_errors(), named.standard_errors(), atol=1e-6)
 
 
 def test_column_labels_reach_summaries_plots_and_files(tmp_path):

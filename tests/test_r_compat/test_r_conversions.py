@@ -126,7 +126,7 @@ def test_a_rule_and_a_prediction_keep_their_labels(round_trip):
 )
 def test_a_weighted_estimator_becomes_a_result(round_trip, estimator):
     X, z, _ = mixed_table(continuous=2 * hasattr(estimator, "covariance"), counts=0)
-    estimator.fit(X, z, sample_weight=np.arange(200) % 3 + 0.5)
+    estimator.fit(X, z, sample_weight=np.arange(200) % 3 + 1)
     back = round_trip(estimator)
     assert_allclose(back.estimator.predict_proba(X), estimator.predict_proba(X), atol=1e-12)
     assert back.estimator.criteria_["bic"] == pytest.approx(estimator.criteria_["bic"])

@@ -11,11 +11,11 @@ import numpy as np
 
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.inference import information
-from mixmodpy.inference.linearisation import degrees_of_freedom, given_rows, total_covariance
 from mixmodpy.inference.scores import MOST_ROWS, FreeParameters
 from mixmodpy.inference.study import Study
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.indicators import blocks_of_rows
+from mixmodpy.tables.linearisation import degrees_of_freedom, given_rows, total_covariance
 from mixmodpy.tables.table import Table
 
 # The smallest singular value of an error matrix is 1 for perfect classes, and 0 for useless ones.
@@ -122,13 +122,7 @@ class Assignment:
         probabilities, shares = rows.probabilities.T.copy(), plain.probabilities.T.copy()
         assigned = 1.0 * (plain.classes == np.arange(model.n_classes)[:, None]) if modal else shares
         origin, weights = given_rows(table)
-        blank, cautions = _blank(table)[origin] & (weights > 0), []
-        if blank.any():
-            cautions.append(
-                f"{blank.sum()} row(s) have no value in any column of the model. Such rows are "
-                "left out."
-            )
-        weights, groups = weights * ~blank, np.zeros(table.n_rows, np.int64)
+        groups = np.zeros(table.n_rows, np.int64)
         if model.free_columns:
             groups = table.group_codes.astype(np.int64)
         members = probabilities * np.bincount(origin, weights, table.n_rows)
@@ -138,7 +132,7 @@ class Assignment:
         errors = np.where(sizes > NO_ROWS, counts / sizes.clip(NO_ROWS), np.eye(model.n_classes))
         evidence = shares / model.proportions.weights.clip(1e-300)[:, None]
         found = probabilities, assigned, evidence, groups, errors, origin, weights
-        return cls(table, *found, modal, tuple(names), cautions=tuple(cautions))
+        return cls(table, *found, modal, tuple(names))
 
     def allowing_for(self, study: Study) -> Assignment:
         """With the uncertainty of the fit, or with a caution if that cannot be had."""
@@ -229,9 +223,3 @@ class Assignment:
     @cached_property
     def _given(self) -> Table:
         return self.table.expanded()
-
-
-def _blank(table: Table) -> np.ndarray:
-    blank = np.asarray((table.codes < 0).all(axis=0))
-    blank &= np.isnan(table.continuous).all(axis=0) & np.isnan(table.counts).all(axis=0)
-    return blank if table.labels is None else blank & (table.labels < 0)

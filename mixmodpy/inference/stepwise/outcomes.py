@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.special import softmax
+from scipy.special import log_ndtr, softmax
 
 from mixmodpy.families.estimates import Flags
 from mixmodpy.inference.stepwise import contrasts
@@ -94,8 +94,24 @@ class ClassMeans:
             return self.means + reach
         inside = np.where(self.boundary, np.nan, self.means)
         if self.outcome.kind == "count":
-            return inside * np.exp((reach / inside).clip(max=200))
-        return contrasts.share_bounds(inside, self.errors, half)
+            bounds = inside * np.exp((reach / inside).clip(max=200))
+        else:
+            bounds = contrasts.share_bounds(inside, self.errors, half)
+        return np.where(self.boundary, self._from_bounds(half), bounds)
+
+    def _from_bounds(self, half: float) -> Floats:
+        """The intervals of shares and rates at a bound.
+
+        Their width joins what chance alone could hide, as in the exact interval of a count of 0,
+        with what the errors of classification could, as the BCH estimate shows it.
+        """
+        weighted = self.overshot or self
+        exact = -log_ndtr(-half) / self.sizes.clip(1)[:, None]
+        width = np.hypot(exact, half * weighted.errors)
+        if self.outcome.kind == "count":
+            return np.array([0 * width, width])
+        width = (width + np.minimum(weighted.means, 1 - weighted.means).clip(0)).clip(max=1)
+        return np.where(self.means < 0.5, [0 * width, width], [1 - width, 1 + 0 * width])
 
     def guarded_covariance(self, levels: Flags | bool = True) -> Floats:
         """For comparisons. A share or a rate near 0 hardly varies, but is known only to one row.
@@ -129,12 +145,20 @@ def class_means(
     if options.method != "auto":
         return _by_method(step, outcome, controls, options)
     weighted = _by_method(step, outcome, controls, options._replace(method="bch"))
-    if not outcome.column.levels or weighted.means.min() >= -AT_BOUND:
+    if outcome.kind == "continuous" or weighted.means.min() >= -AT_BOUND:
         return weighted
+    where = step.names[int(weighted.means.min(axis=1).argmin())]
+    if outcome.kind == "count":  # whose likelihood would assume Poisson's law
+        caution = (
+            f"The BCH rate of {outcome.column.name!r} would fall below 0 in {where}, and is "
+            "given as 0. Its tests and differences between classes still hold."
+        )
+        rates, cautions = weighted.means.clip(0), (*outcome.cautions, caution)
+        return replace(weighted, means=rates, cautions=cautions, overshot=weighted)
     likeliest = _by_method(step, outcome, controls, options._replace(method="ml"))
     shares = np.where(likeliest.boundary, likeliest.means.round(), likeliest.means)
     caution = (
-        f"The BCH share of {outcome.column.name!r} would fall outside 0 to 1 in some class, so its "
+        f"The BCH share of {outcome.column.name!r} would fall outside 0 to 1 in {where}, so its "
         "shares are those of the ML correction, in which a share of 0 or 1 has no standard error. "
         "Its tests and differences between classes are those of BCH, which still hold."
     )
@@ -187,7 +211,11 @@ def _by_method(
         variances,
         (),
     )
-    return replace(found, cautions=(*outcome.cautions, *_cautions(found, third, solution, scale)))
+    cautions = (*outcome.cautions, *_cautions(found, third, solution, scale))
+    if variances is not None:
+        possible = variances.values >= -COLLAPSED * scale**2
+        variances = Estimated(*np.where(possible, variances, np.nan))
+    return replace(found, variances=variances, cautions=cautions)
 
 
 def _class_sizes(step: Assignment, weights: Floats) -> Floats:
@@ -274,14 +302,14 @@ def _cautions(found: ClassMeans, third: ThirdStep, solution: Solution, scale: fl
         if (least := found.means[k, h]) < -AT_BOUND:
             cautions.append(
                 f"The BCH {what} is {least:.3g}, below 0. The correction can overshoot when the "
-                "true value is near 0. The tests still hold, but it has no interval; method='ml' "
-                "keeps it within bounds."
+                "true value is near 0. The tests still hold, and method='auto' keeps it within "
+                "bounds."
             )
         else:
             cause = ", or its BCH estimate would be below 0" * (third.method == "bch")
             cautions.append(
-                f"The {what} is 0{cause}. It has no interval, and tests that involve it are "
-                "approximate. Merging rare levels may help."
+                f"The {what} is 0{cause}. Tests that involve it are approximate. "
+                "Merging rare levels may help."
             )
     elif np.isnan(found.slopes.values).any():
         cautions.append(
@@ -297,8 +325,8 @@ def _cautions(found: ClassMeans, third: ThirdStep, solution: Solution, scale: fl
             )
         if found.variances.values[k] < -COLLAPSED * scale**2:
             cautions.append(
-                f"The BCH variance of {column.name!r} is below 0 in {names[k]}, as the correction "
-                "can overshoot. The means and their tests do not depend on it."
+                f"The BCH variance of {column.name!r} would be below 0 in {names[k]}, and is left "
+                "blank. The means and their tests do not depend on it."
             )
     if not solution.converged:
         cautions.append(f"The regression of {column.name!r} did not converge.")

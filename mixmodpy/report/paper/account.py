@@ -126,17 +126,27 @@ class Account:
             found[-1] = " ".join(filter(None, [found[-1], *_by_class(self.outcomes)]))
         if self.invariance is not None and "same proportions" in self.invariance.models.index:
             p_values = self.invariance.models["p_value"].iloc[[1]].set_axis(["their class sizes"])
-            found.append(_tested(p_values, "the groups differ in {}"))
-        if self.invariance is not None and (p_value := self.invariance.p_value) >= 0:
-            found.append(
-                f"The groups differ in what the classes look like ({p_text(p_value)})."
-                if p_value < 0.05
-                else f"There is no clear sign that a class differs by group ({p_text(p_value)})."
-            )
+            found.append(_tested(p_values.dropna(), "the groups differ in {}"))
+        if self.invariance is not None:
+            found.append(self._of_invariance())
         if (dropped := self.irrelevant) is not None:
             named = listing(dropped, 12) if dropped else "none"
             found.append(f"Columns that were found not to separate the classes: {named}.")
         return [text for text in found if text]
+
+    def _of_invariance(self) -> str:
+        """The overall test is of the columns that the model holds equal, so it names the others."""
+        test, free = self.invariance, self.model.free_columns
+        sentences, subject = [], "the groups differ in {}"
+        if partly := len(free) not in (0, len(self.model.places)):
+            freed = [name for name in self.model.places if name in free]
+            sentences.append(f"The model lets {joined(freed)} differ by group.")
+            own = test.table["p_value"].reindex(freed).dropna()
+            sentences.append(_tested(own, f"within a class {subject}"))
+        what = "the other columns" if partly else "what the classes look like"
+        if test.p_value >= 0:
+            sentences.append(_tested(pd.Series({what: test.p_value}), subject))
+        return " ".join(filter(None, sentences))
 
     @property
     def irrelevant(self) -> list[Hashable] | None:
@@ -172,4 +182,6 @@ def _tested(p_values: pd.Series, claim: str, kind: str = "") -> str:
     sentences = [f"{claim.capitalize().format(joined(clear))}."] if clear else []
     if unclear:
         sentences.append(f"There is no clear sign that {claim.format(joined(unclear, 'or'))}.")
+    if len(untested := p_values.index[p_values.isna()]):
+        sentences.append(f"Whether {claim.format(joined(untested, 'or'))} cannot be tested.")
     return " ".join(sentences)

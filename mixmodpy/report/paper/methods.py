@@ -25,6 +25,8 @@ REFERENCES = {
     "latent classes and external variables. Psychometrika, 83, 871–892.",
     "Bakk and Vermunt, 2016": "Bakk, Z. and Vermunt, J. K. (2016). Robustness of stepwise latent "
     "class modeling with continuous distal outcomes. Structural Equation Modeling, 23, 20–31.",
+    "Besag and Clifford, 1991": "Besag, J. and Clifford, P. (1991). Sequential Monte Carlo "
+    "p-values. Biometrika, 78, 301–304.",
     "Biernacki et al., 2000": "Biernacki, C., Celeux, G. and Govaert, G. (2000). Assessing a "
     "mixture model for clustering with the integrated completed likelihood. IEEE Transactions on "
     "Pattern Analysis and Machine Intelligence, 22, 719–725.",
@@ -39,6 +41,8 @@ REFERENCES = {
     "Society B, 39, 1–38.",
     "Lo et al., 2001": "Lo, Y., Mendell, N. R. and Rubin, D. B. (2001). Testing the number of "
     "components in a normal mixture. Biometrika, 88, 767–778.",
+    "Lumley and Scott, 2015": "Lumley, T. and Scott, A. (2015). AIC and BIC for modeling with "
+    "complex survey data. Journal of Survey Statistics and Methodology, 3, 1–18.",
     "Marbac and Sedki, 2017": "Marbac, M. and Sedki, M. (2017). Variable selection for model-based "
     "clustering using the integrated complete-data likelihood. Statistics and Computing, 27, "
     "1049–1063.",
@@ -60,6 +64,7 @@ CRITERIA = {
     "caic": "CAIC (Bozdogan, 1987)",
     "icl": "ICL (Biernacki et al., 2000)",
 }
+SEQUENTIAL = "in its sequential form with at most 39 replicates (Besag and Clifford, 1991)"
 STEPWISE = {
     "ml": "the three-step method with the maximum-likelihood correction (Vermunt, 2010)",
     "bch": "the three-step method with BCH weights (Bakk and Vermunt, 2016)",
@@ -148,18 +153,21 @@ def _design(account: Account) -> list[str]:
     sample = f"The sample had {joined(parts)}. " if parts else ""
     return [
         f"{sample}Any sampling weights were scaled to sum to the number of rows, and the "
-        "pseudo-likelihood was maximised (Binder, 1983); information criteria do not allow for the "
-        "design."
+        "pseudo-likelihood was maximised (Binder, 1983).",
+        f"In the information criteria, it and the number of rows were divided by a design effect "
+        f"of {design['design_effect']:.2f} (Lumley and Scott, 2015)."
+        if "design_effect" in design
+        else "The information criteria do not allow for the design.",
     ]
 
 
 def _choice(account: Account) -> list[str]:
-    fit, parts = account.fit, []
+    fit, parts, replicates = account.fit, [], account.fit.attrs.get("bootstrap")
     if account.n_fitted > 1:
         tests = {
             "vlmr_p_value": "the Vuong-Lo-Mendell-Rubin test (Lo et al., 2001)",
-            "bootstrap_p_value": "the bootstrap likelihood-ratio test (McLachlan, 1987) with "
-            f"{fit.attrs.get('bootstrap')} replicates",
+            "bootstrap_p_value": "the bootstrap likelihood-ratio test (McLachlan, 1987) "
+            + (SEQUENTIAL if replicates == "auto" else f"with {replicates} replicates"),
         }
         others = [words for name, words in CRITERIA.items() if name != account.criterion]
         others += [

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.report.labels import percent
+from mixmodpy.tables.linearisation import given_rows
 from mixmodpy.tables.schema import names
 from mixmodpy.tables.table import Table
 
@@ -36,14 +37,15 @@ class Gaps(NamedTuple):
         order = [name for name in names(schema.columns) if name in missing]
         index = pd.Index(order, name="column", tupleize_cols=False)
         found = pd.DataFrame({"missing": [missing[name] for name in order]}, index)
-        n, incomplete, empty = (counts[x].sum() for x in (counts > 0, absent.any(0), absent.all(0)))
-        weightless = table.given_weights is not None and not table.given_weights.all()
+        n, incomplete = counts.sum(), counts[absent.any(axis=0)].sum()
+        empty = table.empty_rows[given_rows(table)[0]].sum()
+        weightless = table.given_weights is not None and (table.given_weights == 0).sum() > empty
         rows = "rows with a weight above 0" if weightless and table.sampling else "rows"
         return cls(found.assign(share_missing=found["missing"] / n), n, incomplete, empty, rows)
 
     @property
     def sentence(self) -> str:
-        if not self.n_incomplete:
+        if not (self.n_incomplete or self.n_empty):
             return "No value was missing in the modelled columns."
         share, cells = self.n_incomplete / self.n, self.by_column["share_missing"].mean()
         text = (
@@ -53,8 +55,5 @@ class Gaps(NamedTuple):
             "assumes that values are missing at random."
         )
         if self.n_empty:
-            text += (
-                f" Rows with no value at all ({self.n_empty:,.0f}) count in the number of rows, but"
-                " tell nothing of the classes."
-            )
+            text += f" Rows with no value at all ({self.n_empty:,.0f}) were left out."
         return text

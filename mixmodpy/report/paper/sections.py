@@ -220,11 +220,11 @@ def _correlations(account: Account) -> pd.DataFrame | None:
     if not correlated or not 1 < len(columns) <= MOST_CORRELATED:
         return None
     first, second = np.triu_indices(len(columns), 1)
-    matrices = np.nan_to_num(account.best.covariances_)  # a noise class has none
+    matrices = account.best.covariances_  # NaN for noise, and for columns never seen together
     spread = np.sqrt(np.diagonal(matrices, axis1=1, axis2=2)).clip(1e-150)
     values = (matrices[:, first, second] / spread[:, first] / spread[:, second]).T
     pairs = pd.MultiIndex([columns, columns], [first, second], names=["first", "second"])
-    strongest = np.argsort(-np.abs(values).max(axis=1), kind="stable")[:MOST_PAIRS]
+    strongest = np.argsort(-np.abs(np.nan_to_num(values)).max(axis=1), kind="stable")[:MOST_PAIRS]
     return pd.DataFrame(values, pairs, account.classes).iloc[strongest]
 
 

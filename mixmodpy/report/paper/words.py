@@ -21,6 +21,8 @@ LAWS = {
     "multinomial Ekjh": "answer probabilities",
     "multinomial": "likeliest answers",
     "ordinal": "position on each ordered scale",
+    "censored Gaussian EEI": "means for the columns with a floor or a ceiling, with variances that "
+    "all classes share",
     "censored": "means and variances for the columns with a floor or a ceiling",
     "zero-inflated": "rates and shares of extra zeros",
     "negative binomial": "rates and dispersions for the counts",

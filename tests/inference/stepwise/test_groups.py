@@ -192,8 +192,9 @@ def test_steps_take_an_error_matrix_for_each_group_that_differs(invariant):
     ours = model.predictors(ROWS["country"], method="bch").probabilities("country")["std_error"]
     theirs = model.standard_errors(method="sandwich").loc["group_proportion", "std_error"]
     assert_allclose(ours[:, 0], theirs[0], rtol=1e-3)
-    with pytest.warns(UserWarning, match="biased unless 'country' is among the predictors"):
-        model.predictors(ROWS["y"])
+    # Without the groups among its regressors, the ML correction would be biased.
+    with_groups = model.predictors(ROWS[["y", "country"]]).coefficients
+    assert_allclose(model.predictors(ROWS["y"]).coefficients, with_groups)
 
 
 def test_groups_as_arrays_crossed_or_beside_covariates(invariant):
@@ -236,7 +237,7 @@ def test_a_tiny_group():
     [
         ("nation", True, "X has no column 'nation'"),
         (ROWS["country"][:-1], True, "899 rows, but X has 900"),
-        (ROWS["country"][::-1], True, "different indexes"),
+        (ROWS["country"].rename(lambda i: i + 1), True, "different indexes"),
         (ROWS["country"].mask(ROWS.index == 5), True, "missing in 1 row.*row 5"),
         (np.zeros(900), True, "Every row is in one group"),
         (ROWS["x"], True, "900 groups of 'x' for 900 rows"),

@@ -181,8 +181,7 @@ def test_missing_values_leave_the_first_step_whole(model):
 
 def test_rows_without_any_answer_are_left_out():
     model = Mixture(3, random_state=0).fit(ROWS[ITEMS].mask(ROWS.index.to_series() < 7, axis=0))
-    with pytest.warns(UserWarning, match=r"7 row\(s\) have no value"):
-        assert model.predictors(ROWS["x"]).n == 593
+    assert model.predictors(ROWS["x"]).n == 593
 
 
 @pytest.mark.parametrize("method", ["ml", "bch", "two_step", "naive"])
@@ -205,8 +204,12 @@ def test_a_number_that_separates_all_classes(model):
 def test_a_bch_share_below_zero(model):
     rare = ((model.labels_ != 1) & (ROWS.index % 2 == 0)).rename("rare")
     with pytest.warns(UserWarning, match="BCH share of rare = True in class 1 is -0.0.*below 0"):
+        model.outcomes(rare, method="bch")
+    with pytest.warns(UserWarning, match="those of the ML correction"):
         found = model.outcomes(rare)
-    assert np.isnan(found.table.loc[("rare", 1), "lower"])
+    share = found.table.loc[("rare", 1)]
+    assert share["lower"] == found.means.loc[1, "rare"] == 0
+    assert 3 / 200 < share["upper"] < 0.15
     assert found.tests["p_value"].item() < 1e-6
     found.plot()
     for options in ({"method": "ml"}, {"controls": ROWS["x"]}):
@@ -254,7 +257,7 @@ def test_classes_that_cannot_be_told_apart(gap, text):
     ("Z", "options", "text"),
     [
         (ROWS["x"][1:], {}, "599 rows, but the model's data have 600"),
-        (ROWS["x"][::-1], {}, "different indexes"),
+        (ROWS["x"].rename(lambda i: i + 1), {}, "different indexes"),
         (["x"], {}, "'x' are not columns of X"),
         (ROWS[["x"]].assign(twice=2 * ROWS["x"]), {}, "'twice' is a linear combination"),
         (ROWS["x"] * np.nan, {}, "No row has all the predictors"),

@@ -40,13 +40,6 @@ def degrees_of_freedom(table: Table) -> float:
     return table.sampling.degrees_of_freedom(given_rows(table)[1])
 
 
-def weighting_effect(table: Table) -> float:
-    """n over Kish's effective sample size: how far a survey's unequal weights inflate variances."""
-    if table.sampling is None:
-        return 1.0
-    return float(np.square(given_rows(table)[1]).sum() / table.total_weight)
-
-
 def given_rows(table: Table) -> tuple[Integers, Floats]:
     """For each row that the user gave, the row of the table that stands for it, and its weight."""
     if table.origin is None or table.given_weights is None:

@@ -1,0 +1,139 @@
+"""Intervals for probabilities that are estimated at 0 or 1, where a standard error means nothing.
+
+A probability leaves 0 if a share θ of its class is made to give that very answer. Each row's
+density is then multiplied by 1 + θ u, whatever the law. The interval reaches as far as the
+likelihood allows, once the other parameters have made up for what they can.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from mixmodpy.engine.posterior import Posterior, posterior
+from mixmodpy.families.base import Family
+from mixmodpy.families.estimates import Flags
+from mixmodpy.families.model import Model
+from mixmodpy.inference.information import Inverse
+from mixmodpy.inference.parameters import flattened, places
+from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.tables.indicators import blocks_of_rows
+from mixmodpy.tables.subsets import FIELDS
+from mixmodpy.tables.table import Table
+
+N_TRIED = 12  # values of θ, between which the likelihood is interpolated
+
+
+class Outcome(NamedTuple):
+    """What an estimate is the probability of: some ``values`` in class k of a term, or class k.
+
+    ``at`` is its place in ``flattened``, and ``siblings`` are the places that sum to 1 with it.
+    """
+
+    at: int
+    siblings: Integers
+    k: int
+    group: int | None
+    term: Family | None = None
+    columns: tuple[int, ...] = ()
+    values: tuple[int, ...] = ()
+
+
+def boundary_intervals(
+    model: Model, table: Table, boundary: Flags, level: float, inverse: Inverse | None
+) -> Floats:
+    """The bounds (2, m) of each probability at a bound, and NaN for all other estimates.
+
+    If the classes were seen, a count of 0 would have the exact interval of Clopper and Pearson.
+    Without an ``inverse``, the other parameters are held.
+    """
+    estimates, bounds = flattened(model), np.full((2, len(boundary)), np.nan)
+    outcomes = list(_outcomes(model, boundary)) if boundary.any() else []
+    if low := [one for one in outcomes if estimates[one.at] < 0.5]:
+        at, drop = [one.at for one in low], -np.log((1 - level) / 2) * (table.design_effect or 1)
+        bounds[0, at] = 0
+        bounds[1, at] = np.maximum(_reaches(model, table, low, drop, inverse), estimates[at])
+    for one in outcomes:
+        others = bounds[1, one.siblings[one.siblings != one.at]]
+        if estimates[one.at] >= 0.5 and not np.isnan(others).all():
+            bounds[:, one.at] = min(1 - np.nanmax(others), estimates[one.at]), 1
+    return bounds
+
+
+def _outcomes(model: Model, boundary: Flags) -> Iterator[Outcome]:
+    """Those of the estimates at a bound, with the ones of the same columns next to each other."""
+    of_classes, *of_terms = places(model)
+    for found, at in of_classes:
+        for entry, k in np.argwhere(boundary[at].T & found.is_share).tolist():
+            group = entry if found.name == "group_proportion" else None
+            yield Outcome(at[k, entry], at[:, entry], k, group)
+    for (term, schema), own in zip(model.described[1:], of_terms, strict=True):
+        for found, every in own:
+            by_group = np.hsplit(every, len(schema.grouping)) if term.varies else [every]
+            for group, at in enumerate(by_group if boundary[every].any() else []):
+                part = term.in_group(group)
+                events = part.events(schema, found.name)
+                for entry, k in np.argwhere(boundary[at].T).tolist() if events else ():
+                    siblings = at[k, [columns == events[entry][0] for columns, _ in events]]
+                    where = group if term.varies else None
+                    yield Outcome(at[k, entry], siblings, k, where, part, *events[entry])
+
+
+def _reaches(
+    model: Model, table: Table, outcomes: list[Outcome], drop: float, inverse: Inverse | None
+) -> Floats:
+    """For each outcome, the θ at which the profile log-likelihood has fallen by ``drop``."""
+    tried = np.geomspace(min(0.5 / table.total_weight, 0.1), 0.999, N_TRIED)
+    slopes, squares = np.zeros((2, len(outcomes)))
+    gains, crossed = np.zeros((N_TRIED, len(outcomes))), np.zeros((1, 1))
+    width = len(outcomes) + (0 if inverse is None else inverse.free.owners.size)
+    for block in blocks_of_rows(table.n_distinct, width):
+        rows = table.take(np.arange(block.start, block.stop))
+        found, weights = posterior(model, rows), rows.weights
+        u = np.array(list(_changes(model, rows, found, outcomes)))
+        slopes, squares = slopes + u @ weights, squares + u**2 @ weights
+        gains += [np.log1p(theta * u) @ weights for theta in tried]
+        if inverse is not None:
+            crossed = crossed + u * weights @ inverse.free.row_scores(rows, found.probabilities)
+    bends = np.outer(tried, slopes) - gains
+    if inverse is not None:  # the part of u that the scores explain can be made up for
+        along, root = crossed @ inverse.root, inverse.root
+        explained = along @ np.linalg.pinv(root.T @ inverse.products @ root, hermitian=True) * along
+        bends *= (1 - explained.sum(axis=1) / squares.clip(1e-300)).clip(0)
+    falls = np.log((bends - np.outer(tried, slopes.clip(max=0))).clip(1e-300))
+    return np.exp([np.interp(np.log(drop), own, np.log(tried), right=0) for own in falls.T])
+
+
+def _changes(
+    model: Model, rows: Table, found: Posterior, outcomes: list[Outcome]
+) -> Iterator[Floats]:
+    """The u of each outcome, row by row."""
+    for (term, columns, group), alike in groupby(outcomes, lambda x: (x.term, x.columns, x.group)):
+        counted = np.ones(rows.n_rows, bool) if group is None else rows.group_codes == group
+        if term is None:
+            logs = _class_log_densities(model, rows) - found.log_densities[:, None]
+            yield from (counted * np.expm1(logs[:, one.k].clip(max=50)) for one in alike)
+            continue
+        field, at = FIELDS[term.kind], model.positions(term)[list(columns)]
+        hidden = getattr(rows, field).copy()
+        hidden[at] = -1 if term.kind == "categorical" else np.nan
+        others = posterior(model, replace(rows, **{field: hidden}))
+        ratios = np.exp((others.log_densities - found.log_densities).clip(max=50))
+        values = getattr(rows, field)[at]
+        for one in alike:
+            agrees = ((values == np.array(one.values)[:, None]) | ~(values >= 0)).all(axis=0)
+            moved = agrees * ratios * others.probabilities[:, one.k]
+            yield counted * (moved - found.probabilities[:, one.k])
+
+
+def _class_log_densities(model: Model, rows: Table) -> Floats:
+    """Of whole rows, (n, K), in which a known class rules out the others."""
+    logs = np.sum([term.log_densities(term.own(rows)) for term in model.families], axis=0)
+    if rows.labels is None:
+        return logs
+    labels = rows.labels[:, None]
+    return np.where((labels < 0) | (labels == np.arange(model.n_classes)), logs, -np.inf)
