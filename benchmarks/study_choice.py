@@ -70,7 +70,7 @@ def choices(numeric: bool, sigma: float, alike: float, n_samples: int) -> tuple[
 
 
 def coverage_near_bounds(n_samples: int) -> tuple[float, float, float]:
-    """Of the probabilities of 0.03 and 0.97: the shares at a bound, covered, and with no interval."""
+    """The shares of the extreme probabilities at a bound and covered, and of fits with a gap."""
     rng, found = np.random.default_rng(5), []
     for _ in range(n_samples):
         rows = pd.DataFrame(rng.random((300, 6)) < RARE[rng.choice(3, 300, p=[0.5, 0.3, 0.2])])

@@ -93,7 +93,10 @@ def _too_small(model: Model, table: Table) -> Flaw | None:
     if proportional and not model.proportions.equal:
         sizes = model.proportions.weights * total
     else:
-        sizes = counts @ posterior(model, table).probabilities
+        shares, weights = posterior(model, table).probabilities, table.weights
+        sizes = counts @ shares
+        if table.design_effect:  # a few rows of great weight are still a few: Kish's size
+            sizes = np.square(weights @ shares) / (np.square(weights) @ shares).clip(1e-300)
     sizes = np.where(model.noise, np.inf, sizes).tolist()  # noise has no parameters of its own
     order = sorted(range(len(sizes)), key=sizes.__getitem__)
     if small := [k for k in order if sizes[k] < needed - 0.5]:

@@ -36,8 +36,9 @@ from mixmodpy.saving.records import Record
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.covariates import found_in, split_off, with_covariates
 from mixmodpy.tables.design import Design
-from mixmodpy.tables.encoding import estimator_table, new_table
+from mixmodpy.tables.encoding import as_frame, estimator_table, new_table
 from mixmodpy.tables.filling import filled
+from mixmodpy.tables.frames import is_frame
 from mixmodpy.tables.groups import with_groups
 from mixmodpy.tables.partitioned import PartitionedTable, is_partitioned
 from mixmodpy.tables.schema import ColumnTypes, listing, names
@@ -45,6 +46,8 @@ from mixmodpy.tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+NUMERIC_LAWS = {"covariance": "VVV", "continuous": "gaussian", "subspace": None, "noise": False}
 
 
 class MixtureEstimator(BaseEstimator, ABC):
@@ -72,7 +75,21 @@ class MixtureEstimator(BaseEstimator, ABC):
 
     def _encode(self, X: Any, y: Any = None, sample_weight: Any = None) -> Table:
         """The training table. Candidates of a search share it if their ``_encoding`` is equal."""
-        return estimator_table(X, self.column_types, sample_weight)
+        return estimator_table(X, self._column_types(X), sample_weight)
+
+    @property
+    def _names_numeric_law(self) -> bool:
+        """Whether an argument asks for something that only continuous columns have."""
+        return any(getattr(self, name, usual) != usual for name, usual in NUMERIC_LAWS.items())
+
+    def _column_types(self, X: Any) -> ColumnTypes:
+        """An array's numbers are measurements, however few, if a law for those was named."""
+        if self.column_types != "auto" or not self._names_numeric_law:
+            return self.column_types
+        if is_frame(X) or is_partitioned(X):
+            return "auto"
+        numeric = as_frame(X).infer_objects().select_dtypes("number")
+        return dict.fromkeys(numeric, "continuous")
 
     def _training_table(self, X: Any, y: Any, sample_weight: Any, **options: Any) -> Table:
         """The table for the arguments of ``fit``."""

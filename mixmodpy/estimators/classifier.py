@@ -147,7 +147,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
 
     def _encode(self, X: Any, y: Any = None, sample_weight: Any = None) -> Table:
         def encode(rows: Any, weights: Any) -> Table:
-            return with_unused_levels(labelled_table(rows, y, self.column_types, weights))
+            return with_unused_levels(labelled_table(rows, y, self._column_types(rows), weights))
 
         return surveyed(encode, X, sample_weight, None)
 

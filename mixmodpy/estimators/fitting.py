@@ -161,7 +161,7 @@ def _start(mixture: Mixture, pooled: Model, table: Table) -> Start:
 
 def column_types(mixture: Mixture, X: Any) -> ColumnTypes:
     if not (terms := checked_terms(mixture.terms)):
-        return mixture.column_types
+        return mixture._column_types(X)
     return with_terms(
         mixture.column_types, terms, (X if is_partitioned(X) else as_frame(X)).columns
     )

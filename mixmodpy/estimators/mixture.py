@@ -70,9 +70,8 @@ class Mixture(Clusterer):
         Whether every class has the proportion 1 / K.
     column_types : str, or a dict of these by column
         "auto", "continuous", "categorical" or "count"; or a law: "ordinal", "zero_inflated",
-        "negative_binomial" or "censored". In a DataFrame, "auto" makes categorical the columns of
-        categories, text, booleans, or at most 10 distinct whole numbers. A numeric array is
-        continuous.
+        "negative_binomial" or "censored". "auto" makes categorical the columns of
+        categories, text, booleans, or at most 10 distinct whole numbers.
     terms : list of terms, optional
         From ``mixmodpy.laws``: a law for some columns, with its options and constraints. The
         other columns keep the laws that the arguments above give them.

@@ -13,7 +13,7 @@ from mixmodpy.engine.fitting import Fit
 from mixmodpy.estimators import validation
 from mixmodpy.inference import study
 from mixmodpy.inference.findings import Ratio
-from mixmodpy.inference.likelihood_ratio import Searches, bootstrap_ratio, sequential_ratio
+from mixmodpy.inference.likelihood_ratio import bootstrap_ratio, sequential_ratio
 from mixmodpy.inference.resampling import Refit
 from mixmodpy.report.ratio_tests import LikelihoodRatioTest, VLMRTest
 from mixmodpy.tables.table import Table
@@ -88,9 +88,7 @@ def sequential_test(fewer: Clusterer, more: Clusterer) -> Ratio:
     fits = fewer._record.fit, more._record.fit
     if (found := fewer._findings.sequential) is None or found.loglik[1] != fits[1].loglik:
         k, plan = fewer.n_components_, fewer._plan(1, None)._replace(progress=False)
-        searches = Searches(
-            _fresh_fit(fewer, k), _fresh_fit(fewer, k + 1), _fresh_fit(fewer, k + 1, n_init=1)
-        )
+        searches = _fresh_fit(fewer, k + 1, n_init=1, tol=1e-5), _fresh_fit(fewer, k + 1)
         found = sequential_ratio(*fits, fewer._study().table, searches, plan)
     fewer._findings.sequential = found
     return found

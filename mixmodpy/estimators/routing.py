@@ -18,7 +18,9 @@ class RoutingSearch(BaseEstimator):
     )
     __metadata_request__predict: ClassVar[Requests] = {"covariates": None, "groups": None}
     __metadata_request__predict_proba: ClassVar[Requests] = {"covariates": None, "groups": None}
-    __metadata_request__score: ClassVar[Requests] = {"covariates": None, "survey": None}
+    __metadata_request__score: ClassVar[Requests] = dict.fromkeys(
+        ("covariates", "groups", "survey")
+    )
 
     def _templates(self) -> list[Any]:
         raise NotImplementedError

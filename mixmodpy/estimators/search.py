@@ -115,7 +115,8 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         validation.check_threads(self.n_jobs, self.progress)
         candidates = self._candidates()
         tables: dict[Hashable, Table | Exception] = {}
-        for estimator, *_ in candidates:
+        # All must type the columns alike, so one that names a law for numbers does it.
+        for estimator, *_ in sorted(candidates, key=lambda c: not c.estimator._names_numeric_law):
             if estimator._encoding() not in tables:
                 try:
                     tables[estimator._encoding()] = estimator._training_table(

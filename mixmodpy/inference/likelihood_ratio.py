@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -51,33 +50,30 @@ def bootstrap_ratio(
     )
 
 
-class Searches(NamedTuple):
-    """How to fit a simulated table: with K classes, with one more, and with one more in haste."""
-
-    null: Refit
-    larger: Refit
-    hasty: Refit
-
-
-def sequential_ratio(fewer: Fit, more: Fit, table: Table, searches: Searches, plan: Plan) -> Ratio:
+def sequential_ratio(
+    fewer: Fit, more: Fit, table: Table, searches: tuple[Refit, Refit], plan: Plan
+) -> Ratio:
     """The same test with only as many tables as its verdict at 5% needs (Besag and Clifford, 1991).
 
-    ``fewer`` and ``more`` are the fits to the table.
+    ``fewer`` and ``more`` are the fits to the table. ``searches`` fit the larger model to a
+    simulated table, in haste and in full. The smaller one starts from the parameters that made it.
     """
     statistic = _ratio(fewer.loglik, more.loglik)
     counts = fewer.model.n_parameters, more.model.n_parameters
-    like = resampling.unit_rows(table, MOST_ROWS)
+    like, (hasty, thorough) = resampling.unit_rows(table, MOST_ROWS), searches
+    restart = Restart(fewer.model, (Stage(max_iter=5000, tol=1e-7, accelerate=True),))
+    margin = counts[1] - counts[0] + 15  # which a full search hardly ever adds to a hasty one
 
     def replicate(rng: np.random.Generator) -> float:
         rows, seed = resampling.simulate(fewer.model, like, rng), next_seed(rng)
+        smaller = restart(rows, seed).loglik
         # Only whether a ratio reaches the observed one matters, and often a glance tells that.
-        if statistic > (chance := 2 * (counts[1] - counts[0]) + 20):
-            with suppress(FitError):
-                near = Restart(fewer.model, (Stage(tol=1e-6, accelerate=True),))(rows, seed)
-                hasty = _ratio(near.loglik, searches.hasty(rows, seed).loglik)
-                if statistic > chance + 2 * hasty:
-                    return hasty
-        return _ratio(searches.null(rows, seed).loglik, searches.larger(rows, seed).loglik)
+        with suppress(FitError):
+            if statistic > 2 * margin:
+                ratio = _ratio(smaller, hasty(rows, seed).loglik)
+                if statistic > 1.5 * ratio + margin:
+                    return ratio
+        return _ratio(smaller, thorough(rows, seed).loglik)
 
     def n_reaching(ratios: list[float]) -> int:
         return sum(ratio >= statistic - TIE for ratio in ratios)

@@ -15,6 +15,7 @@ from mixmodpy.tables.alignment import in_order_of
 from mixmodpy.tables.arrays import Codes, Floats
 from mixmodpy.tables.frames import as_pandas, column_labels, is_frame, with_plain_types
 from mixmodpy.tables.schema import (
+    FEW_VALUES,
     LARGEST,
     Column,
     ColumnTypes,
@@ -45,13 +46,22 @@ def training_table(
     if labels is not None and len(labels) != len(frame):
         raise ValueError(f"There are {len(labels)} labels for {len(frame)} rows.")
     counted = frame if weights.all() else frame[weights > 0]
-    schema = infer_schema(counted, column_types, named).with_labels(column_labels(X))
+    schema = infer_schema(counted, column_types, named or not _is_one_scale(counted))
+    schema = replace(schema, named=named).with_labels(column_labels(X))
     table = encode(frame, schema, weights, "ignore")
     cautions.warn_of_constants(schema)
     cautions.warn_of_text(counted, schema, column_types)
-    if not named:
-        cautions.warn_of_codes(table, column_types)
     return replace(table, labels=labels, index=_index(X)).collapsed()
+
+
+def _is_one_scale(frame: pd.DataFrame) -> bool:
+    """Whether an array is of pixels or the like, in which a column may have few values by chance.
+
+    Its cells are whole, its columns start at one value, and most of them have many values.
+    """
+    if frame.dtypes.iloc[0].kind not in "fiu" or (np.nan_to_num(frame[:64], posinf=0) % 1).any():
+        return False
+    return frame.min().nunique() == 1 and (frame.nunique() > FEW_VALUES).mean() > 0.5
 
 
 def estimator_table(

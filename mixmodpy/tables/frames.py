@@ -90,7 +90,7 @@ def _polars_column(values: Any) -> Any:
 
     if values.dtype == narwhals.Enum:
         levels = list(values.dtype.categories)
-        return pd.Categorical(values.cast(narwhals.String).to_numpy(), levels)
+        return pd.Categorical(values.cast(narwhals.String).to_numpy(), levels, ordered=True)
     if values.dtype == narwhals.Categorical:  # whose levels polars shares among columns
         return values.cast(narwhals.String).to_numpy()
     return values.to_list() if values.dtype.is_nested() else values.to_numpy()

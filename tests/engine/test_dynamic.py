@@ -206,7 +206,7 @@ def test_the_cap_is_reported(law, max_iter):
 def test_it_ends_on_hopeless_tables(law):
     rng, model = np.random.default_rng(0), DynamicMixture(continuous=law, random_state=0)
     assert model.fit([[0.0], [1.5]]).n_components_ == 1
-    tied = model.fit(rng.integers(4, size=(300, 2)).astype(float))
+    tied = model.fit(rng.integers(4, size=(300, 2)) / 2)
     classes = tied._model.families[0].gaussian() if law == "sal" else tied._model.families[0]
     assert np.linalg.eigvalsh(classes.matrices()).min() > 1e-3  # no class collapsed
     x = rng.normal(size=(60, 2))

@@ -40,10 +40,7 @@ LABELS = {
 # The checks that cannot apply to the defaults. The other estimator below passes them.
 INAPPLICABLE = {
     "check_array_api_input": "its columns are collinear",
-    "check_sample_weights_shape": "2 distinct rows for a covariance matrix",
-    "check_sample_weights_not_overwritten": "2 distinct rows for a covariance matrix",
     "check_sample_weight_equivalence_on_dense_data": "fewer distinct rows than columns",
-    "check_classifier_data_not_an_array": "a few whole numbers in a DataFrame are categorical",
 }
 if OLD_CHECKS:
     INAPPLICABLE["check_n_features_in_after_fitting"] = "a class of 4 rows in 4 columns"

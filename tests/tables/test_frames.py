@@ -14,6 +14,7 @@ from input_checks import answers, drawn_texts, measurements
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from sklearn.calibration import CalibratedClassifierCV
+from sklearn.datasets import load_digits
 from sklearn.ensemble import StackingClassifier
 from sklearn.metrics import RocCurveDisplay, roc_auc_score
 from sklearn.model_selection import cross_validate
@@ -161,14 +162,38 @@ def test_an_index_that_repeats_cannot_match_rows_and_another_one_leaves_position
         )
 
 
-def test_an_array_of_codes_stays_continuous_with_a_warning():
-    codes = np.random.default_rng(0).integers(2, size=(100, 3))
-    with pytest.warns(UserWarning, match=r"column\(s\) 0, 1, 2.*column_types") as caught:
-        search = ModelSearch(quick(n_components=1), {"covariance": ["EII", "EEI"]}).fit(codes)
-    assert len(caught) == 1
-    assert set(search.column_types_.values()) == {"continuous"}
-    for kind in ("continuous", "categorical"):
-        quick(n_components=1, column_types=kind).fit(codes)
+def test_an_array_is_typed_as_a_frame_is():
+    rng = np.random.default_rng(0)
+    codes = (rng.random((400, 6)) < np.where(rng.random((400, 1)) < 0.4, 0.8, 0.2)).astype(int)
+    for rows in (codes, np.column_stack([codes, rng.normal(size=400), rng.integers(18, 80, 400)])):
+        searches = [
+            ModelSearch(quick(), {"n_components": [1, 2, 3, 4]}).fit(X)
+            for X in (rows, pd.DataFrame(rows))
+        ]
+        assert searches[0].column_types_ == searches[1].column_types_
+        assert searches[0].n_components_ == 2
+
+
+def test_an_array_is_continuous_if_a_covariance_is_named_or_its_columns_are_pixels():
+    codes = np.random.default_rng(0).integers(5, size=(100, 3))
+    search = ModelSearch(quick(n_components=1), {"covariance": ["VVV", "EEI"]}).fit(codes)
+    pixels = quick(n_components=1, regularize=True).fit(load_digits().data[:, 1:8])
+    for model in (*search.estimators_, pixels):
+        assert set(model.column_types_.values()) == {"continuous"}
+
+
+def test_a_polars_enum_is_ordered():
+    pl = pytest.importorskip("polars")
+    scale = ["low", "middling", "high"]
+    words = np.random.default_rng(0).choice(scale, (100, 2))
+    rows = pl.DataFrame(words, dict.fromkeys("ab", pl.String)).cast(pl.Enum(scale))
+    assert list(quick(column_types="ordinal").fit(rows).probabilities_["a"]) == scale
+
+
+def test_a_search_takes_every_request_that_its_estimator_does():
+    with sklearn.config_context(enable_metadata_routing=True):
+        search = ModelSearch(Mixture()).set_score_request(groups=True)
+        assert search.get_metadata_routing().score.requests["groups"] is True
 
 
 def test_weights_that_are_not_whole_are_a_surveys_on_any_scale():

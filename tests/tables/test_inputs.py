@@ -141,7 +141,7 @@ def test_column_types_are_decided_by_content():
     ]
     assert model.rates_[0, 0] == pytest.approx(frame["visits"].mean())
     assert model.summary().facts["Categorical"] == "'text', 'flag', 'ten', 'gappy'"
-    assert Mixture(1).fit(frame[["ten"]].to_numpy()).column_types_ == {0: "continuous"}
+    assert Mixture(1).fit(frame[["ten"]].to_numpy()).column_types_ == {0: "categorical"}
 
 
 @pytest.mark.parametrize(
