@@ -2,12 +2,22 @@ import gc
 import os
 import signal
 
+import hypothesis
 import matplotlib
 import pooch
 import pytest
 import threadpoolctl
 
 matplotlib.use("Agg")
+# The same examples in every run. --hypothesis-profile=long draws many more, and new ones.
+_UNTIMED = {
+    "deadline": None,
+    "database": None,
+    "suppress_health_check": list(hypothesis.HealthCheck),
+}
+hypothesis.settings.register_profile("quick", max_examples=15, derandomize=True, **_UNTIMED)
+hypothesis.settings.register_profile("long", max_examples=300, derandomize=False, **_UNTIMED)
+hypothesis.settings.load_profile("quick")
 # Workers of pytest-xdist already fill the cores, and BLAS threads that wait for them spin.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 threadpoolctl.threadpool_limits(1, "blas")

@@ -47,7 +47,8 @@ def criteria_on(table: Table, loglik: float, n_parameters: int, entropy: float) 
 
 def normalised_entropy(entropy: float, loglik: float, one_class: float) -> float:
     """NEC (32), for more than one class. It is negative if they fit worse than one."""
-    return math.inf if loglik == one_class else entropy / (loglik - one_class)
+    gain = loglik - one_class
+    return math.inf if abs(gain) <= 1e-9 * abs(loglik) else entropy / gain
 
 
 def rank_of(criterion: str, value: float) -> float:

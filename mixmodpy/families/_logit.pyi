@@ -1,5 +1,5 @@
 from mixmodpy.families._kernel import Kernel
-from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.arrays import Floats, Integers
 
 class LogitKernel(Kernel):
-    def __init__(self, regressors: Floats, n_rows: int, n_classes: int) -> None: ...
+    def __init__(self, regressors: Floats, counted: Integers, n_classes: int) -> None: ...

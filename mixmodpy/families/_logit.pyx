@@ -29,10 +29,10 @@ cdef class LogitKernel(ProportionsKernel):
     cdef const double[::1] lowest, highest
     cdef int q, n_free
 
-    def __init__(self, regressors, Py_ssize_t n_rows, int n_classes):
+    def __init__(self, regressors, counted, int n_classes):
         self.regressors, self.n_classes, self.q = regressors, n_classes, len(regressors)
-        self.lowest = np.min(regressors[:, :n_rows], axis=1)
-        self.highest = np.max(regressors[:, :n_rows], axis=1)
+        self.lowest = np.min(regressors[:, counted], axis=1)
+        self.highest = np.max(regressors[:, counted], axis=1)
         self.n_free = (n_classes - 1) * self.q
         self.n_theta = n_classes * (1 + self.q)
         self.n_statistics = n_classes + self.n_free + self.n_free * self.n_free

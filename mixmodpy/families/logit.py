@@ -66,7 +66,8 @@ class Logit(Proportions):
         return softmax(self.coefficients @ self.regressors(table), axis=0).T
 
     def kernel(self, table: Table) -> Kernel:
-        return LogitKernel(self._regressors(table), table.n_rows, self.n_classes)
+        counted = np.flatnonzero(table.weights) if table.n_distinct else np.arange(table.n_rows)
+        return LogitKernel(self._regressors(table), counted, self.n_classes)
 
     def _regressors(self, table: Table) -> Floats:
         if len(table.regressors) != self.coefficients.shape[1]:
