@@ -9,8 +9,8 @@ import workloads
 from harness import duration, seconds
 
 from mixmodpy import Mixture
-from mixmodpy.engine.fitting import fit_model
-from mixmodpy.engine.strategy import Stage, Strategy
+from mixmodpy.engine.stages import Stage
+from mixmodpy.search.strategy import Strategy, fit_model
 
 ITERATIONS = 30
 

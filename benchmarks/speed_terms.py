@@ -14,8 +14,8 @@ import workloads
 from study_selection import items
 
 from mixmodpy import Mixture, laws
-from mixmodpy.engine.fitting import fit_model
-from mixmodpy.engine.strategy import Stage, Strategy
+from mixmodpy.engine.stages import Stage
+from mixmodpy.search.strategy import Strategy, fit_model
 
 N_ITERATIONS, N_ROUNDS = 100, 3
 

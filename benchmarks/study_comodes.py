@@ -19,7 +19,7 @@ from scipy.special import xlogy
 from comodes import CoModescluster, ConditionalModes
 from comodes._evidence import Evidence
 from mixmodpy import Mixture, ModelSearch
-from mixmodpy.report import style
+from mixmodpy.plots import style
 from mixmodpy.tables.arrays import Floats
 
 CASES = {"a": (0.3, 9), "b": (0.2, 9), "c": (0.2, 18), "d": (0.1, 27)}

@@ -1,5 +1,5 @@
 from clustericat._classes import Classes
-from mixmodpy.engine.annealing import Span, Structure
+from mixmodpy.blocks.annealing import Span, Structure
 from mixmodpy.tables.arrays import Floats
 
 class Annealer(Classes):

@@ -9,7 +9,7 @@ from clustericat._classes cimport Classes
 from clustericat._draft cimport ALONE
 from clustericat._moves cimport BlockMoves
 from clustericat._scorer cimport Scorer
-from mixmodpy.engine._annealing cimport between
+from mixmodpy.blocks._annealing cimport between
 from mixmodpy.engine._threads cimport Stop, await_turn, pass_turn
 from mixmodpy.numerics.random cimport open_stream
 from mixmodpy.numerics.simd cimport CHUNK
@@ -22,7 +22,7 @@ cdef double STEP_TOL = 0.2  # rows that change sides, at which a step's fit of a
 
 @cython.final
 cdef class Annealer(Classes):
-    """Follows mixmodpy.engine.annealing.Annealer."""
+    """Follows mixmodpy.blocks.annealing.Annealer."""
 
     cdef Scorer scorer
     cdef BlockMoves moves

@@ -7,7 +7,7 @@ from libc.math cimport exp, fabs, log, log1p
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
-from mixmodpy.families._kernel cimport floored_log
+from mixmodpy.model._kernel cimport floored_log
 
 
 cdef struct Block:

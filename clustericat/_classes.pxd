@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t
 
 from clustericat._draft cimport Draft, Layout, Tally
-from mixmodpy.engine._annealing cimport Given
+from mixmodpy.blocks._annealing cimport Given
 from mixmodpy.engine._threads cimport Stop
 
 

@@ -1,6 +1,6 @@
+from mixmodpy.blocks.annealing import Structure
+from mixmodpy.blocks.completions import Completions
 from mixmodpy.engine._threads import Stop
-from mixmodpy.engine.annealing import Structure
-from mixmodpy.engine.completions import Completions
 from mixmodpy.tables.arrays import Floats
 
 class Classes:

@@ -11,13 +11,13 @@ from libc.string cimport memset
 
 from clustericat._crossings cimport add_by_crossing, follow_column, follow_leader, sum_by_crossing
 from clustericat._draft cimport Draft, Tally, fit, layout_of, penalty
-from mixmodpy.engine._annealing cimport given_in, has_ended, weigh_completions
+from mixmodpy.blocks._annealing cimport given_in, has_ended, weigh_completions
 from mixmodpy.engine._threads cimport Stop, await_turn, pass_turn
 from mixmodpy.numerics.simd cimport (
     CHUNK, STRIP, gather_cells, round_up, scatter_cells, take_logs, whole_strips)
 
 
-cdef extern from "mixmodpy/engine/posterior.h" nogil:
+cdef extern from "mixmodpy/model/latent/posterior.h" nogil:
     void normalise(double* values, const double* weights, const double* scales, double* densities,
                    double* totals, int n_classes, int size)
 

@@ -6,7 +6,7 @@ from clustericat._kernel cimport BlockKernel, Layout
 from clustericat._maps cimport BlockFitter, Effort
 from mixmodpy.engine._loop cimport Loop
 from mixmodpy.engine._sweep cimport TableSweeper
-from mixmodpy.families._kernel cimport Status
+from mixmodpy.model._kernel cimport Status
 from mixmodpy.numerics.random cimport Stream
 
 

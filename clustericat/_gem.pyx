@@ -11,8 +11,9 @@ from clustericat._block cimport Block, copy_crossings, n_levels
 from clustericat._kernel cimport Layout
 from clustericat._maps cimport BlockFitter, Effort
 from mixmodpy.engine._loop cimport PROJECTED, Loop, Outcome, Plan
-from mixmodpy.engine._sweep cimport EM, TableSweeper
-from mixmodpy.families._kernel cimport OK
+from mixmodpy.engine._sweep cimport TableSweeper
+from mixmodpy.model.latent._latent cimport EM
+from mixmodpy.model._kernel cimport OK
 from mixmodpy.numerics.random cimport open_stream, uniform
 
 QUICK = Effort(most_maps=40, n_walks=1, polish=False, patience=12, n_iter=12)

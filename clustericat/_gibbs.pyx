@@ -13,7 +13,7 @@ from libc.string cimport memcpy
 from clustericat._block cimport Block
 from clustericat._gem cimport QUICK, THOROUGH, Gem, State
 from clustericat._kernel cimport Layout
-from mixmodpy.families._kernel cimport OK
+from mixmodpy.model._kernel cimport OK
 from mixmodpy.numerics.random cimport below, mix, uniform
 
 # The first five are in units of log-likelihood.

@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from clustericat._block cimport Block, Linked
-from mixmodpy.families._kernel cimport Kernel
+from mixmodpy.model._kernel cimport Kernel
 
 
 cdef struct Layout:

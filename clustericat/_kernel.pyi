@@ -1,4 +1,4 @@
-from mixmodpy.families._kernel import Kernel
+from mixmodpy.model._kernel import Kernel
 from mixmodpy.tables.arrays import Codes, Integers
 
 class BlockKernel(Kernel):

@@ -12,7 +12,7 @@ from clustericat._crossings cimport (
     INCOMPLETE, OTHER, add_by_crossing, follow_column, follow_leader, list_incomplete,
     sum_by_crossing,
 )
-from mixmodpy.families._kernel cimport NOT_FINITE, Kernel, Status, floored_log
+from mixmodpy.model._kernel cimport NOT_FINITE, Kernel, Status, floored_log
 from mixmodpy.numerics.simd cimport CHUNK, round_up
 
 cdef enum:

@@ -15,7 +15,7 @@ from clustericat._surjections cimport (
     count_surjections, draw_surjection, exchange, first_surjection, next_surjection, uses,
 )
 from mixmodpy.engine._threads cimport Stop
-from mixmodpy.families._kernel cimport floored_log
+from mixmodpy.model._kernel cimport floored_log
 from mixmodpy.numerics.random cimport Stream, below, mix, open_stream, uniform
 
 cdef double COOL = 0.2  # the temperature of a walk that polishes

@@ -13,7 +13,7 @@ from libc.string cimport memset
 
 from clustericat._draft cimport Draft, fit, layout_of, leader_of, penalty
 from clustericat._surjections cimport uses
-from mixmodpy.families._kernel cimport floored_log
+from mixmodpy.model._kernel cimport floored_log
 from mixmodpy.numerics.random cimport below, open_stream, uniform
 from mixmodpy.numerics.simd cimport STRIP, take_logs
 

@@ -9,12 +9,12 @@ import numpy as np
 from clustericat import breeding
 from clustericat._annealer import Annealer
 from clustericat.family import Block, CorrelatedBlocks
-from mixmodpy.engine.annealing import Annealing, Peak, Structure
-from mixmodpy.engine.completions import Completions, completions_of
+from mixmodpy.blocks.annealing import Annealing, Peak, Structure
+from mixmodpy.blocks.completions import Completions, completions_of
 from mixmodpy.engine.tasks import current_stop
-from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import Multinomial
-from mixmodpy.families.proportions import Proportions
+from mixmodpy.model.latent.proportions import Proportions
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.categorical.multinomial import Multinomial
 from mixmodpy.tables.table import Table
 
 SOFTENING = 1e-4  # EM never leaves a probability of 0, so each borrows this from a uniform law

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from mixmodpy.engine.annealing import (
+from mixmodpy.blocks.annealing import (
     GAIN,
     Annealed,
     Annealing,

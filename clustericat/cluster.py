@@ -12,16 +12,17 @@ import pandas as pd
 from clustericat.estimator import PATIENCE_PER_COLUMN, ConditionalCorrelation
 from clustericat.partition import ward_groups
 from clustericat.results import ClustCat, ResultsCat
-from mixmodpy.engine.fitting import FitError
 from mixmodpy.engine.tasks import run_tasks
 from mixmodpy.estimators import validation
-from mixmodpy.report.summary import Summary
+from mixmodpy.frames.encoding import as_frame, training_table
+from mixmodpy.notes import listing
+from mixmodpy.results.summary import Summary
 from mixmodpy.rmixmod.arguments import as_data, as_list, class_counts, given_seed, r_whole
 from mixmodpy.rmixmod.calling import partial_names, warn_if_capped
 from mixmodpy.rmixmod.generics import Summarised
+from mixmodpy.search.fitting import FitError
 from mixmodpy.tables.arrays import Integers
-from mixmodpy.tables.encoding import as_frame, training_table
-from mixmodpy.tables.schema import listing, names
+from mixmodpy.tables.schema import names
 from mixmodpy.tables.table import Table
 
 

@@ -13,12 +13,12 @@ from clustericat.family import CorrelatedBlocks, levels_of
 from clustericat.plots import block_chart
 from clustericat.search import Search, fit_blocks, fit_one_class
 from clustericat.structures import read_structure
-from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.tasks import Progress
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.categorical import CategoricalClusterer, checked_classes
 from mixmodpy.estimators.clusterer import Clusterer
-from mixmodpy.families.model import Model
+from mixmodpy.model.model import Model
+from mixmodpy.search.fitting import Fit
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.schema import ColumnTypes
 from mixmodpy.tables.table import Table

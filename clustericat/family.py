@@ -12,10 +12,10 @@ import pandas as pd
 
 from clustericat._kernel import BlockKernel
 from clustericat.identification import Pair, largest_rho
-from mixmodpy.families import checks
-from mixmodpy.families._kernel import Kernel
-from mixmodpy.families.estimates import FIXED, Estimates, at_zero, by_column
-from mixmodpy.families.multinomial import Categorical, Multinomial, draw_levels, tilted
+from mixmodpy.model import checks
+from mixmodpy.model._kernel import Kernel
+from mixmodpy.model.estimates import FIXED, Estimates, at_zero, by_column, draw_levels
+from mixmodpy.model.terms.categorical.multinomial import Categorical, Multinomial, tilted
 from mixmodpy.tables.arrays import Codes, Floats, Integers
 from mixmodpy.tables.schema import Schema
 from mixmodpy.tables.table import Table
@@ -126,6 +126,10 @@ class CorrelatedBlocks(Categorical):
     @property
     def name(self) -> str:
         return "conditionally correlated"
+
+    @property
+    def in_words(self) -> str:
+        return "answer probabilities and blocks of correlated columns"
 
     def kernel(self, table: Table) -> Kernel:
         independence = Multinomial(self.alpha).kernel(table)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from clustericat.family import Block, CorrelatedBlocks, leader_first
-from mixmodpy.tables.ordering import Ordering
+from mixmodpy.blocks.ordering import Ordering
 
 
 def restore(ordering: Ordering, law: CorrelatedBlocks) -> CorrelatedBlocks:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, NamedTuple
 
 from clustericat.family import Block, CorrelatedBlocks
-from mixmodpy.report import style
-from mixmodpy.report.labels import column_labels
-from mixmodpy.report.view import View
+from mixmodpy.plots import style
+from mixmodpy.plots.labels import column_labels
+from mixmodpy.plots.view import View
 from mixmodpy.tables.schema import Schema
 
 if TYPE_CHECKING:

@@ -12,19 +12,19 @@ import pandas as pd
 from clustericat.estimator import ConditionalCorrelation
 from clustericat.family import Block, CorrelatedBlocks, leader_first, levels_of
 from clustericat.plots import block_chart
-from mixmodpy.engine.fitting import FitError
-from mixmodpy.families.model import Model
-from mixmodpy.families.proportions import Proportions
-from mixmodpy.report import describe
-from mixmodpy.report.profiles import profiles
-from mixmodpy.report.summary import Summary, show
-from mixmodpy.report.view import View
+from mixmodpy.frames.positional import positional
+from mixmodpy.model.latent.proportions import Proportions
+from mixmodpy.model.model import Model
+from mixmodpy.plots.profiles import profiles
+from mixmodpy.plots.view import View
+from mixmodpy.results import describe
+from mixmodpy.results.summary import Summary, show
 from mixmodpy.rmixmod.arguments import pick_columns
 from mixmodpy.rmixmod.calling import partial_names
 from mixmodpy.rmixmod.edits import unchanged, with_model
 from mixmodpy.rmixmod.generics import Slots, Summarised
+from mixmodpy.search.fitting import FitError
 from mixmodpy.tables.arrays import Floats, Integers
-from mixmodpy.tables.positional import positional
 from mixmodpy.tables.schema import Schema, names
 
 if TYPE_CHECKING:

@@ -15,15 +15,15 @@ from clustericat.annealing import annealed
 from clustericat.family import CorrelatedBlocks
 from clustericat.ordering import restore
 from clustericat.partition import ward_groups
-from mixmodpy.engine.fitting import Fit, FitError
+from mixmodpy.blocks.ordering import Ordering
 from mixmodpy.engine.posterior import open_sweeper
-from mixmodpy.engine.starts import random_thetas
 from mixmodpy.engine.tasks import Progress, run_task, run_tasks
-from mixmodpy.families._kernel import Status
-from mixmodpy.families.model import Model
-from mixmodpy.families.proportions import Proportions
+from mixmodpy.model._kernel import Status
+from mixmodpy.model.latent.proportions import Proportions
+from mixmodpy.model.model import Model
+from mixmodpy.search.fitting import Fit, FitError
+from mixmodpy.search.starts import random_thetas
 from mixmodpy.tables.arrays import Codes, Floats
-from mixmodpy.tables.ordering import Ordering
 from mixmodpy.tables.table import Table
 
 Structure = Sequence[Sequence[Sequence[int]]]  # for each class, groups of column positions
@@ -97,7 +97,7 @@ def fit_blocks(
     model = runner.model_of(best)
     law = model.family(CorrelatedBlocks).with_largest_rho(model.schema)
     fit = Fit(
-        Model(table.schema, model.proportions, (restore(ordering, law),)),
+        Model(table.schema, model.latent, (restore(ordering, law),)),
         **{name: best.state[name] for name in ("loglik", "entropy", "n_iter", "converged")},
         start_logliks=tuple(end.state["loglik"] for end in ends),
         n_degenerate=search.n_chains - len(ends),
@@ -165,7 +165,7 @@ class _Runner:
     def model_of(self, end: _End) -> Model:
         model = self.pooled.unpack(self.kernel, end.theta)
         law = replace(model.family(CorrelatedBlocks), leaders=end.leaders, maps=end.maps)
-        return replace(model, families=(law,))
+        return replace(model, terms=(law,))
 
 
 def _usable(end: _End) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from mixmodpy.tables.blocks import block_positions, is_collection
+from mixmodpy.blocks.naming import block_positions, is_collection
 from mixmodpy.tables.schema import Schema
 
 

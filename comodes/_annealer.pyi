@@ -1,6 +1,6 @@
+from mixmodpy.blocks.annealing import Span, Structure
+from mixmodpy.blocks.completions import Completions
 from mixmodpy.engine._threads import Stop
-from mixmodpy.engine.annealing import Span, Structure
-from mixmodpy.engine.completions import Completions
 from mixmodpy.tables.arrays import Floats
 
 class Annealer:

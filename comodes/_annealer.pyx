@@ -8,9 +8,9 @@ from libc.stdint cimport int32_t, uint64_t
 from comodes._counts cimport Ranked, log_without, sort_falling
 from comodes._partition cimport Block, Partition
 from comodes._units cimport add_to_units, fill_units
-from mixmodpy.engine._annealing cimport Given, between, given_in, has_ended
+from mixmodpy.blocks._annealing cimport Given, between, given_in, has_ended
 from mixmodpy.engine._threads cimport Stop, await_turn, pass_turn
-from mixmodpy.families._kernel cimport floored_log
+from mixmodpy.model._kernel cimport floored_log
 from mixmodpy.numerics.random cimport Stream, open_stream, uniform
 from mixmodpy.numerics.simd cimport round_up
 
@@ -47,7 +47,7 @@ cdef double share_rows(const Given* given, const double* log_odds, int n_classes
 
 
 cdef class Annealer(Partition):
-    """Follows mixmodpy.engine.annealing.Annealer, on the completions of the rows.
+    """Follows mixmodpy.blocks.annealing.Annealer, on the completions of the rows.
 
     A structure is the block of each column, and then the mode numbers, which `start` ignores.
 

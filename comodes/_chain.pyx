@@ -13,7 +13,7 @@ from comodes._evidence cimport to_odds
 from comodes._partition cimport Block, Partition
 from comodes._units cimport add_to_units, draw_groups, exponentiate_groups, fill_units
 from mixmodpy.engine._threads cimport Stop
-from mixmodpy.families._kernel cimport floored_log
+from mixmodpy.model._kernel cimport floored_log
 from mixmodpy.numerics.random cimport (
     Stream, below, draw_index, draw_shares, open_stream, uniform,
 )

@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
 from comodes.cells import Cells
-from mixmodpy.families._kernel import Kernel
+from mixmodpy.model._kernel import Kernel
 from mixmodpy.tables.arrays import Codes, Integers
 
 class ModesKernel(Kernel):

@@ -7,7 +7,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport calloc, free
 
 from comodes._counts cimport Ranked, Size, log_without, sort_falling
-from mixmodpy.families._kernel cimport EMPTY_CLASS, NOT_FINITE, OK, Kernel, Status, floored_log
+from mixmodpy.model._kernel cimport EMPTY_CLASS, NOT_FINITE, OK, Kernel, Status, floored_log
 from mixmodpy.numerics.simd cimport gather_cells, round_up, scatter_cells
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from comodes._annealer import Annealer
 from comodes.family import Modes, groups_of
 from comodes.starts import Structure, model_from_classes
-from mixmodpy.engine.annealing import Annealing
-from mixmodpy.engine.completions import completions_of
+from mixmodpy.blocks.annealing import Annealing
+from mixmodpy.blocks.completions import completions_of
 from mixmodpy.engine.tasks import current_stop
-from mixmodpy.families.model import Model
+from mixmodpy.model.model import Model
 from mixmodpy.tables.table import Table
 
 SHARPNESS = 1e4  # rows that each row counts for, so that the prior of a start moves no peak

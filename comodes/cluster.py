@@ -7,12 +7,12 @@ from typing import Any
 
 from comodes.estimator import ConditionalModes
 from comodes.results import CoModesResults
-from mixmodpy.engine.fitting import FitError
 from mixmodpy.engine.tasks import run_tasks, thread_count
 from mixmodpy.estimators import validation
+from mixmodpy.frames.encoding import as_frame, training_table
 from mixmodpy.rmixmod.arguments import as_data, class_counts, given_seed, r_whole
 from mixmodpy.rmixmod.calling import partial_names, warn_if_capped
-from mixmodpy.tables.encoding import as_frame, training_table
+from mixmodpy.search.fitting import FitError
 from mixmodpy.tables.table import Table
 
 

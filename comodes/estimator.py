@@ -15,14 +15,14 @@ from comodes.plots import mode_chart, sharing_map
 from comodes.sampling import Schedule
 from comodes.search import SAME_BIC, Chains, Search, fit_modes, numbered_by_appearance
 from comodes.structures import read_structure
-from mixmodpy.engine.fitting import Fit
-from mixmodpy.engine.strategy import Stage
+from mixmodpy.engine.stages import Stage
 from mixmodpy.engine.tasks import Progress
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.categorical import CategoricalClusterer, checked_classes
 from mixmodpy.estimators.clusterer import Clusterer
-from mixmodpy.families.model import Model
-from mixmodpy.report.summary import Summary
+from mixmodpy.model.model import Model
+from mixmodpy.results.summary import Summary
+from mixmodpy.search.fitting import Fit
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.schema import ColumnTypes, names
 from mixmodpy.tables.table import Table

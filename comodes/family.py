@@ -15,11 +15,11 @@ from scipy.linalg import block_diag
 from comodes._modes import ModesKernel
 from comodes.cells import distinct, find_cells
 from mixmodpy.engine.tasks import current_stop
-from mixmodpy.families import checks
-from mixmodpy.families._kernel import Kernel
-from mixmodpy.families.estimates import FIXED, Flags, at_zero
-from mixmodpy.families.multinomial import Categorical
-from mixmodpy.tables.arrays import STRIP, Codes, Floats, Integers
+from mixmodpy.model import checks
+from mixmodpy.model._kernel import Kernel
+from mixmodpy.model.estimates import FIXED, at_zero
+from mixmodpy.model.terms.categorical.multinomial import Categorical
+from mixmodpy.tables.arrays import STRIP, Codes, Flags, Floats, Integers
 from mixmodpy.tables.schema import Schema, names
 from mixmodpy.tables.table import Table
 
@@ -155,6 +155,10 @@ class Modes(Categorical):
     @property
     def name(self) -> str:
         return "conditional modes"
+
+    @property
+    def in_words(self) -> str:
+        return "common combinations of answers, in blocks of dependent columns"
 
     def kernel(self, table: Table) -> Kernel:
         n_levels, cells, n_cells = table.schema.n_levels, [], 0

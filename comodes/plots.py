@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from comodes.family import Block, Modes, n_crossings, named_levels
-from mixmodpy.report import style
-from mixmodpy.report.labels import shortened
-from mixmodpy.report.view import View
+from mixmodpy.plots import style
+from mixmodpy.plots.labels import shortened
+from mixmodpy.plots.view import View
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.schema import Schema, names
 
@@ -73,7 +73,7 @@ def mode_chart(view: View) -> Figure:
 def _panel(view: View, number: int, by_class: tuple[Block, ...], titles: list[str]) -> _Panel:
     schema, columns = view.model.schema, by_class[0].columns
     crossings, heights, is_mode = _modes_of_any_class(schema, by_class)
-    order = np.argsort(-view.model.proportions.weights @ heights, kind="stable")[:MOST_CROSSINGS]
+    order = np.argsort(-view.model.shares @ heights, kind="stable")[:MOST_CROSSINGS]
     labels = [_lines(named_levels(schema, columns, crossings[h])) for h in order]
     heights, is_mode, title = heights[:, order], is_mode[:, order], f"Block {number}"
     if len(order) < len(crossings):

@@ -11,18 +11,19 @@ import pandas as pd
 from comodes.estimator import ConditionalModes
 from comodes.family import Block, Modes, groups_of, n_crossings
 from comodes.plots import mode_chart
-from mixmodpy.families.model import Model
-from mixmodpy.families.proportions import Proportions
-from mixmodpy.report.describe import class_index
-from mixmodpy.report.overview import correspondence_map
-from mixmodpy.report.summary import Summary
+from mixmodpy.frames.positional import positional
+from mixmodpy.model.latent.proportions import Proportions
+from mixmodpy.model.model import Model
+from mixmodpy.notes import listing
+from mixmodpy.plots.overview import correspondence_map
+from mixmodpy.results.describe import class_index
+from mixmodpy.results.summary import Summary
 from mixmodpy.rmixmod.arguments import map_axes
 from mixmodpy.rmixmod.calling import partial_names
 from mixmodpy.rmixmod.edits import unchanged, with_model
 from mixmodpy.rmixmod.generics import Slots, Summarised
 from mixmodpy.tables.arrays import Floats, Integers
-from mixmodpy.tables.positional import positional
-from mixmodpy.tables.schema import Column, Schema, listing
+from mixmodpy.tables.schema import Column, Schema
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -216,7 +217,7 @@ def model_at(schema: Schema, sigma: Any, alpha: Any, proportions: Any) -> Model:
         for own in alpha
     ]
     model = Model(schema, Proportions(np.array(proportions, float)), (Modes.of(blocks, 1.0),))
-    for factor in model.factors:
+    for factor in model.parts:
         factor.check(schema)
     return model
 

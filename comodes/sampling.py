@@ -13,7 +13,7 @@ from comodes.family import Modes, groups_of
 from comodes.starts import Structure, model_from_classes
 from comodes.units import Units
 from mixmodpy.engine.tasks import current_stop
-from mixmodpy.families.model import Model
+from mixmodpy.model.model import Model
 from mixmodpy.tables.arrays import Codes, Integers
 from mixmodpy.tables.schema import Schema
 

@@ -15,12 +15,13 @@ from comodes.family import Block, Modes
 from comodes.sampling import Report, Schedule, run_chain
 from comodes.starts import Structure, pooled_model
 from comodes.units import units_of
-from mixmodpy.engine.fitting import Fit, FitError, fit_model
-from mixmodpy.engine.strategy import RandomStarts, Stage, Strategy, random_starts
+from mixmodpy.blocks.ordering import Ordering
+from mixmodpy.engine.stages import Stage
 from mixmodpy.engine.tasks import Progress, run_task, run_tasks
-from mixmodpy.families.model import Model
+from mixmodpy.model.model import Model
+from mixmodpy.search.fitting import Fit, FitError
+from mixmodpy.search.strategy import RandomStarts, Strategy, fit_model, random_starts
 from mixmodpy.tables.arrays import Floats, Integers
-from mixmodpy.tables.ordering import Ordering
 from mixmodpy.tables.table import Table
 
 # Random starts stop here, and only the best goes on to the tolerance.
@@ -156,7 +157,7 @@ def _annealed_fit(
 def _fit_report(search: Search, rows: Table, seed: int, report: Report) -> Fit | None:
     """EM on a chain's structure, from its last classes and from random starts."""
     law = report.model.family(Modes)
-    own = replace(report.model, families=(replace(law, smoothing=search.smoothing),))
+    own = replace(report.model, terms=(replace(law, smoothing=search.smoothing),))
     runs = [(own, Strategy(own, (search.stage,)))]
     if search.n_classes > 1:
         trial = replace(
@@ -190,7 +191,7 @@ def _restored(model: Model, ordering: Ordering, renumber: bool) -> Model:
     blocks = [[_restored_block(b, ordering) for b in law.blocks(k)] for k in range(law.n_classes)]
     if renumber:
         blocks = [sorted(own, key=lambda block: block.columns[0]) for own in blocks]
-    return Model(ordering.schema, model.proportions, (Modes.of(blocks, law.smoothing),))
+    return Model(ordering.schema, model.latent, (Modes.of(blocks, law.smoothing),))
 
 
 def _restored_block(block: Block, ordering: Ordering) -> Block:

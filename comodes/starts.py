@@ -10,8 +10,8 @@ import numpy as np
 from comodes.cells import distinct
 from comodes.family import Block, Modes
 from mixmodpy.engine.tasks import current_stop
-from mixmodpy.families.model import Model
-from mixmodpy.families.proportions import Proportions
+from mixmodpy.model.latent.proportions import Proportions
+from mixmodpy.model.model import Model
 from mixmodpy.tables.arrays import Codes, Floats, Integers
 from mixmodpy.tables.schema import Schema
 from mixmodpy.tables.table import Table

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from comodes.family import n_crossings
+from mixmodpy.blocks.naming import block_positions, is_collection
 from mixmodpy.estimators import validation
+from mixmodpy.notes import listing
 from mixmodpy.tables.arrays import Integers
-from mixmodpy.tables.blocks import block_positions, is_collection
-from mixmodpy.tables.schema import Schema, listing
+from mixmodpy.tables.schema import Schema
 from mixmodpy.tables.table import Table
 
 MOST_IDLE = 4096  # modes of a block beyond the number of distinct rows, each of which takes memory

@@ -1,17 +1,17 @@
 """The public names, which ``mixmodpy`` hands out."""
 
 import mixmodpy.laws as laws
-from mixmodpy.engine.fitting import FitError
 from mixmodpy.estimators.classifier import MixtureClassifier
 from mixmodpy.estimators.dynamic import DynamicMixture
 from mixmodpy.estimators.mixture import Mixture
 from mixmodpy.estimators.reporting import write_report
 from mixmodpy.estimators.saving import load
 from mixmodpy.estimators.search import ModelSearch
-from mixmodpy.families._kernel import instruction_set
-from mixmodpy.families.structures import COVARIANCES
-from mixmodpy.families.subspace import SUBSPACES
-from mixmodpy.report.summary import Summary
+from mixmodpy.frames.survey import Survey
+from mixmodpy.model._kernel import instruction_set
+from mixmodpy.model.terms.continuous.structures import COVARIANCES
+from mixmodpy.model.terms.continuous.subspace import SUBSPACES
+from mixmodpy.results.summary import Summary
 from mixmodpy.rmixmod.cluster import MixmodCluster, mixmodCluster
 from mixmodpy.rmixmod.generics import barplot, hist, plot, show, summary
 from mixmodpy.rmixmod.helpers import (
@@ -49,9 +49,9 @@ from mixmodpy.rmixmod.parameters import (
 from mixmodpy.rmixmod.plots import barplotCluster, ellipse, histCluster, plotCluster
 from mixmodpy.rmixmod.results import MixmodResults, sortByCriterion
 from mixmodpy.rmixmod.strategy import Strategy, mixmodStrategy
+from mixmodpy.search.fitting import FitError
 from mixmodpy.tables.datasets import data
 from mixmodpy.tables.reading import read_table
-from mixmodpy.tables.survey import Survey
 
 __all__ = [
     "COVARIANCES",

@@ -25,12 +25,12 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mixmodpy.estimators.validation import flag, one_of
-from mixmodpy.families.custom import Law
-from mixmodpy.families.estimates import Profile
-from mixmodpy.families.multinomial import MULTINOMIALS
-from mixmodpy.families.ordinal import LINKS
-from mixmodpy.families.structures import structure_code
-from mixmodpy.families.terms import Term
+from mixmodpy.model.estimates import Profile
+from mixmodpy.model.request import Term
+from mixmodpy.model.terms.categorical.multinomial import MULTINOMIALS
+from mixmodpy.model.terms.categorical.ordinal import LINKS
+from mixmodpy.model.terms.continuous.structures import structure_code
+from mixmodpy.model.terms.custom import Law
 
 __all__ = [
     "Law",

@@ -10,10 +10,10 @@ import numpy as np
 import clustericat
 from clustericat import ClustCat, StrategyCat, barplot, data, plot, summary, summary_dependencies
 from clustericat.cluster import _per_column, _with_levels
+from mixmodpy.frames.encoding import training_table
 from mixmodpy.rmixmod.arguments import as_data, class_counts
 from mixmodpy.rmixmod.calling import partial_names
 from mixmodpy.tables.arrays import Integers
-from mixmodpy.tables.encoding import training_table
 from r_compat.bridge.process import call
 from r_compat.objects.rows import is_modelled, labelled_frame
 from r_compat.peers.clustericat import cluster

@@ -9,9 +9,9 @@ from comodes import CoModesResults, barplot, data, plot, summary
 from comodes.cluster import _best, _factors
 from mixmodpy.engine.tasks import thread_count
 from mixmodpy.estimators import validation
+from mixmodpy.notes import warn
 from mixmodpy.rmixmod.arguments import as_data, class_counts, r_whole
 from mixmodpy.rmixmod.calling import partial_names
-from mixmodpy.tables.cautions import warn
 from r_compat.peers.base import r_seed, within_reach
 from r_compat.peers.comodes import cluster
 

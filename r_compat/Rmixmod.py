@@ -45,6 +45,9 @@ from mixmodpy import (
 )
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.error_rates import fold_count
+from mixmodpy.frames.encoding import training_table
+from mixmodpy.frames.labelled import labelled_table
+from mixmodpy.notes import listing
 from mixmodpy.rmixmod.arguments import (
     as_data,
     as_list,
@@ -59,9 +62,6 @@ from mixmodpy.rmixmod.calling import partial_names
 from mixmodpy.rmixmod.models import model_list
 from mixmodpy.rmixmod.results import Mixmod, trace_level, traced
 from mixmodpy.rmixmod.strategy import checked_strategy
-from mixmodpy.tables.encoding import training_table
-from mixmodpy.tables.labelled import labelled_table
-from mixmodpy.tables.schema import listing
 from mixmodpy.tables.table import Table
 from r_compat.objects.mixmod_parameters import r_has
 from r_compat.objects.rmixmod import on_rows, with_prediction

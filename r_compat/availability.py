@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from mixmodpy.report.summary import Summary
+from mixmodpy.results.summary import Summary
 from r_compat.bridge import installation
 from r_compat.bridge.process import RError, session
 

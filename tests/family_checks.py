@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mixmodpy.engine.fitting import fit_model
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.engine.strategy import Stage, Strategy
-from mixmodpy.families.estimates import Unanswered
+from mixmodpy.engine.stages import Stage
 from mixmodpy.inference.scores import FreeParameters
+from mixmodpy.model.estimates import Unanswered
+from mixmodpy.search.strategy import Strategy, fit_model
 
 
 def iterate(model, table, n, **stage):
@@ -86,9 +86,9 @@ class FamilyChecks:
             return
         free = FreeParameters.of(model)
         assert len(free) == model.n_parameters - model.noise.any()  # whose volume counts too
-        scores = free.row_scores(table)
+        scores = free.unit_scores(table)
         for step in np.random.default_rng(0).normal(scale=1e-6, size=(3, len(free))):
             up, down = (posterior(free.moved(s), table).log_densities for s in (step, -step))
             assert_allclose(scores @ step, (up - down) / 2, rtol=1e-5, atol=1e-11)
         rows = np.arange(3, 20)
-        assert_allclose(free.row_scores(table.take(rows)), scores[rows], rtol=1e-5, atol=1e-6)
+        assert_allclose(free.unit_scores(table.take(rows)), scores[rows], rtol=1e-5, atol=1e-6)

@@ -23,8 +23,10 @@ from mixmodpy.cli.roles import (
 from mixmodpy.cli.wording import for_command_line, quoted
 from mixmodpy.estimators.reporting import account_of
 from mixmodpy.estimators.search import ModelSearch
-from mixmodpy.report.paper.account import Account
-from mixmodpy.report.summary import Summary
+from mixmodpy.frames.column_types import infer_schema
+from mixmodpy.notes import listing
+from mixmodpy.report.account import Account
+from mixmodpy.results.summary import Summary
 from mixmodpy.saving.registry import estimator_class
 from mixmodpy.tables.reading.account import Reading
 from mixmodpy.tables.reading.columns import Choices, interpret
@@ -32,7 +34,7 @@ from mixmodpy.tables.reading.known import design_role, platform_columns
 from mixmodpy.tables.reading.levels import Order
 from mixmodpy.tables.reading.missing import Missing
 from mixmodpy.tables.reading.source import Note, Source
-from mixmodpy.tables.schema import SHORTHANDS, infer_schema, listing
+from mixmodpy.tables.schema import SHORTHANDS
 
 PLATFORM = "a survey platform's own"
 
@@ -63,7 +65,7 @@ class Analysis:
         return summary
 
     @property
-    def remarks(self) -> list[str]:
+    def remarks(self) -> list[Note]:
         """How the file was read, where nothing is in doubt."""
         return [for_command_line(note.text) for note in self.reading.notes if not note.doubtful]
 

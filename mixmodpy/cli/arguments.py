@@ -10,7 +10,7 @@ from functools import partial
 from importlib import metadata
 from typing import Any, NoReturn
 
-from mixmodpy.families.structures import COVARIANCES, structure_code
+from mixmodpy.model.terms.continuous.structures import COVARIANCES, structure_code
 
 MODELS = ("mixture", "comodes", "clustericat", "dynamic")
 # The library's own lists are not imported, as that would make --help slow. A test compares them.

@@ -17,17 +17,17 @@ import pandas as pd
 
 from mixmodpy.cli.analysis import Analysis
 from mixmodpy.cli.wording import for_command_line
-from mixmodpy.families._kernel import instruction_set
-from mixmodpy.report.describe import class_index, parameter_tables
-from mixmodpy.report.fit_table import dissent, verdict
-from mixmodpy.report.headings import cell_text, fit_table_shown, heading
-from mixmodpy.report.paper.account import Account
-from mixmodpy.report.paper.cautions import cautions
-from mixmodpy.report.paper.words import model_words
-from mixmodpy.report.summary import WIDTH
-from mixmodpy.report.traits import class_sentences
+from mixmodpy.model._kernel import instruction_set
+from mixmodpy.notes import plain
+from mixmodpy.report.account import Account
+from mixmodpy.report.cautions import cautions
+from mixmodpy.report.words import model_words
+from mixmodpy.results.describe import class_index, parameter_tables
+from mixmodpy.results.fit_table import dissent, verdict
+from mixmodpy.results.headings import cell_text, fit_table_shown, heading
+from mixmodpy.results.sentences import class_sentences
+from mixmodpy.results.summary import WIDTH
 from mixmodpy.saving.registry import estimator_class
-from mixmodpy.tables.schema import plain
 
 # Too long for a terminal; the report has them.
 UNPRINTED = ("Standard errors",)

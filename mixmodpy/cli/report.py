@@ -8,11 +8,11 @@ import pandas as pd
 
 from mixmodpy.cli import recipe
 from mixmodpy.cli.analysis import Analysis
-from mixmodpy.report.labels import counted
+from mixmodpy.notes import listing
+from mixmodpy.plots.labels import counted
+from mixmodpy.report import sections
 from mixmodpy.report.page import Page, Section
-from mixmodpy.report.paper import sections
 from mixmodpy.tables.reading.ticks import tick_name
-from mixmodpy.tables.schema import listing
 
 USES = {
     "weight": "weights",

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.cli.arguments import items
+from mixmodpy.frames.survey import Survey
 from mixmodpy.tables.reading.columns import Choices, interpret
 from mixmodpy.tables.reading.source import Source
-from mixmodpy.tables.survey import Survey
 
 # By the name of its option, the argument of Survey.
 DESIGN = {"sampling_weight": "weights", "strata": "strata", "clusters": "clusters"}

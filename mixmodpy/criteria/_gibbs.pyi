@@ -3,7 +3,7 @@ from numpy.typing import NDArray
 
 from mixmodpy.engine._sweep import TableSweeper
 from mixmodpy.engine._threads import Stop, Team
-from mixmodpy.families._kernel import Product
+from mixmodpy.model._kernel import Product
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.table import Table
 

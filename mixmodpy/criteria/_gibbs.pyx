@@ -6,7 +6,8 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy, memset
 from numpy.random.c_distributions cimport random_standard_gamma
 
-from mixmodpy.engine._sweep cimport EM, LOGLIK, N_TOTALS, SEM, TableSweeper, Weighting
+from mixmodpy.engine._sweep cimport TableSweeper
+from mixmodpy.model.latent._latent cimport EM, LOGLIK, N_TOTALS, SEM, Weighting
 from mixmodpy.numerics.random cimport Stream, open_stream, substream
 from mixmodpy.numerics.simd cimport CHUNK, add_cells, round_up
 
@@ -36,7 +37,8 @@ cdef class GibbsSweeper(TableSweeper):
     cdef bint quick
 
     def __init__(self, kernel, table, team, stop):
-        super().__init__(kernel, table.weights, None, table.total_weight, team, stop)
+        super().__init__(kernel, table, team, stop)
+        self.labelled = False
         self.cells, self.n_cells, self.member_cells, self.member_levels = table.crossings
         self.n_first_cells = table.crossings.cells[:, 0].max() + 1
         self.level_starts, self.n_columns = table.schema.level_starts, len(table.codes)
@@ -46,7 +48,7 @@ cdef class GibbsSweeper(TableSweeper):
 
     cdef void sweep_segment(self, Py_ssize_t segment, double* workspace) noexcept nogil:
         # The multinomial kernel's scratch is two tables of cells, so there is room for ours.
-        cdef double* table = workspace + 2 * self.per_chunk + 2 * CHUNK
+        cdef double* table = workspace
         cdef double* counts = table + self.n_cells * self.width
         if self.quick and self.weighting.algorithm == SEM:
             self.fill_table(table)
@@ -73,8 +75,8 @@ cdef class GibbsSweeper(TableSweeper):
 
     cdef bint draw_segment(self, Py_ssize_t segment, const double* table,
                            double* counts) noexcept nogil:
-        cdef Py_ssize_t start = segment * self.segment_rows
-        cdef Py_ssize_t end = min(start + self.segment_rows, self.n_rows)
+        cdef Py_ssize_t start = segment * self.segment_batches * CHUNK
+        cdef Py_ssize_t end = min(start + self.segment_batches * CHUNK, self.n_rows)
         cdef bint done = True
         memset(counts, 0, self.n_cells * self.width * sizeof(double))
         while done and start < end and not self.stop.requested():

@@ -1,5 +1,5 @@
 from mixmodpy.engine._threads import Stop
-from mixmodpy.families._kernel import Kernel
+from mixmodpy.model._kernel import Kernel
 from mixmodpy.tables.arrays import Codes, Floats, Integers
 
 class HeldOut:

@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
 from mixmodpy.engine._threads cimport Stop
-from mixmodpy.families._kernel cimport OK, Kernel, Status, allocate, release
+from mixmodpy.model._kernel cimport OK, Kernel, Status, allocate, release
 from mixmodpy.numerics.simd cimport CHUNK, round_up
 
 # A difference this small beside its terms is the rounding error of a sum that is really 0.

@@ -11,10 +11,10 @@ from mixmodpy.criteria.latent_classes import (
     model_and_rows,
     require_latent_classes,
 )
-from mixmodpy.engine._sweep import Algorithm
 from mixmodpy.engine.posterior import open_sweeper
 from mixmodpy.engine.tasks import run_task
-from mixmodpy.families.model import Model
+from mixmodpy.model.latent._latent import Algorithm
+from mixmodpy.model.model import Model
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
 

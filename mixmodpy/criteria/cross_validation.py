@@ -10,13 +10,14 @@ from mixmodpy.criteria._held_out import HeldOut
 from mixmodpy.criteria.folds import Folds
 from mixmodpy.criteria.subspace_folds import subspace_scores
 from mixmodpy.engine._loop import Rule
-from mixmodpy.engine.fitting import Fit, FitError, fit_labelled, fit_model
 from mixmodpy.engine.posterior import open_sweeper, posterior
-from mixmodpy.engine.strategy import Stage, Strategy
+from mixmodpy.engine.stages import Stage
 from mixmodpy.engine.tasks import Progress, current_stop, run_task, run_tasks
-from mixmodpy.families.gaussian import Continuous
-from mixmodpy.families.model import Model
-from mixmodpy.families.subspace import Subspace
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.continuous.gaussian import Continuous
+from mixmodpy.model.terms.continuous.subspace import Subspace
+from mixmodpy.search.fitting import Fit, FitError
+from mixmodpy.search.strategy import Strategy, fit_labelled, fit_model
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.table import Table
 
@@ -32,7 +33,7 @@ def learn(start: Model, table: Table) -> Fit:
     except FitError:
         assert table.labels is not None
         smallest = np.bincount(table.labels[table.weights > 0]).min()
-        advice = [line for family in start.families for line in family.advice(table)]
+        advice = [line for family in start.terms for line in family.advice(table)]
         raise FitError(
             f"A class is degenerate under {start.name}: its covariance matrix is singular. The "
             f"smallest class has {smallest} distinct row(s). {' '.join(advice)}"
@@ -98,7 +99,7 @@ def held_out_scores(
 
 
 def without_subspace(model: Model) -> Model:
-    return replace(model, families=tuple(f for f in model.families if not isinstance(f, Subspace)))
+    return replace(model, terms=tuple(f for f in model.terms if not isinstance(f, Subspace)))
 
 
 def _subtract(

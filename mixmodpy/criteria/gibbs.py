@@ -20,8 +20,8 @@ from mixmodpy.criteria.latent_classes import (
 from mixmodpy.engine._sweep import count_segments
 from mixmodpy.engine._threads import Team
 from mixmodpy.engine.tasks import current_stop, run_task, thread_count
-from mixmodpy.families._kernel import Product
-from mixmodpy.families.model import Model
+from mixmodpy.model._kernel import Product
+from mixmodpy.model.model import Model
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.schema import names
 from mixmodpy.tables.table import Table

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mixmodpy.engine.fitting import FitError, fit_model
-from mixmodpy.engine.strategy import Strategy
-from mixmodpy.families.model import Model
-from mixmodpy.families.proportions import Proportions
+from mixmodpy.model.latent.proportions import Proportions
+from mixmodpy.model.model import Model
+from mixmodpy.search.fitting import FitError
+from mixmodpy.search.strategy import refit
 from mixmodpy.tables.table import Table
 
 INFORMATION_CRITERIA = ("bic", "icl", "nec", "aic", "aic3", "caic", "sabic", "mplus_bic")
@@ -41,7 +41,7 @@ def penalised_criteria(
 
 def criteria_on(table: Table, loglik: float, n_parameters: int, entropy: float) -> dict[str, float]:
     """The criteria of a fit to these rows."""
-    n, effect = table.total_weight, table.design_effect
+    n, effect = table.heads.total_weight, table.design_effect
     return penalised_criteria(loglik, n_parameters, n, entropy, effect)
 
 
@@ -59,9 +59,9 @@ def rank_of(criterion: str, value: float) -> float:
 
 def one_class_loglik(model: Model, table: Table) -> float:
     """L_1: the maximum when the model keeps a single class. NaN if that is degenerate."""
-    single = replace(model.select(np.array([0])), proportions=Proportions.uniform(1))
+    single = replace(model.select(np.array([0])), latent=Proportions.uniform(1))
     table = table if table.labels is None else replace(table, labels=None)
     try:
-        return fit_model(single, table, Strategy(single)).loglik
+        return refit(single, table).loglik
     except FitError:
         return math.nan

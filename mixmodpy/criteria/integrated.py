@@ -29,8 +29,8 @@ from mixmodpy.criteria.latent_classes import (
     model_and_rows,
 )
 from mixmodpy.engine.tasks import current_stop, run_task, run_tasks
-from mixmodpy.families._kernel import Product
-from mixmodpy.families.model import Model
+from mixmodpy.model._kernel import Product
+from mixmodpy.model.model import Model
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.table import Table
 

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import Multinomial
-from mixmodpy.families.proportions import Proportions
+from mixmodpy.model.latent.proportions import Proportions
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.categorical.multinomial import Multinomial
+from mixmodpy.notes import listing
 from mixmodpy.tables.arrays import Floats, Integers
-from mixmodpy.tables.schema import listing, names
+from mixmodpy.tables.schema import names
 from mixmodpy.tables.table import Table
 
 
@@ -42,16 +43,16 @@ def model_and_rows(
 
 def require_latent_classes(what: str, model: Model) -> None:
     """Raise ValueError unless Jeffreys' prior is conjugate for this model."""
-    schema, law = model.schema, model.families[0]
+    schema, law = model.schema, model.terms[0]
     if numeric := names((*schema.continuous, *schema.counts)):
         obstacle = f"has the numeric columns {listing(numeric, 3)}"
     elif schema.groups is not None:
         obstacle = "has groups"
     elif type(law) is not Multinomial or law.model != "Ekjh":
         obstacle = f"is {law.name}"
-    elif type(model.proportions) is not Proportions:
+    elif type(model.latent) is not Proportions:
         obstacle = "has covariates"
-    elif model.proportions.equal:
+    elif model.latent.is_equal:
         obstacle = "has equal proportions"
     else:
         return

@@ -12,20 +12,21 @@ import pandas as pd
 from scipy.special import gammaln
 
 from mixmodpy.criteria._partition import Partition
-from mixmodpy.engine.fitting import Fit, FitError, fit_labelled, fit_model
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.engine.strategy import Stage, Strategy
+from mixmodpy.engine.stages import Stage
 from mixmodpy.engine.tasks import current_stop
-from mixmodpy.families.columnwise import Columnwise
-from mixmodpy.families.counts import Counts
-from mixmodpy.families.estimates import Flags
-from mixmodpy.families.held import HeldMultinomial
-from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import draw_levels
-from mixmodpy.families.normal import Normal
-from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.model.estimates import draw_levels
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.categorical.held import HeldMultinomial
+from mixmodpy.model.terms.columnwise import Columnwise
+from mixmodpy.model.terms.continuous.normal import Normal
+from mixmodpy.model.terms.counts.counts import Counts
+from mixmodpy.notes import listing
+from mixmodpy.search.fitting import Fit, FitError
+from mixmodpy.search.strategy import fit_labelled, refit
+from mixmodpy.tables.arrays import Flags, Floats, Integers
 from mixmodpy.tables.partitioned import PartitionedTable
-from mixmodpy.tables.schema import listing, names
+from mixmodpy.tables.schema import names
 from mixmodpy.tables.table import Table
 
 MOST_PASSES = 200
@@ -44,15 +45,15 @@ class Choice(NamedTuple):
 def relevant_columns(model: Model) -> list[Hashable]:
     """The columns whose law is not the same in all classes, in the table's order."""
     found: dict[Hashable, bool] = {}
-    for term, schema in model.described[1:]:
+    for term, schema in model.described:
         found |= zip(names(schema.of_kind(term.kind)), term.relevant(schema), strict=True)
     return [name for name in names(model.schema.columns) if found.get(name, False)]
 
 
 def settled(fit: Fit) -> Fit:
     """The fit with the columns that EM chose now a part of its structure."""
-    terms = tuple(term.settled(schema) for term, schema in fit.model.described[1:])
-    return replace(fit, model=replace(fit.model, families=terms))
+    terms = (term.settled(schema) for term, schema in fit.model.described)
+    return replace(fit, model=fit.model.with_terms(terms))
 
 
 def rank_columns(model: Model, table: Table, n_jobs: int | None = None) -> pd.DataFrame:
@@ -63,7 +64,7 @@ def rank_columns(model: Model, table: Table, n_jobs: int | None = None) -> pd.Da
     """
     weights = posterior(model, table, n_jobs).probabilities * table.weights[:, None]
     found: dict[Hashable, tuple[float, int]] = {}
-    for term in model.families:
+    for term in model.terms:
         rows = term.own(table)
         law = term
         if not isinstance(law, Columnwise):
@@ -82,12 +83,12 @@ def rank_columns(model: Model, table: Table, n_jobs: int | None = None) -> pd.Da
 def require_conjugate(model: Model, table: Table) -> None:
     """Raise ValueError unless MICL can integrate out every parameter."""
     obstacle = ""
-    for term, schema in model.described[1:]:
+    for term, schema in model.described:
         if not (isinstance(term, Columnwise) and term.conjugate):
             obstacle = f"the law of {listing(names(schema.of_kind(term.kind)), 3)} is {term.name}"
         elif term.held(schema).tied.any() or term.held(schema).is_fixed.any():
             obstacle = "this model has constraints"
-    if model.proportions.n_parameters(model.schema) != model.n_classes - 1 or table.design:
+    if model.latent.n_parameters(model.schema) != model.n_classes - 1 or table.design:
         obstacle = "this model's proportions are constrained, or depend on covariates"
     if isinstance(table, PartitionedTable):
         obstacle = "the rows are in a Dask DataFrame"
@@ -116,17 +117,17 @@ def select_by_micl(
         key=lambda choice: choice.value,
     )
     terms = []
-    for term, schema in model.described[1:]:
+    for term, schema in model.described:
         assert isinstance(term, Columnwise)
         relevant = np.array([name in best.relevant for name in names(schema.of_kind(term.kind))])
         terms.append(term.with_relevant(schema, relevant).loosened(schema))
-    start = replace(model, families=tuple(terms))
+    start = replace(model, terms=tuple(terms))
     if best.relevant != relevant_columns(model) and best.relevant:
         # A column that has just become relevant needs the partition to set it going.
         with suppress(FitError):
             start = fit_labelled(start, replace(table, labels=best.labels.astype(np.int32))).model
-            start = replace(start, families=tuple(t.loosened(s) for t, s in start.described[1:]))
-    found = fit_model(start, table, Strategy(start, stages), seed)
+            start = start.loosened()
+    found = refit(start, table, stages, seed)
     return replace(found, n_degenerate=fit.n_degenerate, start_logliks=()), best.value
 
 

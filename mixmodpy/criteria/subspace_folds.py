@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from mixmodpy.criteria.folds import Folds
-from mixmodpy.engine.fitting import FitError
 from mixmodpy.engine.tasks import current_stop
-from mixmodpy.families.subspace import (
+from mixmodpy.model.terms.continuous.subspace import (
     FREEDOMS,
     Spectrum,
     class_spectra,
     estimate_variances,
     variance_floor,
 )
+from mixmodpy.search.fitting import FitError
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.table import Table
 

@@ -1,1 +1,1 @@
-"""The one EM loop, its starts and its threads."""
+"""The loop, the sweep over the rows, threads and Dask."""

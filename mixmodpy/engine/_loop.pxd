@@ -1,7 +1,8 @@
 from libc.stdint cimport uint64_t
 
-from mixmodpy.engine._sweep cimport Algorithm, Sweeper, Weighting
-from mixmodpy.families._kernel cimport Kernel, Status
+from mixmodpy.engine._sweep cimport Sweeper
+from mixmodpy.model.latent._latent cimport Algorithm, Weighting
+from mixmodpy.model._kernel cimport Kernel, Status
 
 
 cpdef enum Rule:

@@ -1,8 +1,8 @@
 from enum import IntEnum
 
 from mixmodpy.engine._sweep import Sweeper
-from mixmodpy.engine.strategy import Stage
-from mixmodpy.families._kernel import Kernel, Status
+from mixmodpy.engine.stages import Stage
+from mixmodpy.model._kernel import Kernel, Status
 from mixmodpy.tables.arrays import Floats, Integers
 
 _Outcome = tuple[Status, int, bool, float, float, float]
@@ -17,7 +17,7 @@ class Loop:
     sweeper: Sweeper
     def __init__(self, sweeper: Sweeper, scales: Floats | None = None) -> None: ...
     def run(self, thetas: Floats, stage: Stage, seed: int) -> list[list[float]]: ...
-    def advance(self, theta: Floats, stage: Stage, max_iter: int) -> _Outcome: ...
+    def advance(self, theta: Floats, stage: Stage, max_iter: int, seed: int = 0) -> _Outcome: ...
     def start(
         self, theta: Floats, probabilities: Floats, n_steps: int, stage: Stage, max_iter: int
     ) -> _Outcome: ...

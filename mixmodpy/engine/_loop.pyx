@@ -6,11 +6,10 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from mixmodpy.engine._sweep cimport (
-    CEM, COMPLETE_LOGLIK, EM, ENTROPY, LOGLIK, N_TOTALS, SEM, TableSweeper,
-)
+from mixmodpy.engine._sweep cimport TableSweeper
+from mixmodpy.model.latent._latent cimport CEM, COMPLETE_LOGLIK, EM, ENTROPY, LOGLIK, N_TOTALS, SEM
 from mixmodpy.engine._threads cimport await_turn, pass_turn
-from mixmodpy.families._kernel cimport INTERRUPTED, NOT_FINITE, OK, allocate, release
+from mixmodpy.model._kernel cimport INTERRUPTED, NOT_FINITE, OK, allocate, release
 from mixmodpy.numerics.random cimport Stream, below, open_stream, substream, uniform
 
 # Changes below this share of the objective are rounding.
@@ -56,13 +55,13 @@ cdef class Loop:
         self.sweeper.stop.check()
         return results.base.tolist()
 
-    def advance(self, double[::1] theta, stage, int max_iter):
+    def advance(self, double[::1] theta, stage, int max_iter, uint64_t seed=0):
         """As `run`, for one theta and with at most so many iterations."""
         cdef Plan plan = self.plan_of(stage, max_iter)
         self.check_size(theta.shape[0])
         with nogil:
             pass_turn()
-            self.run_one(&theta[0], plan, substream(0, 0))
+            self.run_one(&theta[0], plan, substream(seed, 0))
             await_turn()
         return self.last_outcome()
 

@@ -1,27 +1,8 @@
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t
 
 from mixmodpy.engine._threads cimport Stop, Team
-from mixmodpy.families._kernel cimport Kernel
-
-
-cpdef enum Algorithm:
-    EM = 0
-    CEM = 1
-    SEM = 2
-
-cdef enum:  # the totals that follow a kernel's statistics
-    LOGLIK = 0
-    COMPLETE_LOGLIK = 1
-    ENTROPY = 2
-    N_TOTALS = 3
-
-
-cdef struct Weighting:
-    # How class probabilities become the weights of the M step.
-    Algorithm algorithm
-    double power  # probabilities are raised to it and rescaled: 1, or less for annealing
-    uint64_t seed
-    bint accumulate  # false if only the totals are wanted
+from mixmodpy.model._kernel cimport Kernel
+from mixmodpy.model.latent._latent cimport Batch, LatentKernel, Weighting
 
 
 cdef class Sweeper:
@@ -34,10 +15,14 @@ cdef class Sweeper:
 
 cdef class TableSweeper(Sweeper):
     cdef Team team
-    cdef const double[::1] weights
+    cdef LatentKernel latent
+    cdef const double[::1] weights  # of the units
+    cdef const int64_t[::1] unit_starts
+    cdef int64_t[::1] batch_starts  # the first unit of each batch
     cdef const int32_t[::1] labels
     cdef bint labelled
-    cdef Py_ssize_t n_rows, segment_rows, n_segments, n_sums, per_member, per_chunk
+    cdef Py_ssize_t n_rows, n_batches, segment_batches, n_segments
+    cdef Py_ssize_t n_sums, per_member, per_chunk, at_values
     cdef double* partial_sums
     cdef double* workspaces
     # The sweep under way.
@@ -51,12 +36,9 @@ cdef class TableSweeper(Sweeper):
     cdef int64_t* out_classes
 
     cdef void sweep_segment(self, Py_ssize_t segment, double* workspace) noexcept nogil
-    cdef void sweep_chunk(self, Py_ssize_t start, int size, double* sums,
-                          double* workspace) noexcept nogil
-    cdef void take_given(self, double* values, const double* weights, Py_ssize_t start,
-                         int size) noexcept nogil
-    cdef void apply_labels(self, double* values, Py_ssize_t start, int size) noexcept nogil
-    cdef void report(self, const double* values, const double* densities, Py_ssize_t start,
-                     int size) noexcept nogil
-    cdef void assign(self, double* values, const double* weights, Py_ssize_t start,
-                     int size) noexcept nogil
+    cdef Py_ssize_t cut_into_batches(self) except -1
+    cdef Batch batch_at(self, Py_ssize_t number, double* workspace) noexcept nogil
+    cdef void sweep_batch(self, Batch* batch, double* sums, double* scratch) noexcept nogil
+    cdef void take_given(self, Batch* batch) noexcept nogil
+    cdef void apply_labels(self, Batch* batch) noexcept nogil
+    cdef void report(self, Batch* batch) noexcept nogil

@@ -1,14 +1,10 @@
 from collections.abc import Callable
-from enum import IntEnum
 
 from mixmodpy.engine._threads import Stop, Team
-from mixmodpy.families._kernel import Kernel
-from mixmodpy.tables.arrays import Codes, Floats, Integers
-
-class Algorithm(IntEnum):
-    EM = 0
-    CEM = 1
-    SEM = 2
+from mixmodpy.model._kernel import Kernel
+from mixmodpy.model.latent._latent import Algorithm
+from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.tables.table import Table
 
 def count_segments(n_rows: int, kernel: Kernel) -> int: ...
 
@@ -32,15 +28,7 @@ class CallbackSweeper(Sweeper):
     ) -> None: ...
 
 class TableSweeper(Sweeper):
-    def __init__(
-        self,
-        kernel: Kernel,
-        weights: Floats,
-        labels: Codes | None,
-        total_weight: float,
-        team: Team,
-        stop: Stop,
-    ) -> None: ...
+    def __init__(self, kernel: Kernel, table: Table, team: Team, stop: Stop) -> None: ...
     def classify(
         self, theta: Floats, with_probabilities: bool
     ) -> tuple[Integers, Floats, Floats, Floats]: ...

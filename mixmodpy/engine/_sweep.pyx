@@ -2,23 +2,18 @@
 
 import numpy as np
 
+from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
 from mixmodpy.engine._threads cimport await_turn, pass_turn
-from mixmodpy.families._kernel cimport OK, allocate, release
-from mixmodpy.numerics.random cimport Stream, draw_shares, open_stream, substream
+from mixmodpy.model._kernel cimport OK, allocate, release
+from mixmodpy.model.latent._latent cimport EM, N_TOTALS, Algorithm, likeliest, row_of
 from mixmodpy.numerics.simd cimport CHUNK, round_up
 
 
-cdef extern from "mixmodpy/engine/posterior.h" nogil:
+cdef extern from "mixmodpy/model/latent/posterior.h" nogil:
     double IMPOSSIBLE
-    void normalise(double* values, const double* weights, const double* scales, double* densities,
-                   double* totals, int n_classes, int size)
     Py_ssize_t take_next(Py_ssize_t* counter)
-
-cdef double[CHUNK] ONES
-for _row in range(CHUNK):
-    ONES[_row] = 1
 
 
 def count_segments(Py_ssize_t n_rows, Kernel kernel):
@@ -85,28 +80,48 @@ cdef class CallbackSweeper(Sweeper):
 cdef class TableSweeper(Sweeper):
     """Rows in memory. The team shares out the segments, whose sums merge in a fixed order."""
 
-    def __init__(self, Kernel kernel, weights, labels, double total_weight, Team team, Stop stop):
-        self.kernel, self.team, self.stop, self.total_weight = kernel, team, stop, total_weight
-        self.weights, self.n_rows, self.labelled = weights, len(weights), labels is not None
+    def __init__(self, Kernel kernel, table, Team team, Stop stop):
+        self.kernel, self.team, self.stop, self.latent = kernel, team, stop, kernel.kernels[0]
+        self.total_weight, self.n_rows = table.total_weight, table.n_rows
+        self.weights, self.labelled = table.weights, table.labels is not None
         if self.labelled:
-            self.labels = labels
-        cdef Py_ssize_t parts = count_segments(self.n_rows, kernel)
-        self.segment_rows = round_up((self.n_rows + parts - 1) // parts, CHUNK)
-        self.n_segments = (self.n_rows + self.segment_rows - 1) // self.segment_rows
+            self.labels = table.labels
+        if self.latent.over_units:
+            self.weights, self.unit_starts = table.heads.weights, table.unit_starts
+        cdef Py_ssize_t longest = self.cut_into_batches(), parts = count_segments(self.n_rows, kernel)
+        self.segment_batches = (self.n_batches + parts - 1) // parts
+        self.n_segments = (self.n_batches + self.segment_batches - 1) // self.segment_batches
         self.n_sums = round_up(kernel.n_statistics + N_TOTALS, 8)
+        # A thread has the kernel's scratch, two numbers for each unit, a spare chunk and the values.
         self.per_chunk = round_up(kernel.n_classes, 4) * CHUNK
-        self.per_member = 2 * self.per_chunk + 2 * CHUNK + round_up(kernel.n_scratch, 8)
+        self.at_values = round_up(kernel.n_scratch, 8) + 2 * CHUNK + self.per_chunk
+        self.per_member = self.at_values + round_up(longest, CHUNK) // CHUNK * self.per_chunk
         self.partial_sums = allocate(self.n_segments * self.n_sums)
         self.workspaces = allocate(team.size * self.per_member)
+
+    cdef Py_ssize_t cut_into_batches(self) except -1:
+        """Returns the most rows that a batch can have."""
+        cdef Py_ssize_t unit, n_units = self.weights.shape[0]
+        if not self.latent.over_units:
+            self.n_batches = (n_units + CHUNK - 1) // CHUNK
+            return CHUNK
+        self.batch_starts, self.n_batches = np.zeros(n_units + 1, np.int64), 1
+        for unit in range(1, n_units):
+            if self.unit_starts[unit + 1] > (
+                    self.unit_starts[self.batch_starts[self.n_batches - 1]] + CHUNK):
+                self.batch_starts[self.n_batches] = unit
+                self.n_batches += 1
+        self.batch_starts[self.n_batches] = n_units
+        return np.diff(self.unit_starts).max()
 
     def __dealloc__(self):
         release(self.partial_sums)
         release(self.workspaces)
 
     def classify(self, double[::1] theta, bint with_probabilities):
-        """Each row's likeliest class, log-density and class probabilities, and the totals."""
+        """The rows' classes, the units' log-densities, the rows' probabilities, the totals."""
         cdef int64_t[::1] classes = np.empty(self.n_rows, np.int64)
-        cdef double[::1] densities = np.empty(self.n_rows)
+        cdef double[::1] densities = np.empty(self.weights.shape[0])
         cdef double[:, ::1] probabilities = np.empty(
             (self.n_rows if with_probabilities else 0, self.kernel.n_classes))
         self.out_classes, self.out_densities = &classes[0], &densities[0]
@@ -128,106 +143,91 @@ cdef class TableSweeper(Sweeper):
 
     cdef void sweep_segment(self, Py_ssize_t segment, double* workspace) noexcept nogil:
         cdef double* sums = self.partial_sums + segment * self.n_sums
-        cdef double* scratch = workspace + 2 * self.per_chunk + 2 * CHUNK
-        cdef Py_ssize_t start = segment * self.segment_rows
-        cdef Py_ssize_t end = min(start + self.segment_rows, self.n_rows)
+        cdef Py_ssize_t number = segment * self.segment_batches
+        cdef Py_ssize_t end = min(number + self.segment_batches, self.n_batches)
+        cdef Batch batch
         memset(sums, 0, self.n_sums * sizeof(double))
-        self.kernel.begin(self.theta, scratch)
-        while start < end and not self.stop.requested():
-            self.sweep_chunk(start, min(end - start, <Py_ssize_t> CHUNK), sums, workspace)
-            start += CHUNK
-        self.kernel.finish(sums, scratch)
+        self.kernel.begin(self.theta, workspace)
+        while number < end and not self.stop.requested():
+            batch = self.batch_at(number, workspace)
+            self.sweep_batch(&batch, sums, workspace)
+            number += 1
+        self.kernel.finish(sums, workspace)
 
-    cdef void sweep_chunk(self, Py_ssize_t start, int size, double* sums,
-                          double* workspace) noexcept nogil:
-        cdef double* values = workspace
-        cdef double* untempered = values + self.per_chunk
-        cdef double* densities = untempered + self.per_chunk
-        cdef double* weights = densities + CHUNK
-        cdef double* scratch = weights + CHUNK
-        cdef double* totals = sums + self.kernel.n_statistics
-        cdef double[N_TOTALS] unused
-        cdef Py_ssize_t i
-        cdef int K = self.kernel.n_classes
-        cdef bint soft = self.weighting.algorithm == EM and self.out_classes == NULL
+    cdef Batch batch_at(self, Py_ssize_t number, double* workspace) noexcept nogil:
+        cdef Batch batch
+        batch.values, batch.per_chunk = workspace + self.at_values, self.per_chunk
+        batch.spare = batch.values - self.per_chunk
+        batch.densities = batch.spare - CHUNK
+        cdef double* weights = batch.densities - CHUNK
+        if self.latent.over_units:
+            batch.first_unit = self.batch_starts[number]
+            batch.n_units = self.batch_starts[number + 1] - batch.first_unit
+            batch.unit_starts = &self.unit_starts[batch.first_unit]
+            batch.start = batch.unit_starts[0]
+            batch.size = batch.unit_starts[batch.n_units] - batch.start
+        else:
+            batch.unit_starts = NULL
+            batch.start = batch.first_unit = number * CHUNK
+            batch.size = batch.n_units = min(self.n_rows - batch.start, <Py_ssize_t> CHUNK)
+        memcpy(weights, &self.weights[batch.first_unit], batch.n_units * sizeof(double))
+        memset(weights + batch.n_units, 0, (CHUNK - batch.n_units) * sizeof(double))
+        batch.weights = weights
+        return batch
 
-        memcpy(weights, &self.weights[start], size * sizeof(double))
-        memset(weights + size, 0, (CHUNK - size) * sizeof(double))
-        memset(values, 0, self.per_chunk * sizeof(double))
-        self.kernel.add_log_density(self.theta, start, size, values, scratch)
+    cdef void sweep_batch(self, Batch* batch, double* sums, double* scratch) noexcept nogil:
+        cdef Py_ssize_t at, size
+        for at from 0 <= at < batch.size by CHUNK:
+            memset(row_of(batch, at), 0, self.per_chunk * sizeof(double))
+            size = min(batch.size - at, <Py_ssize_t> CHUNK)
+            self.kernel.add_log_density(self.theta, batch.start + at, size, row_of(batch, at), scratch)
         if self.given != NULL:
-            self.take_given(values, weights, start, size)
-            self.kernel.accumulate(self.theta, start, size, values, sums, scratch)
-            return
-        if self.labelled:
-            self.apply_labels(values, start, size)
-        if self.weighting.power != 1:
-            for i in range(K * CHUNK):
-                untempered[i] = values[i]
-                values[i] *= self.weighting.power
-            normalise(untempered, weights, ONES, densities, totals, K, size)
-            totals = <double*> memset(unused, 0, sizeof(unused))
-        normalise(values, weights, weights if soft else <double*> ONES, densities, totals, K, size)
+            self.take_given(batch)
+            self.latent.tally(self.theta, batch, sums, scratch)
+        else:
+            if self.labelled:
+                self.apply_labels(batch)
+            self.latent.weigh(
+                self.theta, batch, self.weighting, sums, sums + self.kernel.n_statistics, scratch)
         if self.out_classes != NULL:
-            self.report(values, densities, start, size)
-        if self.weighting.accumulate:
-            if not soft:
-                self.assign(values, weights, start, size)
-            self.kernel.accumulate(self.theta, start, size, values, sums, scratch)
+            self.report(batch)
+        for at from 0 <= at < batch.size * self.weighting.accumulate by CHUNK:
+            size = min(batch.size - at, <Py_ssize_t> CHUNK)
+            if batch.size > CHUNK:  # the terms remember only the last chunk that they saw
+                self.kernel.add_log_density(self.theta, batch.start + at, size, batch.spare, scratch)
+            self.kernel.accumulate(self.theta, batch.start + at, size, row_of(batch, at), sums, scratch)
 
-    cdef void take_given(self, double* values, const double* weights, Py_ssize_t start,
-                         int size) noexcept nogil:
-        cdef Py_ssize_t i, k, K = self.kernel.n_classes
-        memset(values, 0, self.per_chunk * sizeof(double))
-        for i in range(size):
+    cdef void take_given(self, Batch* batch) noexcept nogil:
+        cdef Py_ssize_t i, k, unit = 0, K = self.kernel.n_classes
+        cdef double* row
+        memset(batch.values, 0, round_up(batch.size, CHUNK) // CHUNK * self.per_chunk * sizeof(double))
+        for i in range(batch.size):
+            if batch.unit_starts == NULL:
+                unit = i
+            elif batch.start + i == batch.unit_starts[unit + 1]:
+                unit += 1
+            row = row_of(batch, i)
             for k in range(K):
-                values[k * CHUNK + i] = weights[i] * (
-                    self.given[(start + i) * K + k] + self.given_extra)
+                row[k * CHUNK] = batch.weights[unit] * (
+                    self.given[(batch.start + i) * K + k] + self.given_extra)
 
-    cdef void apply_labels(self, double* values, Py_ssize_t start, int size) noexcept nogil:
+    cdef void apply_labels(self, Batch* batch) noexcept nogil:
         """Rule out every other class for a row whose class is known."""
         cdef Py_ssize_t i, k
-        for k in range(self.kernel.n_classes):
-            for i in range(size):
-                if 0 <= self.labels[start + i] != k:
-                    values[k * CHUNK + i] = IMPOSSIBLE
+        for i in range(batch.size):
+            for k in range(self.kernel.n_classes if self.labels[batch.start + i] >= 0 else 0):
+                if self.labels[batch.start + i] != k:
+                    row_of(batch, i)[k * CHUNK] = IMPOSSIBLE
 
-    cdef void assign(self, double* values, const double* weights, Py_ssize_t start,
-                     int size) noexcept nogil:
-        """Turn probabilities into a partition of each row's weight: the C step or the S step."""
-        cdef int K = self.kernel.n_classes
-        cdef Py_ssize_t i, k, best
-        cdef Stream stream
-        open_stream(&stream, substream(self.weighting.seed, start))
-        if self.weighting.algorithm == SEM:
-            for i in range(size):
-                draw_shares(&stream, values + i, K, CHUNK, weights[i])
-        else:
-            for i in range(size):
-                best = likeliest(values + i, K)
-                for k in range(K):
-                    values[k * CHUNK + i] = weights[i] if k == best else 0
-        for k in range(K):
-            memset(values + k * CHUNK + size, 0, (CHUNK - size) * sizeof(double))
-
-    cdef void report(self, const double* values, const double* densities, Py_ssize_t start,
-                     int size) noexcept nogil:
+    cdef void report(self, Batch* batch) noexcept nogil:
         cdef Py_ssize_t i, k, K = self.kernel.n_classes
-        memcpy(self.out_densities + start, densities, size * sizeof(double))
-        for i in range(size):
-            self.out_classes[start + i] = likeliest(values + i, K)
+        cdef const double* row
+        memcpy(self.out_densities + batch.first_unit, batch.densities, batch.n_units * sizeof(double))
+        for i in range(batch.size):
+            row = row_of(batch, i)
+            self.out_classes[batch.start + i] = likeliest(row, K)
             for k in range(K if self.out_probabilities != NULL else 0):
-                self.out_probabilities[(start + i) * K + k] = values[k * CHUNK + i]
-
-
-cdef inline Py_ssize_t likeliest(const double* values, Py_ssize_t n_classes) noexcept nogil:
-    """The first of the likeliest classes. Rounding, and so column order, does not break a tie."""
-    cdef Py_ssize_t k, best = 0
-    cdef double top = values[0]
-    for k in range(1, n_classes):
-        best = k if values[k * CHUNK] > top + 1e-12 else best
-        top = max(top, values[k * CHUNK])
-    return best
+                self.out_probabilities[(batch.start + i) * K + k] = row[k * CHUNK]
 
 
 cdef void sweep_segments(void* context, int member) noexcept nogil:

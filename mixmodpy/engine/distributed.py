@@ -11,8 +11,8 @@ import numpy as np
 from mixmodpy.engine._sweep import CallbackSweeper, TableSweeper
 from mixmodpy.engine._threads import Stop, Team
 from mixmodpy.engine.tasks import current_stop
-from mixmodpy.families._kernel import Kernel
-from mixmodpy.families.model import Model
+from mixmodpy.model._kernel import Kernel
+from mixmodpy.model.model import Model
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.partitioned import Opaque, PartitionedTable
 from mixmodpy.tables.table import Table
@@ -42,5 +42,5 @@ def open_remote_sweeper(
 def _sweep_part(table: Table, request: Opaque, *weighting: Any) -> Floats:
     model, theta = request.value
     # Dask's threads already share out the partitions.
-    sweeper = TableSweeper(model.kernel(table), table.weights, None, 0, Team(1), Stop())
+    sweeper = TableSweeper(model.kernel(table), table, Team(1), Stop())
     return sweeper.gather(theta.copy(), *weighting)

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from typing import NamedTuple
 
 from mixmodpy.engine._loop import Loop
-from mixmodpy.engine._sweep import TableSweeper, count_segments
+from mixmodpy.engine._sweep import Sweeper, TableSweeper, count_segments
 from mixmodpy.engine._threads import Team
+from mixmodpy.engine.distributed import open_remote_sweeper
 from mixmodpy.engine.tasks import current_stop, run_task, thread_count
-from mixmodpy.families._kernel import Kernel
-from mixmodpy.families.model import Model
+from mixmodpy.model._kernel import Kernel
+from mixmodpy.model.model import Model
 from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.tables.partitioned import PartitionedTable
 from mixmodpy.tables.table import Table
 
 WORTH_KEEPING = 300_000  # rows times statistics
 
 
 class Posterior(NamedTuple):
-    """For each row of a table its likeliest class, log-density and class probabilities."""
+    """Each row's likeliest class and class probabilities, and each unit's log-density."""
 
     classes: Integers
     log_densities: Floats
@@ -33,9 +36,7 @@ def open_sweeper(kernel: Kernel, table: Table) -> Iterator[TableSweeper]:
     """A sweeper over the table, with the threads of the current task if the rows deserve them."""
     n_segments = count_segments(table.n_rows, kernel)
     with Team(min(thread_count(), n_segments) if n_segments > 1 else 1) as team:
-        yield TableSweeper(
-            kernel, table.weights, table.labels, table.total_weight, team, current_stop()
-        )
+        yield TableSweeper(kernel, table, team, current_stop())
 
 
 class Loops:
@@ -44,18 +45,23 @@ class Loops:
     On a small table, setting one up takes as long as several iterations, so it is used again.
     """
 
-    def __init__(self, kernel: Kernel, table: Table, scales: Floats | None) -> None:
-        self._kernel, self._table, self._scales = kernel, table, scales
+    def __init__(self, model: Model, kernel: Kernel, table: Table, scales: Floats | None) -> None:
+        self._open: Callable[[], AbstractContextManager[Sweeper]] = partial(
+            open_sweeper, kernel, table
+        )
+        self._scales = scales
         alone = count_segments(table.n_rows, kernel) == 1  # a team's threads end with its task
         self._small = alone and table.n_rows * kernel.n_statistics < WORTH_KEEPING
         self._idle: list[Loop] = []
+        if isinstance(table, PartitionedTable):
+            self._open, self._small = partial(open_remote_sweeper, model, kernel, table), False
 
     @contextmanager
     def lend(self) -> Iterator[Loop]:
         try:
             loop = self._idle.pop()
         except IndexError:
-            with open_sweeper(self._kernel, self._table) as sweeper:
+            with self._open() as sweeper:
                 loop = Loop(sweeper, self._scales)
                 yield loop
         else:

@@ -16,32 +16,32 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils import Tags
 
 from mixmodpy.criteria.information import criteria_on
-from mixmodpy.engine.automatic import Problem
-from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.posterior import Posterior, posterior
 from mixmodpy.engine.tasks import Progress
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.core import Core
-from mixmodpy.families.model import Model
-from mixmodpy.inference.findings import Findings
+from mixmodpy.fitted.findings import Findings
+from mixmodpy.frames.covariates import found_in, split_off, with_covariates
+from mixmodpy.frames.encoding import as_frame, estimator_table, new_table
+from mixmodpy.frames.filling import filled
+from mixmodpy.frames.groups import with_groups
+from mixmodpy.frames.libraries import is_frame
 from mixmodpy.inference.imputation import completed
-from mixmodpy.report import describe
-from mixmodpy.report.numeric_plots import histograms
-from mixmodpy.report.overview import overview
-from mixmodpy.report.profiles import profiles
-from mixmodpy.report.summary import Summary
-from mixmodpy.report.view import MOST_POINTS, View
+from mixmodpy.model.model import Model
+from mixmodpy.notes import listing
+from mixmodpy.plots.numeric import histograms
+from mixmodpy.plots.overview import overview
+from mixmodpy.plots.profiles import profiles
+from mixmodpy.plots.view import MOST_POINTS, View
+from mixmodpy.results import describe
+from mixmodpy.results.summary import Summary
 from mixmodpy.saving.documents import save
 from mixmodpy.saving.records import Record
+from mixmodpy.search.automatic import Problem
+from mixmodpy.search.fitting import Fit
 from mixmodpy.tables.arrays import Floats
-from mixmodpy.tables.covariates import found_in, split_off, with_covariates
-from mixmodpy.tables.design import Design
-from mixmodpy.tables.encoding import as_frame, estimator_table, new_table
-from mixmodpy.tables.filling import filled
-from mixmodpy.tables.frames import is_frame
-from mixmodpy.tables.groups import with_groups
 from mixmodpy.tables.partitioned import PartitionedTable, is_partitioned
-from mixmodpy.tables.schema import ColumnTypes, listing, names
+from mixmodpy.tables.schema import ColumnTypes, Design, names
 from mixmodpy.tables.table import Table
 
 if TYPE_CHECKING:
@@ -261,7 +261,7 @@ class MixtureEstimator(BaseEstimator, ABC):
     @property
     def weights_(self) -> Floats:
         """The class proportions, of shape (K,)."""
-        return self._model.proportions.weights
+        return self._model.shares
 
     @property
     def means_(self) -> Floats:
@@ -328,7 +328,7 @@ class MixtureEstimator(BaseEstimator, ABC):
 
     @property
     def _design(self) -> Design | None:
-        return self._model.proportions.covariates
+        return self._model.latent.covariates
 
     def _new_table(
         self, X: Any, sample_weight: Any = None, covariates: Any = None, groups: Any = None
@@ -459,7 +459,7 @@ class MixtureEstimator(BaseEstimator, ABC):
 
 def _terms_with(model: Model, attribute: str, problem: str) -> list[Any]:
     """The terms that have a parameter of this name."""
-    if not (terms := [t for t in model.blanked.families if hasattr(t, attribute)]):
+    if not (terms := [t for t in model.blanked.terms if hasattr(t, attribute)]):
         raise AttributeError(problem)
     return terms
 

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 from mixmodpy.criteria.completed import exact_icl_of, icl_bic_of
 from mixmodpy.criteria.information import penalised_criteria
 from mixmodpy.criteria.integrated import il_bayes_of
-from mixmodpy.engine.automatic import Problem
-from mixmodpy.engine.fitting import Fit
-from mixmodpy.engine.neighbours import fit_together
 from mixmodpy.engine.tasks import Progress, cluster_is_active, run_tasks
-from mixmodpy.families.model import Model
+from mixmodpy.model.model import Model
+from mixmodpy.search.automatic import Problem
+from mixmodpy.search.fitting import Fit
+from mixmodpy.search.neighbours import fit_together
 from mixmodpy.tables.table import Table
 
 

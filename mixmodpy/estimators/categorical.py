@@ -6,13 +6,14 @@ from typing import Any
 
 from sklearn.utils import Tags
 
-from mixmodpy.engine.fitting import check_enough_rows
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.clusterer import Clusterer
 from mixmodpy.estimators.laws import refuse_shorthands
-from mixmodpy.tables.encoding import as_frame, estimator_table
-from mixmodpy.tables.frames import is_frame
-from mixmodpy.tables.schema import listing, names
+from mixmodpy.frames.encoding import as_frame, estimator_table
+from mixmodpy.frames.libraries import is_frame
+from mixmodpy.notes import listing
+from mixmodpy.search.fitting import check_enough_rows
+from mixmodpy.tables.schema import names
 from mixmodpy.tables.table import Table
 
 

@@ -19,32 +19,33 @@ from mixmodpy.criteria.cross_validation import (
 from mixmodpy.criteria.folds import Folds, split
 from mixmodpy.criteria.information import criteria_on
 from mixmodpy.criteria.subspace_folds import choose_dimensions
-from mixmodpy.engine.fitting import Fit, FitError
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.engine.tasks import Progress, run_task
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.base import MixtureEstimator
 from mixmodpy.estimators.error_rates import CrossValidation, fold_count
 from mixmodpy.estimators.laws import Laws, shorthands
-from mixmodpy.families.gaussian import Continuous
-from mixmodpy.families.model import Model
-from mixmodpy.families.subspace import (
+from mixmodpy.fitted.findings import HeldOut
+from mixmodpy.frames.alignment import in_order_of
+from mixmodpy.frames.encoding import with_unused_levels
+from mixmodpy.frames.labelled import as_labels, labelled_table, positions, refuse_missing
+from mixmodpy.frames.positional import positional
+from mixmodpy.frames.survey import surveyed
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.continuous.gaussian import Continuous
+from mixmodpy.model.terms.continuous.subspace import (
     FREEDOMS,
     Subspace,
     class_spectra,
     subspace_code,
     variance_floor,
 )
-from mixmodpy.inference.findings import HeldOut
-from mixmodpy.report.classification import confusion_frame, confusion_plot, error_rate, tally
-from mixmodpy.report.summary import Summary
-from mixmodpy.tables.alignment import in_order_of
+from mixmodpy.notes import listing, plain
+from mixmodpy.results.classification import confusion_frame, confusion_plot, error_rate, tally
+from mixmodpy.results.summary import Summary
+from mixmodpy.search.fitting import Fit, FitError
 from mixmodpy.tables.arrays import Floats, Integers
-from mixmodpy.tables.encoding import with_unused_levels
-from mixmodpy.tables.labelled import as_labels, labelled_table, positions, refuse_missing
-from mixmodpy.tables.positional import positional
-from mixmodpy.tables.schema import ColumnTypes, listing, plain
-from mixmodpy.tables.survey import surveyed
+from mixmodpy.tables.schema import ColumnTypes
 from mixmodpy.tables.table import Table
 
 if TYPE_CHECKING:
@@ -184,8 +185,8 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         if d < 2:
             raise ValueError(f"A subspace model needs two continuous columns (n_features = {d}).")
         others = replace(laws, structure="VII").pooled(table, len(classes), equal)
-        kept = tuple(family for family in others.families if not isinstance(family, Continuous))
-        others = replace(others, families=kept)
+        kept = tuple(family for family in others.terms if not isinstance(family, Continuous))
+        others = replace(others, terms=kept)
         if self._chooses_dimensions:
             folds = split(table, fold_count(self.cv), seed)
             dimensions = choose_dimensions(
@@ -195,7 +196,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
             dimensions = _given_dimensions(self.dimensions, code, len(classes), d)
             _check_ranks(table, dimensions, classes)
         law = Subspace.estimate(table, code, dimensions)
-        return learn(Model(table.schema, others.proportions, (law, *kept)), table)
+        return learn(Model(table.schema, others.latent, (law, *kept)), table)
 
     @property
     def _chooses_dimensions(self) -> bool:

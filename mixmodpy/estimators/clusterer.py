@@ -13,8 +13,6 @@ import pandas as pd
 from sklearn.base import DensityMixin
 
 from mixmodpy.criteria.information import criteria_on, normalised_entropy, one_class_loglik
-from mixmodpy.engine.fitting import Fit
-from mixmodpy.engine.soundness import described, spikes_of
 from mixmodpy.estimators import (
     diagnostics,
     profiling,
@@ -24,19 +22,21 @@ from mixmodpy.estimators import (
     validation,
 )
 from mixmodpy.estimators.base import MixtureEstimator
-from mixmodpy.families.model import Model
+from mixmodpy.frames.groups import group_columns
+from mixmodpy.frames.survey import Survey, surveyed
 from mixmodpy.inference import study
 from mixmodpy.inference.resampling import Plan, Restart
-from mixmodpy.report import findings
-from mixmodpy.report.describe import class_index
-from mixmodpy.report.summary import Summary
-from mixmodpy.report.survey import add_design
+from mixmodpy.model.model import Model
+from mixmodpy.notes import listing
+from mixmodpy.results import findings
+from mixmodpy.results.describe import class_index
+from mixmodpy.results.summary import Summary
+from mixmodpy.results.survey import add_design
 from mixmodpy.saving.records import Record
+from mixmodpy.search.fitting import Fit
+from mixmodpy.search.soundness import described, spikes_of
 from mixmodpy.tables.arrays import Integers
-from mixmodpy.tables.groups import group_columns
 from mixmodpy.tables.linearisation import given_rows
-from mixmodpy.tables.schema import listing
-from mixmodpy.tables.survey import Survey, surveyed
 from mixmodpy.tables.table import Table
 
 BESIDE = ("sample_weight", "known_labels", "covariates", "survey", "groups")
@@ -300,7 +300,7 @@ class Clusterer(DensityMixin, MixtureEstimator):
 def _spike_notes(fit: Fit, table: Table) -> list[str]:
     spikes = [] if fit.flaw or fit.model.n_classes == 1 else spikes_of(fit.model, table)
     return [
-        f"The class of {fit.model.proportions.weights[spike.k]:.0%} {described(spike)}. Its spread "
+        f"The class of {fit.model.shares[spike.k]:.0%} {described(spike)}. Its spread "
         "there is no more than that of rounding."
         for spike in spikes
     ]

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from mixmodpy.engine.fitting import FitError
 from mixmodpy.engine.tasks import Progress, in_steps, run_tasks
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.mixture import Mixture
 from mixmodpy.estimators.ratio_tests import sequential_test
 from mixmodpy.inference import information, study
-from mixmodpy.report.fit_table import ALPHA, CRITERIA, with_best
+from mixmodpy.results.fit_table import ALPHA, CRITERIA, with_best
+from mixmodpy.search.fitting import FitError
 
 # The VLMR test decomposes a matrix with a row for each parameter of both models.
 QUICK_SIDE, QUICK_PRODUCTS = 700, 2e10

@@ -6,13 +6,13 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.posterior import Posterior
-from mixmodpy.families.model import Model
-from mixmodpy.report.summary import Summary
-from mixmodpy.report.view import View
+from mixmodpy.model.model import Model
+from mixmodpy.plots.view import View
+from mixmodpy.results.summary import Summary
 from mixmodpy.saving.records import Record
-from mixmodpy.tables.design import Design
+from mixmodpy.search.fitting import Fit
+from mixmodpy.tables.schema import Design
 from mixmodpy.tables.table import Table
 
 if TYPE_CHECKING:

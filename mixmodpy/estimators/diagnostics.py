@@ -10,12 +10,12 @@ import pandas as pd
 
 from mixmodpy.criteria import selection
 from mixmodpy.estimators import validation
+from mixmodpy.fitted.findings import Findings
 from mixmodpy.inference import dependence, goodness, study
-from mixmodpy.inference.findings import Findings
-from mixmodpy.report import findings
-from mixmodpy.report.describe import class_index
-from mixmodpy.report.diagnostics import ClassificationDiagnostics, average_table
-from mixmodpy.report.findings import LocalDependence
+from mixmodpy.results import findings
+from mixmodpy.results.describe import class_index
+from mixmodpy.results.diagnostics import ClassificationDiagnostics, average_table
+from mixmodpy.results.findings import LocalDependence
 
 if TYPE_CHECKING:
     from mixmodpy.estimators.clusterer import Clusterer

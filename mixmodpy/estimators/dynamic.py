@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from mixmodpy.criteria.information import penalised_criteria
-from mixmodpy.engine.dynamic import DynamicFit, fit_dynamic
-from mixmodpy.engine.fitting import Fit
-from mixmodpy.engine.review import Criterion
 from mixmodpy.engine.tasks import Progress, run_task
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.clusterer import Clusterer
 from mixmodpy.estimators.laws import Laws, refuse_shorthands
 from mixmodpy.estimators.mixture import Mixture
-from mixmodpy.report.history import history_curves
-from mixmodpy.report.summary import Summary
+from mixmodpy.plots.history import history_curves
+from mixmodpy.results.summary import Summary
+from mixmodpy.search.dynamic import DynamicFit, fit_dynamic
+from mixmodpy.search.fitting import Fit
+from mixmodpy.search.walk import Criterion
 from mixmodpy.tables.schema import ColumnTypes
 from mixmodpy.tables.table import Table
 

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.criteria.folds import Folds
-from mixmodpy.engine.fitting import FitError
 from mixmodpy.engine.tasks import Progress, run_tasks
-from mixmodpy.report.classification import confusion_plot
-from mixmodpy.tables.labelled import LabelledTable, positions
+from mixmodpy.frames.labelled import LabelledTable, positions
+from mixmodpy.results.classification import confusion_plot
+from mixmodpy.search.fitting import FitError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

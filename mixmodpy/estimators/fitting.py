@@ -8,11 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from mixmodpy.criteria import selection
 from mixmodpy.engine._loop import Rule
-from mixmodpy.engine._sweep import Algorithm
-from mixmodpy.engine.automatic import Problem, allowing_for_rounding, fit_automatically, judged
-from mixmodpy.engine.fitting import Fit, check_enough_rows, fit_model
-from mixmodpy.engine.groups import aligned
-from mixmodpy.engine.strategy import KMeansStart, Stage, Start, Strategy, random_starts
+from mixmodpy.engine.stages import Stage
 from mixmodpy.engine.tasks import Progress, run_task
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.base import MixtureEstimator
@@ -23,13 +19,19 @@ from mixmodpy.estimators.grouping import (
 )
 from mixmodpy.estimators.laws import Laws, checked_terms, with_terms
 from mixmodpy.estimators.warm_start import start_from_labels, start_from_model
-from mixmodpy.families.group_proportions import GroupProportions
-from mixmodpy.families.logit import Logit
-from mixmodpy.families.model import Model
-from mixmodpy.tables.alignment import in_order_of
-from mixmodpy.tables.encoding import as_frame
+from mixmodpy.frames.alignment import in_order_of
+from mixmodpy.frames.encoding import as_frame
+from mixmodpy.model.latent._latent import Algorithm
+from mixmodpy.model.latent.groups import GroupProportions
+from mixmodpy.model.latent.logit import Logit
+from mixmodpy.model.model import Model
+from mixmodpy.notes import listing
+from mixmodpy.search.automatic import Problem, fit_automatically, with_flaw
+from mixmodpy.search.fitting import Fit, check_enough_rows
+from mixmodpy.search.groups import aligned
+from mixmodpy.search.strategy import KMeansStart, Start, Strategy, fit_model, random_starts
 from mixmodpy.tables.partitioned import is_partitioned
-from mixmodpy.tables.schema import ColumnTypes, listing
+from mixmodpy.tables.schema import ColumnTypes
 from mixmodpy.tables.table import Table
 
 if TYPE_CHECKING:
@@ -45,7 +47,7 @@ def search(mixture: Mixture, table: Table, progress: Progress = False) -> Fit:
         return run_task(lambda: fit_automatically(problem, table), mixture.n_jobs, progress)
     pooled = pooled_model(mixture, table)
     if not isinstance(mixture.init, str):
-        pooled = allowing_for_rounding(pooled, table)
+        pooled = pooled.allowing_for_rounding(table)
     if not (pooled.free_columns and isinstance(mixture.init, str)):
         return by_strategy(mixture, pooled, table, strategy_of(mixture, pooled, table), progress)
     fits = group_fits(mixture, table, validation.draw_seed(mixture.random_state))
@@ -59,7 +61,7 @@ def problem_of(mixture: Mixture, table: Table) -> Problem | None:
     automatic = isinstance(mixture.init, str) and mixture.init == "auto"
     if not automatic or free_columns(mixture.invariant, table.schema):
         return None
-    pooled = allowing_for_rounding(pooled_model(mixture, table), table)
+    pooled = pooled_model(mixture, table).allowing_for_rounding(table)
     n_init, seed = (
         validation.whole("n_init", mixture.n_init),
         validation.draw_seed(mixture.random_state),
@@ -74,7 +76,7 @@ def selected(mixture: Mixture, fit: Fit, table: Table) -> tuple[Fit, dict[str, f
     seed, stages = validation.draw_seed(mixture.random_state), stages_of(mixture)[-1:]
     select = partial(selection.select_by_micl, fit, table.effective, stages, mixture.n_init, seed)
     fit, micl = run_task(select, mixture.n_jobs)
-    return judged(fit.on(table), table), {"micl": -2 * micl}
+    return with_flaw(fit.on(table), table), {"micl": -2 * micl}
 
 
 def group_fits(mixture: Mixture, table: Table, seed: int) -> GroupFits:
@@ -104,14 +106,14 @@ def _invariant(mixture: Mixture, table: Table) -> Model:
         return with_group_proportions(pooled)
     if equal:
         raise ValueError("Covariates move the proportions, so equal_proportions must be False.")
-    return replace(pooled, proportions=Logit.matching(pooled.proportions, table.design))
+    return replace(pooled, latent=Logit.matching(pooled.latent, table.design))
 
 
 def by_strategy(
     mixture: Mixture, pooled: Model, table: Table, strategy: Strategy, progress: Progress
 ) -> Fit:
     seed = validation.draw_seed(mixture.random_state)
-    return judged(fit_model(pooled, table, strategy, seed, mixture.n_jobs, progress), table)
+    return with_flaw(fit_model(pooled, table, strategy, seed, mixture.n_jobs, progress), table)
 
 
 def strategy_of(mixture: Mixture, pooled: Model, table: Table) -> Strategy:
@@ -142,15 +144,13 @@ def _stage(mixture: Mixture, name: Any) -> Stage:
 def _start(mixture: Mixture, pooled: Model, table: Table) -> Start:
     if isinstance(mixture.init, MixtureEstimator):
         start = start_from_model(pooled, mixture.init._model)
-        if start.proportions.varies:
+        if start.latent.varies:
             theirs = mixture.init._model
-            by_group = GroupProportions.matching(theirs.proportions, theirs.schema, table.schema)
-            return replace(start, proportions=by_group)
+            by_group = GroupProportions.matching(theirs.latent, theirs.schema, table.schema)
+            return replace(start, latent=by_group)
         if table.design is None:
             return start
-        return replace(
-            start, proportions=Logit.matching(mixture.init._model.proportions, table.design)
-        )
+        return replace(start, latent=Logit.matching(mixture.init._model.latent, table.design))
     if mixture.init is not None and not isinstance(mixture.init, str):
         labels = in_order_of(table.index, mixture.init, "starting labels")
         return start_from_labels(pooled, table, validation.class_numbers("init", labels))

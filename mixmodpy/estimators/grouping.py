@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from mixmodpy.engine.automatic import Problem, allowing_for_rounding, fit_automatically
-from mixmodpy.engine.fitting import Fit
-from mixmodpy.engine.groups import fit_by_group, fit_near
 from mixmodpy.engine.tasks import run_task
-from mixmodpy.families.base import Family
-from mixmodpy.families.by_group import ByGroup
-from mixmodpy.families.group_proportions import GroupProportions
-from mixmodpy.families.model import Model
-from mixmodpy.families.proportions import Proportions
+from mixmodpy.model.family import Family
+from mixmodpy.model.latent.groups import GroupProportions
+from mixmodpy.model.latent.proportions import Proportions
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.wrappers.by_group import ByGroup
+from mixmodpy.notes import listing
+from mixmodpy.search.automatic import Problem, fit_automatically
+from mixmodpy.search.fitting import Fit
+from mixmodpy.search.groups import fit_by_group, fit_near
 from mixmodpy.tables.arrays import Floats
-from mixmodpy.tables.schema import Schema, listing, names
-from mixmodpy.tables.subsets import sub_table
+from mixmodpy.tables.schema import Schema, names
+from mixmodpy.tables.subsets import Columns, sub_table
 from mixmodpy.tables.table import Table
 
-Columns = tuple[Hashable, ...]
 TermsFor = Callable[[Table], Model]  # the estimator's invariant model for some columns
 
 FEWEST_ROWS = 20  # in a group, and
@@ -52,12 +52,12 @@ def free_columns(invariant: Any, schema: Schema) -> frozenset[Hashable]:
 
 def with_group_proportions(pooled: Model) -> Model:
     """Proportions by group, unless they are equal, or covariates carry the groups' intercepts."""
-    own, schema = pooled.proportions, pooled.schema
+    own, schema = pooled.latent, pooled.schema
     if schema.groups is None or own.equal or own.covariates is not None:
         return pooled
     if type(own) is not Proportions:
         raise ValueError("Groups have proportions of their own, so those cannot be fixed.")
-    return replace(pooled, proportions=GroupProportions.matching(own, schema, schema))
+    return replace(pooled, latent=GroupProportions.matching(own, schema, schema))
 
 
 def freed(pooled: Model, table: Table, free: Collection[Hashable], terms_for: TermsFor) -> Model:
@@ -65,7 +65,7 @@ def freed(pooled: Model, table: Table, free: Collection[Hashable], terms_for: Te
     if not free:
         return pooled
     terms: list[Family] = []
-    for term, schema in pooled.described[1:]:
+    for term, schema in pooled.described:
         columns = tuple(names(schema.of_kind(term.kind)))
         own = tuple(name for name in columns if name in free)
         if own in ((), columns):
@@ -78,7 +78,7 @@ def freed(pooled: Model, table: Table, free: Collection[Hashable], terms_for: Te
             )
         else:
             terms += [halves[0], ByGroup.of(halves[1], schema)]
-    return replace(pooled, families=tuple(terms)).covering(table)
+    return replace(pooled, terms=tuple(terms)).covering(table)
 
 
 def _cut(term: Family, table: Table, own: Columns, terms_for: TermsFor) -> list[Family] | None:
@@ -86,14 +86,14 @@ def _cut(term: Family, table: Table, own: Columns, terms_for: TermsFor) -> list[
     schema = term.own_schema(table.schema)
     others = tuple(name for name in names(schema.of_kind(term.kind)) if name not in own)
     try:
-        models = [terms_for(sub_table(table, term.kind, part)) for part in (others, own)]
+        models = [terms_for(sub_table(table, part)) for part in (others, own)]
     except ValueError:  # such as a constraint that names a column of the other half
         return None
-    count = sum(model.families[0].n_parameters(model.schema) for model in models)
+    count = sum(model.terms[0].n_parameters(model.schema) for model in models)
     if not term.independent or count != term.n_parameters(schema):
         return None
     pairs = zip(models, (others, own), strict=True)
-    return [replace(model.families[0], columns=columns) for model, columns in pairs]
+    return [replace(model.terms[0], columns=columns) for model, columns in pairs]
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,7 @@ class GroupFits:
     def units(self, table: Table) -> list[Columns]:
         """The smallest sets of columns that can be free while the others are invariant."""
         found: list[Columns] = []
-        for term, schema in self.problem.pooled.described[1:]:
+        for term, schema in self.problem.pooled.described:
             columns = tuple(names(schema.of_kind(term.kind)))
             apart = len(columns) > 1 and _cut(term, table, columns[:1], self.terms_for)
             found += [(name,) for name in columns] if apart else [columns]
@@ -137,7 +137,7 @@ class GroupFits:
         return run_task(lambda: fit_automatically(problem, table), self.n_jobs)
 
     def _problem(self, table: Table, free: Collection[Hashable]) -> Problem:
-        return replace(self.problem, pooled=allowing_for_rounding(self.pooled(table, free), table))
+        return replace(self.problem, pooled=self.pooled(table, free).allowing_for_rounding(table))
 
 
 def require_testable(table: Table, at_maximum: bool, n_replicates: int) -> None:
@@ -153,7 +153,7 @@ def require_testable(table: Table, at_maximum: bool, n_replicates: int) -> None:
 
 def group_weights(model: Model, table: Table) -> Floats:
     """The class proportions (G, K); with covariates, their means over each group's rows."""
-    priors, codes = model.proportions.for_rows(table), table.group_codes
+    priors, codes = model.latent.for_rows(table), table.group_codes
     sums = np.transpose([np.bincount(codes, table.weights * own) for own in priors.T])
     return sums / sums.sum(axis=1, keepdims=True)
 
@@ -165,6 +165,7 @@ def tiny_group_notes(model: Model, table: Table) -> list[str]:
     if table.sampling is not None and origin is not None and table.given_weights is not None:
         sizes = np.bincount(table.group_codes[origin], table.given_weights > 0)
     own = [term.n_identified(schema) for term, schema in model.described if term.varies]
+    own += [model.latent.n_parameters(model.schema)] * model.latent.varies
     n_own = sum(own) // len(grouping) + (model.n_classes - 1) * (table.design is not None)
     tiny = np.flatnonzero(sizes < max(FEWEST_ROWS, ROWS_PER_PARAMETER * n_own))
     if not (n_own and len(tiny)):

@@ -8,20 +8,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 # Importing a law is what lets a term, and a model file, name it.
-import mixmodpy.families.joint
-import mixmodpy.families.laplace
-import mixmodpy.families.ordinal
-import mixmodpy.families.poisson
-import mixmodpy.families.student  # noqa: F401
 from mixmodpy.estimators import validation
-from mixmodpy.families.base import Family
-from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import MULTINOMIALS
-from mixmodpy.families.noise import Noisy, noise_box
-from mixmodpy.families.proportions import Proportions
-from mixmodpy.families.structures import structure_code
-from mixmodpy.families.terms import Term
-from mixmodpy.tables.schema import KINDS, SHORTHANDS, ColumnTypes, Schema, listing
+from mixmodpy.model.family import Family
+from mixmodpy.model.latent.proportions import Proportions
+from mixmodpy.model.model import Model
+from mixmodpy.model.request import Term
+from mixmodpy.model.terms.categorical.multinomial import MULTINOMIALS
+from mixmodpy.model.terms.continuous.structures import structure_code
+from mixmodpy.model.terms.wrappers.noise import Noisy, noise_box
+from mixmodpy.notes import listing
+from mixmodpy.tables.schema import KINDS, SHORTHANDS, ColumnTypes, Schema
 from mixmodpy.tables.subsets import positions
 from mixmodpy.tables.table import Table
 

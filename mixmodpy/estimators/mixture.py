@@ -11,9 +11,6 @@ import pandas as pd
 
 from mixmodpy.criteria import selection
 from mixmodpy.criteria.information import one_class_loglik
-from mixmodpy.engine._sweep import Algorithm
-from mixmodpy.engine.automatic import Problem
-from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.tasks import Progress
 from mixmodpy.estimators import fitting, validation
 from mixmodpy.estimators.base import MixtureEstimator
@@ -26,21 +23,25 @@ from mixmodpy.estimators.grouping import (
 )
 from mixmodpy.estimators.laws import Laws, checked_terms, implied_types
 from mixmodpy.estimators.partitions import by_row, in_total
-from mixmodpy.families.logit import Logit
-from mixmodpy.families.model import Model
-from mixmodpy.families.terms import Term
+from mixmodpy.frames.covariates import split_off, with_training_covariates
+from mixmodpy.frames.encoding import estimator_table
+from mixmodpy.frames.groups import split_off_groups, with_training_groups
+from mixmodpy.frames.partitions import partitioned_table
+from mixmodpy.frames.survey import Survey
 from mixmodpy.inference.invariance import examine
 from mixmodpy.inference.resampling import Restart
-from mixmodpy.report.describe import class_index
-from mixmodpy.report.groups import group_figure, profile_table
-from mixmodpy.report.invariance import InvarianceTest
-from mixmodpy.tables.cautions import warn
-from mixmodpy.tables.covariates import split_off, with_training_covariates
-from mixmodpy.tables.encoding import estimator_table
-from mixmodpy.tables.groups import split_off_groups, with_training_groups
-from mixmodpy.tables.partitioned import is_partitioned, partitioned_table
+from mixmodpy.model.latent._latent import Algorithm
+from mixmodpy.model.latent.logit import Logit
+from mixmodpy.model.model import Model
+from mixmodpy.model.request import Term
+from mixmodpy.notes import warn
+from mixmodpy.results.describe import class_index
+from mixmodpy.results.groups import group_figure, profile_table
+from mixmodpy.results.invariance import InvarianceTest
+from mixmodpy.search.automatic import Problem
+from mixmodpy.search.fitting import Fit
+from mixmodpy.tables.partitioned import is_partitioned
 from mixmodpy.tables.schema import ColumnTypes
-from mixmodpy.tables.survey import Survey
 from mixmodpy.tables.table import Table
 
 if TYPE_CHECKING:
@@ -238,7 +239,7 @@ class Mixture(Clusterer):
     @property
     def coefficients_(self) -> pd.DataFrame:
         """The covariates' effects on the log-odds of each class against class 0, term by class."""
-        if not isinstance(logit := self._model.proportions, Logit):
+        if not isinstance(logit := self._model.latent, Logit):
             raise AttributeError("This model was fitted without covariates.")
         return logit.effects(class_index(self._class_labels))
 

@@ -12,11 +12,8 @@ import pandas as pd
 
 from mixmodpy.criteria.information import penalised_criteria
 from mixmodpy.estimators.clusterer import Clusterer
-from mixmodpy.tables.partitioned import (
-    Opaque,
-    is_partitioned,
-    weighted_partitions,
-)
+from mixmodpy.frames.partitions import weighted_partitions
+from mixmodpy.tables.partitioned import Opaque, is_partitioned
 from mixmodpy.tables.weighting import WeightTotals
 
 Method = TypeVar("Method", bound=Callable[..., Any])

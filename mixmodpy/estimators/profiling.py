@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
+from mixmodpy.fitted.findings import Errors
 from mixmodpy.inference import information, study
-from mixmodpy.inference.findings import Errors
 from mixmodpy.inference.resampling import Plan
-from mixmodpy.report.describe import class_index
-from mixmodpy.report.findings import error_table
-from mixmodpy.report.labels import class_title
-from mixmodpy.report.profile_plot import profile_plot
-from mixmodpy.report.summary import WIDTH
-from mixmodpy.report.traits import class_sentences
-from mixmodpy.tables.schema import listing
+from mixmodpy.notes import listing
+from mixmodpy.plots.labels import class_title
+from mixmodpy.plots.profile_plot import profile_plot
+from mixmodpy.results.describe import class_index
+from mixmodpy.results.findings import error_table
+from mixmodpy.results.sentences import class_sentences
+from mixmodpy.results.summary import WIDTH
 from mixmodpy.tables.table import Table
 
 if TYPE_CHECKING:

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mixmodpy.engine.fitting import Fit
 from mixmodpy.estimators import validation
+from mixmodpy.fitted.findings import Ratio
 from mixmodpy.inference import study
-from mixmodpy.inference.findings import Ratio
 from mixmodpy.inference.likelihood_ratio import bootstrap_ratio, sequential_ratio
 from mixmodpy.inference.resampling import Refit
-from mixmodpy.report.ratio_tests import LikelihoodRatioTest, VLMRTest
+from mixmodpy.results.ratio_tests import LikelihoodRatioTest, VLMRTest
+from mixmodpy.search.fitting import Fit
 from mixmodpy.tables.table import Table
 
 if TYPE_CHECKING:

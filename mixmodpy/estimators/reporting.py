@@ -14,11 +14,11 @@ from mixmodpy.estimators.clusterer import Clusterer
 from mixmodpy.estimators.comparison import entries_of, fit_table
 from mixmodpy.estimators.profiling import affordable_errors
 from mixmodpy.estimators.search import ModelSearch
-from mixmodpy.report.outcomes import Outcomes
-from mixmodpy.report.paper.account import Account
-from mixmodpy.report.paper.files import CERTAIN, report_files, write_folder
-from mixmodpy.report.paper.sections import report_page
-from mixmodpy.report.predictors import Predictors
+from mixmodpy.report.account import Account
+from mixmodpy.report.files import CERTAIN, report_files, write_folder
+from mixmodpy.report.sections import report_page
+from mixmodpy.results.outcomes import Outcomes
+from mixmodpy.results.predictors import Predictors
 from mixmodpy.saving.documents import ModelFile, as_bytes
 from mixmodpy.tables.table import Table
 from mixmodpy.tables.writing import Occupied, as_path, check_free, spreadsheet_csv

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mixmodpy.estimators.base import MixtureEstimator
 from mixmodpy.estimators.search import ModelSearch
-from mixmodpy.families.checks import require
+from mixmodpy.model.checks import require
 from mixmodpy.saving.documents import ModelFile, read_document, save
 from mixmodpy.saving.records import read_findings, read_record
 from mixmodpy.saving.registry import estimator_class

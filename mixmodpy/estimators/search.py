@@ -18,7 +18,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from mixmodpy.criteria.folds import split
 from mixmodpy.criteria.information import INFORMATION_CRITERIA, rank_of
-from mixmodpy.engine.fitting import FitError
 from mixmodpy.engine.tasks import Progress
 from mixmodpy.estimators import comparison, validation
 from mixmodpy.estimators.base import MixtureEstimator
@@ -29,12 +28,13 @@ from mixmodpy.estimators.error_rates import (
     fold_count,
 )
 from mixmodpy.estimators.routing import RoutingSearch
-from mixmodpy.report.classification import ranking_plot
-from mixmodpy.report.doubts import Doubt, doubts_of
-from mixmodpy.report.overview import criterion_curves
-from mixmodpy.report.summary import Summary
+from mixmodpy.notes import listing
+from mixmodpy.plots.overview import criterion_curves
+from mixmodpy.results.classification import ranking_plot
+from mixmodpy.results.doubts import Doubt, doubts_of
+from mixmodpy.results.summary import Summary
 from mixmodpy.saving.documents import save
-from mixmodpy.tables.schema import listing
+from mixmodpy.search.fitting import FitError
 from mixmodpy.tables.table import Table
 
 if TYPE_CHECKING:

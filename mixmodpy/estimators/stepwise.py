@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.estimators import validation
+from mixmodpy.frames import external
+from mixmodpy.frames.groups import same_partition
 from mixmodpy.inference.stepwise.assignment import Assignment
 from mixmodpy.inference.stepwise.contrasts import ADJUSTMENTS
 from mixmodpy.inference.stepwise.outcomes import METHODS as OUTCOME_METHODS
@@ -17,14 +19,12 @@ from mixmodpy.inference.stepwise.predictors import METHODS as PREDICTOR_METHODS
 from mixmodpy.inference.stepwise.predictors import ClassLogit
 from mixmodpy.inference.study import Study
 from mixmodpy.inference.wald import beyond_the_design
-from mixmodpy.report.describe import class_index
-from mixmodpy.report.labels import class_words
-from mixmodpy.report.outcomes import Outcomes
-from mixmodpy.report.predictors import Predictors
-from mixmodpy.report.stepwise import Procedure, error_table
-from mixmodpy.tables import external
-from mixmodpy.tables.cautions import warn
-from mixmodpy.tables.groups import same_partition
+from mixmodpy.notes import warn
+from mixmodpy.plots.labels import class_words
+from mixmodpy.results.describe import class_index
+from mixmodpy.results.outcomes import Outcomes
+from mixmodpy.results.predictors import Predictors
+from mixmodpy.results.stepwise import Procedure, error_table
 from mixmodpy.tables.linearisation import given_rows
 from mixmodpy.tables.partitioned import PartitionedTable
 from mixmodpy.tables.schema import ColumnTypes

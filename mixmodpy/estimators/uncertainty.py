@@ -10,8 +10,8 @@ import pandas as pd
 from mixmodpy.estimators import validation
 from mixmodpy.inference import study
 from mixmodpy.inference.parameters import parameter_index
-from mixmodpy.report import findings
-from mixmodpy.report.describe import class_index
+from mixmodpy.results import findings
+from mixmodpy.results.describe import class_index
 
 if TYPE_CHECKING:
     from mixmodpy.estimators.clusterer import Clusterer

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_random_state
 
-from mixmodpy.tables.alignment import in_order_of
+from mixmodpy.frames.alignment import in_order_of
+from mixmodpy.notes import listing, plain
 from mixmodpy.tables.arrays import Codes
-from mixmodpy.tables.schema import listing, plain
 
 
 def whole(name: str, value: Any, least: int = 1) -> int:

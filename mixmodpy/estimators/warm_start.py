@@ -6,15 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from mixmodpy.engine.fitting import fit_labelled
-from mixmodpy.engine.starts import labelled
 from mixmodpy.estimators import validation
-from mixmodpy.families.base import Family
-from mixmodpy.families.model import Model
-from mixmodpy.families.proportions import Proportions
+from mixmodpy.frames.encoding import encode
+from mixmodpy.model.family import Family
+from mixmodpy.model.latent.proportions import Proportions
+from mixmodpy.model.model import Model
+from mixmodpy.notes import listing
+from mixmodpy.search.starts import labelled
+from mixmodpy.search.strategy import fit_labelled
 from mixmodpy.tables.arrays import Codes
-from mixmodpy.tables.encoding import encode
-from mixmodpy.tables.schema import Schema, listing, names
+from mixmodpy.tables.schema import Schema, names
 from mixmodpy.tables.table import Table
 
 ROWS_PER_CLASS = 5000  # drawn from a starting model whose parameters do not carry over
@@ -43,10 +44,10 @@ def start_from_model(pooled: Model, source: Model) -> Model:
         ours, theirs = names(pooled.schema.of_kind(kind)), names(source.schema.of_kind(kind))
         if absent := [name for name in ours if name not in theirs]:
             raise ValueError(f"The starting model lacks the {kind} columns {listing(absent)}.")
-    proportions = pooled.proportions
+    proportions = pooled.latent
     if not proportions.equal:
-        proportions = replace(proportions, weights=source.proportions.weights)
-    families = tuple(_carried_over(term, schema, source) for term, schema in pooled.described[1:])
+        proportions = replace(proportions, weights=source.shares)
+    families = tuple(_carried_over(term, schema, source) for term, schema in pooled.described)
     return Model(pooled.schema, proportions, families)
 
 
@@ -62,4 +63,4 @@ def _carried_over(term: Family, schema: Schema, source: Model) -> Family:
     drawn = source.draw(classes, np.random.default_rng(0)).to_frame()
     rows = labelled(encode(drawn, schema, np.ones(len(drawn)), "ignore"), classes.astype(np.int32))
     alone = Model(schema, Proportions.uniform(source.n_classes), (term,))
-    return fit_labelled(alone, rows.collapsed()).model.families[0]
+    return fit_labelled(alone, rows.collapsed()).model.terms[0]

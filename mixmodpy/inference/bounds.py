@@ -15,12 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mixmodpy.engine.posterior import Posterior, posterior
-from mixmodpy.families.base import Family
-from mixmodpy.families.estimates import Flags
-from mixmodpy.families.model import Model
 from mixmodpy.inference.information import Inverse
 from mixmodpy.inference.parameters import flattened, places
-from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.model.family import Family
+from mixmodpy.model.model import Model
+from mixmodpy.tables.arrays import Flags, Floats, Integers
 from mixmodpy.tables.indicators import blocks_of_rows
 from mixmodpy.tables.subsets import FIELDS
 from mixmodpy.tables.table import Table
@@ -52,7 +51,7 @@ def boundary_intervals(
     Without an ``inverse``, the other parameters are held.
     """
     estimates, bounds = flattened(model), np.full((2, len(boundary)), np.nan)
-    outcomes = list(_outcomes(model, boundary)) if boundary.any() else []
+    outcomes = list(_outcomes(model, boundary)) if boundary.any() and table.units is None else []
     if low := [one for one in outcomes if estimates[one.at] < 0.5]:
         at, drop = [one.at for one in low], -np.log((1 - level) / 2) * (table.design_effect or 1)
         bounds[0, at] = 0
@@ -71,7 +70,7 @@ def _outcomes(model: Model, boundary: Flags) -> Iterator[Outcome]:
         for entry, k in np.argwhere(boundary[at].T & found.is_share).tolist():
             group = entry if found.name == "group_proportion" else None
             yield Outcome(at[k, entry], at[:, entry], k, group)
-    for (term, schema), own in zip(model.described[1:], of_terms, strict=True):
+    for (term, schema), own in zip(model.described, of_terms, strict=True):
         for found, every in own:
             by_group = np.hsplit(every, len(schema.grouping)) if term.varies else [every]
             for group, at in enumerate(by_group if boundary[every].any() else []):
@@ -98,7 +97,7 @@ def _reaches(
         slopes, squares = slopes + u @ weights, squares + u**2 @ weights
         gains += [np.log1p(theta * u) @ weights for theta in tried]
         if inverse is not None:
-            crossed = crossed + u * weights @ inverse.free.row_scores(rows, found.probabilities)
+            crossed = crossed + u * weights @ inverse.free.unit_scores(rows, found.probabilities)
     bends = np.outer(tried, slopes) - gains
     if inverse is not None:  # the part of u that the scores explain can be made up for
         along, root = crossed @ inverse.root, inverse.root
@@ -132,7 +131,7 @@ def _changes(
 
 def _class_log_densities(model: Model, rows: Table) -> Floats:
     """Of whole rows, (n, K), in which a known class rules out the others."""
-    logs = np.sum([term.log_densities(term.own(rows)) for term in model.families], axis=0)
+    logs = np.sum([term.log_densities(term.own(rows)) for term in model.terms], axis=0)
     if rows.labels is None:
         return logs
     labels = rows.labels[:, None]

@@ -12,14 +12,15 @@ import numpy as np
 from scipy.special import chdtrc
 
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.families.base import Family
-from mixmodpy.families.model import Model
+from mixmodpy.fitted.findings import Dependence
 from mixmodpy.inference import resampling
-from mixmodpy.inference.findings import Dependence
 from mixmodpy.inference.resampling import Plan, Refit, p_values
+from mixmodpy.model.family import Family
+from mixmodpy.model.model import Model
+from mixmodpy.notes import listing
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.indicators import blocks_of_rows, indicators
-from mixmodpy.tables.schema import Schema, listing, names
+from mixmodpy.tables.schema import Schema, names
 from mixmodpy.tables.subsets import blank_table
 from mixmodpy.tables.table import Table
 from mixmodpy.tables.weighting import weighting_effect
@@ -120,7 +121,7 @@ class Pairs:
         margins = np.hstack([np.asarray(profiles[j].probabilities) for j in self.columns])
         linked = [
             self._linked_levels(term, schema)
-            for term, schema in model.described[1:]
+            for term, schema in model.described
             if term.kind == "categorical" and not term.independent
         ]
         for k, row in enumerate(margins):
@@ -220,7 +221,7 @@ def examine(pairs: Pairs, modal: bool, refit: Refit, alpha: float, plan: Plan) -
     findings = replace(screen(pairs), by_class=association.cramers_v, cramers_v=cramers_v)
     if not plan.n_replicates:
         return findings
-    like = resampling.unit_rows(pairs.table)
+    like = resampling.unweighted(pairs.table)
     replicate = partial(_replicate, pairs.model, like, pairs.columns, modal, refit)
     residuals, pooled = np.array(resampling.run_replicates(replicate, plan)).transpose(1, 0, 2)
     observed = np.nan_to_num(cramers_v)

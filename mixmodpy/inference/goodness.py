@@ -7,9 +7,9 @@ import math
 import numpy as np
 from scipy.special import chdtrc
 
-from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.posterior import Posterior
-from mixmodpy.families.model import Model
+from mixmodpy.model.model import Model
+from mixmodpy.search.fitting import Fit
 from mixmodpy.tables._patterns import find_patterns
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table

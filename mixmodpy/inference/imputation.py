@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.families.model import Model
+from mixmodpy.model.model import Model
 from mixmodpy.tables.subsets import FIELDS
 from mixmodpy.tables.table import Table
 
@@ -19,7 +19,7 @@ def completed(model: Model, table: Table, n_jobs: int | None = None) -> Table:
     """
     shares = posterior(model, table, n_jobs).probabilities
     arrays = {field: getattr(table, field).copy() for field in FIELDS.values()}
-    for term in model.families:
+    for term in model.terms:
         values, at = arrays[FIELDS[term.kind]], model.positions(term)
         gaps = values[at] < 0 if term.kind == "categorical" else np.isnan(values[at])
         if gaps.any():

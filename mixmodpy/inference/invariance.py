@@ -10,17 +10,16 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mixmodpy.criteria.information import penalised_criteria
-from mixmodpy.engine.fitting import Fit, FitError
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.families.model import Model
 from mixmodpy.inference import resampling
 from mixmodpy.inference.likelihood_ratio import TIE
 from mixmodpy.inference.parameters import on_boundary
 from mixmodpy.inference.resampling import Plan
+from mixmodpy.model.model import Model
+from mixmodpy.search.fitting import Fit, FitError
 from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.subsets import Columns
 from mixmodpy.tables.table import Table
-
-Columns = tuple[Hashable, ...]
 
 
 class Fits(Protocol):
@@ -103,11 +102,11 @@ def examine(model: Model, table: Table, fits: Fits, plan: Plan) -> Invariance:
         other = _near(fits, table, already.symmetric_difference(unit), null.model)
         by_column[unit] = (other, Maximum.of(null))[:: 1 if unit[0] in already else -1]
     common = None
-    if null.model.proportions.varies and model.n_classes > 1:
+    if null.model.latent.varies and model.n_classes > 1:
         common = Maximum.of(fits.with_common_proportions(table, already))
     replicates = []
     if plan.n_replicates:
-        replicate = partial(_replicate, null.model, resampling.unit_rows(table), fits)
+        replicate = partial(_replicate, null.model, resampling.unweighted(table), fits)
         replicates = resampling.run_replicates(replicate, plan)
     return Invariance(
         table.total_weight,

@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from mixmodpy.engine.fitting import Fit, FitError
-from mixmodpy.engine.strategy import Stage
-from mixmodpy.families.model import Model
+from mixmodpy.engine.stages import Stage
+from mixmodpy.fitted.findings import Ratio
 from mixmodpy.inference import resampling
-from mixmodpy.inference.findings import Ratio
 from mixmodpy.inference.resampling import Plan, Refit, Restart, next_seed
+from mixmodpy.model.model import Model
+from mixmodpy.search.fitting import Fit, FitError
 from mixmodpy.tables.table import Table
 
 TIE = 1e-4  # ratios this close differ only by where EM stopped
@@ -35,7 +35,7 @@ def bootstrap_ratio(
             "The bootstrap likelihood-ratio test simulates independent rows, and so is not valid "
             "under a survey's design. Compare the criteria, which allow for it."
         )
-    like = resampling.unit_rows(table)
+    like = resampling.unweighted(table)
     larger = fit_larger(table, plan.seed)
     statistic = _ratio(loglik, larger.loglik)
     replicate = partial(_replicate, null, like, fit_null, fit_larger)
@@ -60,7 +60,7 @@ def sequential_ratio(
     """
     statistic = _ratio(fewer.loglik, more.loglik)
     counts = fewer.model.n_parameters, more.model.n_parameters
-    like, (hasty, thorough) = resampling.unit_rows(table, MOST_ROWS), searches
+    like, (hasty, thorough) = resampling.unweighted(table, MOST_ROWS), searches
     restart = Restart(fewer.model, (Stage(max_iter=5000, tol=1e-7, accelerate=True),))
     margin = counts[1] - counts[0] + 15  # which a full search hardly ever adds to a hasty one
 

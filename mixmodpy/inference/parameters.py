@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixmodpy.families.estimates import Estimates, Flags
-from mixmodpy.families.model import Model
-from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.model.estimates import Estimates
+from mixmodpy.model.model import Model
+from mixmodpy.tables.arrays import Flags, Floats, Integers
 from mixmodpy.tables.table import Table
 
 
 def groups(model: Model) -> list[Estimates]:
-    """What the law of the class, and then each term, reports."""
-    return [group for factor, schema in model.described for group in factor.estimates(schema)]
+    """What the latent structure, and then each term, reports."""
+    return [group for piece, schema in model.parts_described for group in piece.estimates(schema)]
 
 
 def arranged(found: list[Estimates], parts: Iterable[np.ndarray]) -> np.ndarray:
@@ -50,28 +50,30 @@ def are_shares(model: Model) -> Flags:
 
 def on_boundary(model: Model, table: Table) -> Flags:
     """Which entries of ``flattened`` lie at a bound, where standard theory does not apply."""
-    sizes = table.total_weight * model.proportions.weights
-    flags = (part for factor, rows in model.on(table) for part in factor.on_boundary(rows, sizes))
+    sizes = table.total_weight * model.shares
+    flags = (
+        part for piece, rows in model.parts_on(table) for part in piece.on_boundary(rows, sizes)
+    )
     return arranged(groups(model), flags) & ~blank(model)
 
 
 def restrained(model: Model) -> Flags:
     """Which entries of ``flattened`` are held in place although their coordinates are free."""
-    flags = (part for factor, schema in model.described for part in factor.restrained(schema))
+    flags = (part for piece, schema in model.parts_described for part in piece.restrained(schema))
     return arranged(groups(model), flags)
 
 
 def places(model: Model) -> list[list[tuple[Estimates, Integers]]]:
-    """For each factor its groups of estimates, each with its positions (K, n) in ``flattened``."""
-    by_factor = [factor.estimates(schema) for factor, schema in model.described]
-    found = [group for own in by_factor for group in own]
+    """For each piece its groups of estimates, each with its positions (K, n) in ``flattened``."""
+    by_piece = [piece.estimates(schema) for piece, schema in model.parts_described]
+    found = [group for own in by_piece for group in own]
     ends = np.cumsum([group.values.size for group in found])
     numbers = [
         np.arange(end - group.values.size, end).reshape(group.values.shape)
         for group, end in zip(found, ends, strict=True)
     ]
     positions, each = np.argsort(arranged(found, numbers)), iter(numbers)
-    return [[(group, positions[next(each)]) for group in own] for own in by_factor]
+    return [[(group, positions[next(each)]) for group in own] for own in by_piece]
 
 
 def parameter_index(model: Model, classes: pd.Index) -> pd.MultiIndex:

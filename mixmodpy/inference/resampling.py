@@ -10,13 +10,13 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from mixmodpy.engine.fitting import Fit, FitError, fit_model
-from mixmodpy.engine.strategy import Stage, Strategy
+from mixmodpy.engine.stages import Stage
 from mixmodpy.engine.tasks import Progress, run_tasks, thread_count
-from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import draw_levels
+from mixmodpy.model.model import Model
+from mixmodpy.notes import Note, Remedy, warn
+from mixmodpy.search.fitting import Fit, FitError
+from mixmodpy.search.strategy import refit
 from mixmodpy.tables.arrays import Floats
-from mixmodpy.tables.cautions import warn
 from mixmodpy.tables.linearisation import given_rows
 from mixmodpy.tables.table import Table
 
@@ -43,54 +43,50 @@ class Restart:
     stages: tuple[Stage, ...] = (Stage(max_iter=5000, accelerate=True),)
 
     def __call__(self, table: Table, seed: int) -> Fit:
-        families = tuple(term.loosened(schema) for term, schema in self.model.described[1:])
-        start = replace(self.model, families=families)
-        return fit_model(start, table, Strategy(start, self.stages), seed)
+        return refit(self.model.loosened(), table, self.stages, seed)
 
 
-def count_rows(table: Table) -> int:
-    """The rows that a table stands for. Weights are frequencies, as they are in the criteria."""
-    if (n := round(table.total_weight)) < 2:
+def count_units(table: Table) -> int:
+    """The units that a table stands for. Weights are frequencies, as they are in the criteria."""
+    if (n := round(table.heads.total_weight)) < 2:
         raise ValueError("A bootstrap needs at least two rows.")
     return n
 
 
 def resample(table: Table, rng: np.random.Generator) -> Table:
-    """As many rows as a collapsed table stands for, drawn from it with replacement.
+    """As many units as a collapsed table stands for, drawn from it with replacement.
 
     In a survey, whole clusters are drawn within their strata.
     """
-    if table.sampling is None:
-        weights = table.weights[: table.n_distinct]
-        counts = rng.multinomial(count_rows(table), weights / weights.sum()).astype(float)
+    if (heads := table.heads).sampling is None:
+        weights = heads.weights[: heads.n_distinct]
+        counts = rng.multinomial(count_units(table), weights / weights.sum()).astype(float)
     else:
-        origin, weights = given_rows(table)
-        counts = np.bincount(origin, weights * table.sampling.resampled(rng)).astype(float)
+        origin, weights = given_rows(heads)
+        counts = np.bincount(origin, weights * heads.sampling.resampled(rng)).astype(float)
     if not len(drawn := np.flatnonzero(counts)):
         raise FitError("No cluster of the subpopulation was drawn.")
-    return replace(table.take(drawn), weights=counts[drawn] * (table.total_weight / counts.sum()))
+    return table.take_units(drawn, counts[drawn] * (heads.total_weight / counts.sum()))
 
 
-def unit_rows(table: Table, most: int | None = None) -> Table:
-    """Each row as often as its weight says, or an even sample of the ``most`` of those."""
-    n = min(count_rows(table), most or math.inf)
-    if n > max(MOST_SIMULATED_ROWS, table.n_rows):
-        raise ValueError(
-            f"The weights stand for {n:,} rows, too many to simulate. If they are sampling "
-            "weights, pass them as survey=Survey(weights=...)."
-        )
-    ends = np.rint(np.cumsum(table.weights) * (n / table.total_weight)).astype(np.int64)
-    rows = table.take(np.repeat(np.arange(table.n_rows), np.diff(ends, prepend=0)))
-    return replace(rows, weights=np.ones(rows.n_rows))
+def unweighted(table: Table, most: int | None = None) -> Table:
+    """Each unit as often as its weight says, or an even sample of the ``most`` of those."""
+    n, heads = min(count_units(table), most or math.inf), table.heads
+    if n > max(MOST_SIMULATED_ROWS, heads.n_rows):
+        text = f"The weights stand for {n:,} rows, too many to simulate."
+        raise ValueError(Note("many_rows", text, Remedy("if they are sampling weights", "survey")))
+    ends = np.rint(np.cumsum(heads.weights) * (n / heads.total_weight)).astype(np.int64)
+    units = np.repeat(np.arange(heads.n_rows), np.diff(ends, prepend=0))
+    return table.take_units(units, np.ones(len(units)))
 
 
 def simulate(model: Model, like: Table, rng: np.random.Generator) -> Table:
-    """A collapsed table from the model, with the gaps and the covariates of the rows ``like``.
+    """A collapsed table from the model, with the gaps, units and regressors of the rows ``like``.
 
     A row whose class was known has its new class known.
     """
-    classes = draw_levels(model.proportions.for_rows(like), np.arange(like.n_rows), rng)
-    drawn = model.draw(classes, rng, like.groups)
+    classes = model.latent.draw(like, rng)
+    drawn = model.draw(classes, rng, like)
     labels = None if like.labels is None else np.where(like.labels < 0, -1, classes)
     return replace(
         like,

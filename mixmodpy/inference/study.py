@@ -9,18 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mixmodpy.criteria.information import penalised_criteria
-from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.families.model import Model
+from mixmodpy.fitted.findings import Errors, Findings, Separation, Vuong
 from mixmodpy.inference import dependence, goodness, information, uncertainty, wald
 from mixmodpy.inference.bounds import boundary_intervals
-from mixmodpy.inference.findings import Errors, Findings, Separation, Vuong
 from mixmodpy.inference.information import Inverse
 from mixmodpy.inference.parameters import flattened
 from mixmodpy.inference.resampling import Plan, Refit
 from mixmodpy.inference.uncertainty import Spread
 from mixmodpy.inference.vuong import vuong_test
-from mixmodpy.tables.cautions import warn
+from mixmodpy.model.model import Model
+from mixmodpy.notes import warn
+from mixmodpy.search.fitting import Fit
 from mixmodpy.tables.table import Table
 
 METHODS = ("auto", "observed", "outer_product", "sandwich", "bootstrap")
@@ -70,7 +70,7 @@ def error_method(study: Study, method: str) -> str:
     The bootstrap estimates what the sandwich does, and so stands in for it, with a warning.
     """
     surveyed = study.table.sampling is not None
-    preferred = not surveyed and any(term.prefers_bootstrap for term in study.model.families)
+    preferred = not surveyed and any(term.prefers_bootstrap for term in study.model.terms)
     if method == "bootstrap" or (method == "auto" and preferred):
         return "bootstrap"
     reason = obstacle(study, study.model)
@@ -173,7 +173,7 @@ def statistics(
         "n_parameters": model.n_parameters,
         **penalised_criteria(loglik, model.n_parameters, n, entropy, design_effect),
         "relative_entropy": goodness.relative_entropy(entropy, n, model.n_classes),
-        "smallest_class": float(model.proportions.weights[~model.noise].min()),
+        "smallest_class": float(model.shares[~model.noise].min()),
         **({"n_starts": starts[1], "n_starts_at_best": starts[0]} if starts[1] else {}),
     }
 

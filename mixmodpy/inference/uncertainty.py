@@ -11,14 +11,13 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import expit, logit, ndtr, ndtri, stdtrit
 
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.families.estimates import Flags
-from mixmodpy.families.model import Model
+from mixmodpy.fitted.findings import Errors
 from mixmodpy.inference import resampling
-from mixmodpy.inference.findings import Errors
 from mixmodpy.inference.information import Inverse
 from mixmodpy.inference.parameters import are_shares, blank, flattened, on_boundary, restrained
 from mixmodpy.inference.resampling import Plan, Refit
-from mixmodpy.tables.arrays import Floats
+from mixmodpy.model.model import Model
+from mixmodpy.tables.arrays import Flags, Floats
 from mixmodpy.tables.linearisation import degrees_of_freedom, given_rows
 from mixmodpy.tables.table import Table
 
@@ -105,7 +104,7 @@ def from_information(inverse: Inverse, method: str) -> Spread:
     if method == "sandwich":
         variances, axes = np.linalg.eigh(inverse.meat)
         root = root @ (axes * np.sqrt(variances.clip(0)))
-        df, correction = degrees_of_freedom(table), inverse.scaling_correction
+        df, correction = degrees_of_freedom(table.heads), inverse.scaling_correction
     root = np.column_stack([root, np.zeros(len(root))])  # so that even no direction can hold a NaN
     root[restrained(model)] = 0
     root[inverse.unidentified & ~boundary] = np.nan
@@ -114,19 +113,19 @@ def from_information(inverse: Inverse, method: str) -> Spread:
 
 def simple_variances(inverse: Inverse) -> Floats:
     """The sandwich's variances in a simple random sample of as many rows as have any weight."""
-    table, influence = inverse.table, inverse.jacobian @ inverse.covariance
+    table, influence = inverse.table.heads, inverse.jacobian @ inverse.covariance
     share = np.count_nonzero(given_rows(table)[1]) / table.total_weight
     return (influence @ inverse.products * influence).sum(axis=1) / share
 
 
 def from_bootstrap(model: Model, table: Table, refit: Refit, plan: Plan) -> Spread:
     """Over tables drawn from the rows or, in a survey, from the clusters of each stratum."""
-    resampling.count_rows(table)
+    resampling.count_units(table)
     memberships = posterior(model, table).probabilities * table.weights[:, None]
     replicate = partial(_replicate, table, memberships, refit)
     values = np.array(resampling.run_replicates(replicate, plan))
     root = (values - values.mean(axis=0)).T / math.sqrt(len(values) - 1)
-    boundary, df = on_boundary(model, table), degrees_of_freedom(table)
+    boundary, df = on_boundary(model, table), degrees_of_freedom(table.heads)
     return Spread("bootstrap", model, root, boundary, df, values)
 
 

@@ -10,11 +10,10 @@ from scipy.linalg import block_diag
 from scipy.optimize import brentq
 
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.families.model import Model
-from mixmodpy.inference.findings import Vuong
+from mixmodpy.fitted.findings import Vuong
 from mixmodpy.inference.information import Inverse
+from mixmodpy.model.model import Model
 from mixmodpy.tables.arrays import Floats
-from mixmodpy.tables.indicators import blocks_of_rows
 from mixmodpy.tables.linearisation import total_covariance
 from mixmodpy.tables.table import Table
 
@@ -36,10 +35,10 @@ def vuong_test(null: Model, larger: Model, table: Table) -> Vuong:
         )
     fewer, more = (posterior(model, table, probabilities=False).loglik for model in (null, larger))
     statistic = max(0.0, 2 * (more - fewer))
-    adjusted = statistic / (1 + 1 / (df * math.log(max(_answering(table), 2))))
+    adjusted = statistic / (1 + 1 / (df * math.log(max(table.heads.total_weight, 2))))
     inverses = Inverse.of(larger, table), Inverse.of(null, table)
-    products, r = total_covariance(table, _joint_scores(inverses)), inverses[0].root.shape[1]
-    if (design := table.sampling) is not None and design.sizes[0] == len(design.clusters):
+    products, r = total_covariance(table.heads, _joint_scores(inverses)), inverses[0].root.shape[1]
+    if (design := table.heads.sampling) is not None and design.sizes[0] == len(design.clusters):
         products /= design.inflation[0]  # with weights alone, Mplus has no n / (n - 1)
     variances, axes = np.linalg.eigh(products)
     root = axes * np.sqrt(variances.clip(0))
@@ -62,18 +61,10 @@ def vuong_test(null: Model, larger: Model, table: Table) -> Vuong:
     )
 
 
-def _answering(table: Table) -> float:
-    """The weight of the rows in which anything is observed."""
-    numbers = ~np.isnan(table.continuous).all(axis=0) | ~np.isnan(table.counts).all(axis=0)
-    return float(table.weights @ (numbers | (table.codes >= 0).any(axis=0)))
-
-
 def _joint_scores(inverses: tuple[Inverse, ...]) -> Iterator[tuple[slice, Floats]]:
     """Both models' scores, on the scale on which each one's information is the identity."""
-    table = inverses[0].table
-    for rows in blocks_of_rows(table.n_rows, sum(one.free.owners.size for one in inverses)):
-        part = table.take(np.arange(rows.start, rows.stop))
-        yield rows, np.hstack([one.free.row_scores(part) @ one.root for one in inverses])
+    for units, part in inverses[0].free.blocks(inverses[0].table):
+        yield units, np.hstack([one.free.unit_scores(part) @ one.root for one in inverses])
 
 
 def upper_tail(weights: Floats, x: float) -> float:

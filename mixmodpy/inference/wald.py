@@ -8,13 +8,14 @@ from collections.abc import Hashable, Iterable, Iterator
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
-from mixmodpy.families.estimates import TINY, Estimates
-from mixmodpy.families.model import Model
-from mixmodpy.inference.findings import Separation
+from mixmodpy.fitted.findings import Separation
 from mixmodpy.inference.parameters import blank, flattened, places
 from mixmodpy.inference.uncertainty import Spread
+from mixmodpy.model.estimates import TINY, Estimates
+from mixmodpy.model.model import Model
+from mixmodpy.notes import listing
 from mixmodpy.tables.arrays import Floats, Integers
-from mixmodpy.tables.schema import listing, names
+from mixmodpy.tables.schema import names
 
 TIED = 1e-9  # a contrast with a smaller share of its parts' variance does not vary
 
@@ -62,7 +63,7 @@ def separation(spread: Spread, n: float, valid: bool = True) -> Separation:
     """
     model, values = spread.model, flattened(spread.model)
     classes = np.flatnonzero(~model.noise)
-    resolution = 1 / (n * model.proportions.weights[classes]).clip(1)
+    resolution = 1 / (n * model.shares[classes]).clip(1)
     compared, unseen, found = dict(_compared(spread)), blank(model), []
     for name in modelled(model):
         at = compared[name][classes]
@@ -95,7 +96,7 @@ def _compared(spread: Spread) -> Iterator[tuple[Hashable, Integers]]:
     of extra zeros. Where one finite effect moves all the levels of a column, they are that effect.
     """
     model = spread.model
-    for (term, schema), own in zip(model.described[1:], places(model)[1:], strict=True):
+    for (term, schema), own in zip(model.described, places(model)[1:], strict=True):
         groups = {group.name: _by_column(group, at) for group, at in own}
         first = own[0][0]
         for name in names(schema.of_kind(term.kind)):

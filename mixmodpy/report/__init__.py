@@ -1,1 +1,1 @@
-"""Summaries and plots, made from models and tables."""
+"""The report for a paper: a page, with its figures and tables."""

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from mixmodpy.report.headings import cell_text, headed
 from mixmodpy.report.pictures import Picture
+from mixmodpy.results.headings import cell_text, headed
 
 MOST_ROWS = 2000  # of a table
 MOST_OPEN = 40  # rows, beyond which a table is folded until it is clicked

@@ -11,9 +11,10 @@ import pandas as pd
 from pandas.api import types
 
 from mixmodpy.estimators import validation
+from mixmodpy.frames.encoding import as_frame
+from mixmodpy.notes import listing
 from mixmodpy.tables.arrays import Codes, Integers
-from mixmodpy.tables.encoding import as_frame
-from mixmodpy.tables.schema import ColumnTypes, Schema, listing
+from mixmodpy.tables.schema import ColumnTypes, Schema
 
 DATA_TYPES = ("quantitative", "qualitative", "composite")
 

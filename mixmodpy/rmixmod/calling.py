@@ -10,8 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 from sklearn.exceptions import ConvergenceWarning
 
 from mixmodpy.estimators.core import Core
-from mixmodpy.tables.cautions import warn
-from mixmodpy.tables.schema import listing
+from mixmodpy.notes import listing, warn
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -9,6 +9,8 @@ from mixmodpy.engine.tasks import run_tasks
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.fitting import fit_with, pooled_model
 from mixmodpy.estimators.mixture import Mixture
+from mixmodpy.frames.alignment import in_order_of
+from mixmodpy.frames.encoding import training_table
 from mixmodpy.rmixmod.arguments import (
     as_data,
     as_list,
@@ -27,8 +29,6 @@ from mixmodpy.rmixmod.strategy import (
     engine_strategy,
     estimator_settings,
 )
-from mixmodpy.tables.alignment import in_order_of
-from mixmodpy.tables.encoding import training_table
 
 SMOOTHING = 1.0  # Rmixmod adds 1 / m_j to the count of each level
 

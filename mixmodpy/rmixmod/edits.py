@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixmodpy.families.model import Model
+from mixmodpy.model.model import Model
 
 EDITED = "The parameters were edited. The likelihood, the criteria and the classes are the fit's."
 

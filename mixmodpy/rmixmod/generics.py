@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from mixmodpy.report import summary as summaries
-from mixmodpy.report.summary import Summary
+from mixmodpy.results import summary as summaries
+from mixmodpy.results.summary import Summary
 from mixmodpy.rmixmod.arguments import as_list, r_whole
 from mixmodpy.rmixmod.calling import partial_names
 

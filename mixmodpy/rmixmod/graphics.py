@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.report import style
-from mixmodpy.report.view import MOST_POINTS, View
+from mixmodpy.plots import style
+from mixmodpy.plots.view import MOST_POINTS, View
 from mixmodpy.rmixmod.arguments import as_list, r_whole
 from mixmodpy.tables.arrays import Integers
 from mixmodpy.tables.table import Table

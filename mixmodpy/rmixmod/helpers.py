@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from mixmodpy.frames.encoding import as_frame
+from mixmodpy.frames.positional import positional
 from mixmodpy.rmixmod.arguments import as_data, is_numeric
 from mixmodpy.rmixmod.calling import partial_names
 from mixmodpy.tables.arrays import Floats, Integers
-from mixmodpy.tables.encoding import as_frame
-from mixmodpy.tables.positional import positional
 
 
 def isQualitative(x: Any) -> bool:

@@ -21,8 +21,11 @@ from mixmodpy.estimators.error_rates import (
     double_cross_validation,
     fold_count,
 )
-from mixmodpy.report.classification import error_rate
-from mixmodpy.report.summary import Summary
+from mixmodpy.frames.alignment import in_order_of
+from mixmodpy.frames.labelled import LabelledTable, labelled_table
+from mixmodpy.frames.positional import positional
+from mixmodpy.results.classification import error_rate
+from mixmodpy.results.summary import Summary
 from mixmodpy.rmixmod.arguments import (
     as_data,
     as_list,
@@ -37,9 +40,6 @@ from mixmodpy.rmixmod.generics import Summarised
 from mixmodpy.rmixmod.graphics import drawing, entitle
 from mixmodpy.rmixmod.models import SETTINGS, model_list
 from mixmodpy.rmixmod.results import Mixmod, MixmodResults, best_first, picture, trace_level, traced
-from mixmodpy.tables.alignment import in_order_of
-from mixmodpy.tables.labelled import LabelledTable, labelled_table
-from mixmodpy.tables.positional import positional
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

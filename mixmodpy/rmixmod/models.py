@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar
 
 from mixmodpy.estimators import validation
-from mixmodpy.families.multinomial import MULTINOMIALS
-from mixmodpy.families.structures import MIXMOD_NAMES
-from mixmodpy.families.subspace import SUBSPACES
-from mixmodpy.report.summary import Summary
+from mixmodpy.model.terms.categorical.multinomial import MULTINOMIALS
+from mixmodpy.model.terms.continuous.structures import MIXMOD_NAMES
+from mixmodpy.model.terms.continuous.subspace import SUBSPACES
+from mixmodpy.results.summary import Summary
 from mixmodpy.rmixmod.arguments import as_list
 from mixmodpy.rmixmod.calling import partial_names
 from mixmodpy.rmixmod.generics import Summarised

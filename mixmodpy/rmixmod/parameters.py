@@ -9,14 +9,14 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from mixmodpy.families import checks
-from mixmodpy.families.base import Family
-from mixmodpy.families.gaussian import Continuous, Gaussian
-from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import Categorical, Multinomial
-from mixmodpy.families.proportions import Proportions
-from mixmodpy.families.subspace import Subspace
-from mixmodpy.report.summary import Summary
+from mixmodpy.model import checks
+from mixmodpy.model.family import Family
+from mixmodpy.model.latent.proportions import Proportions
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.categorical.multinomial import Categorical, Multinomial
+from mixmodpy.model.terms.continuous.gaussian import Continuous, Gaussian
+from mixmodpy.model.terms.continuous.subspace import Subspace
+from mixmodpy.results.summary import Summary
 from mixmodpy.rmixmod.calling import partial_names
 from mixmodpy.rmixmod.edits import unchanged
 from mixmodpy.rmixmod.generics import Summarised
@@ -161,16 +161,16 @@ class CompositeParameter(Parameter):
 def parameters_of(model: Model) -> Parameter:
     if (law := model.find(Subspace)) is not None:
         a = np.where(law.axes.any(axis=2), law.variances, np.nan)
-        slots = model.proportions.weights, law.means, law.dimensions, law.axes, a, law.noise
+        slots = model.shares, law.means, law.dimensions, law.axes, a, law.noise
         return SubspaceParameter(*map(np.array, slots), nbFreeParam=model.n_parameters)
     if not model.schema.categorical:
         return _gaussian_parameters(model)
     if not model.schema.continuous:
         return _multinomial_parameters(model)
     return CompositeParameter(
-        model.proportions.weights.copy(),
-        _gaussian_parameters(replace(model, families=(model.family(Continuous),))),
-        _multinomial_parameters(replace(model, families=(model.family(Categorical),))),
+        model.shares.copy(),
+        _gaussian_parameters(replace(model, terms=(model.family(Continuous),))),
+        _multinomial_parameters(replace(model, terms=(model.family(Categorical),))),
         nbFreeParam=model.n_parameters,
     )
 
@@ -223,7 +223,7 @@ def _subspace_model(parameter: SubspaceParameter, fitted: Model) -> Model:
 def _gaussian_parameters(model: Model) -> GaussianParameter:
     law = model.family(Continuous)
     return GaussianParameter(
-        model.proportions.weights.copy(),
+        model.shares.copy(),
         law.means.copy(),
         law.matrices().copy(),
         nbFreeParam=model.n_parameters,
@@ -237,7 +237,7 @@ def _multinomial_parameters(model: Model) -> MultinomialParameter:
         scatter[:, j, : factor[j]] = margin
     center = scatter.argmax(axis=2) + 1
     return MultinomialParameter(
-        model.proportions.weights.copy(),
+        model.shares.copy(),
         center,
         _flip(scatter, center),
         factor,

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from mixmodpy.report import numeric_plots
-from mixmodpy.report.profiles import profiles
-from mixmodpy.report.view import View
+from mixmodpy.plots import numeric as numeric_plots
+from mixmodpy.plots.profiles import profiles
+from mixmodpy.plots.view import View
 from mixmodpy.rmixmod.arguments import pick_columns
 from mixmodpy.rmixmod.calling import partial_names
 from mixmodpy.rmixmod.graphics import drawing, label_panels, relabel

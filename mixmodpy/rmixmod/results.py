@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.criteria.information import rank_of
-from mixmodpy.engine.fitting import FitError
 from mixmodpy.estimators import validation
-from mixmodpy.report.describe import class_index, parameter_tables
-from mixmodpy.report.numeric_plots import histograms
-from mixmodpy.report.overview import correspondence_map, overview
-from mixmodpy.report.profiles import profiles
-from mixmodpy.report.summary import Summary
-from mixmodpy.report.view import View
+from mixmodpy.frames.positional import positional
+from mixmodpy.plots.numeric import histograms
+from mixmodpy.plots.overview import correspondence_map, overview
+from mixmodpy.plots.profiles import profiles
+from mixmodpy.plots.view import View
+from mixmodpy.results.describe import class_index, parameter_tables
+from mixmodpy.results.summary import Summary
 from mixmodpy.rmixmod.arguments import as_data, level_counts, map_axes, pick_columns, r_whole
 from mixmodpy.rmixmod.calling import partial_names
 from mixmodpy.rmixmod.edits import EDITED, with_model
@@ -27,8 +27,8 @@ from mixmodpy.rmixmod.generics import Summarised
 from mixmodpy.rmixmod.graphics import drawing, entitle, label_panels
 from mixmodpy.rmixmod.models import ModelList
 from mixmodpy.rmixmod.parameters import Parameter, edited_model, parameters_of
+from mixmodpy.search.fitting import FitError
 from mixmodpy.tables.arrays import Floats
-from mixmodpy.tables.positional import positional
 from mixmodpy.tables.schema import names
 
 if TYPE_CHECKING:

@@ -10,18 +10,18 @@ from typing import Any
 
 import pandas as pd
 
-from mixmodpy.engine import strategy as engine
 from mixmodpy.engine._loop import Rule
-from mixmodpy.engine._sweep import Algorithm
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.warm_start import start_from_labels, start_from_model
-from mixmodpy.families.model import Model
-from mixmodpy.report.summary import Summary
+from mixmodpy.model.latent._latent import Algorithm
+from mixmodpy.model.model import Model
+from mixmodpy.notes import warn
+from mixmodpy.results.summary import Summary
 from mixmodpy.rmixmod.arguments import as_list, given_seed, r_whole
 from mixmodpy.rmixmod.calling import partial_names
 from mixmodpy.rmixmod.generics import Summarised
 from mixmodpy.rmixmod.parameters import model_of
-from mixmodpy.tables.cautions import warn
+from mixmodpy.search import strategy as engine
 from mixmodpy.tables.table import Table
 
 RANDOM_INITS = {

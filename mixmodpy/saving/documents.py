@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from mixmodpy.families.checks import require
+from mixmodpy.model.checks import require
 from mixmodpy.saving.migrations import upgraded
 from mixmodpy.saving.writing import write_estimator
 from mixmodpy.tables.reading.missing import Code

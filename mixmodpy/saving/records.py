@@ -11,13 +11,13 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from mixmodpy.engine.fitting import Fit
-from mixmodpy.families.base import Family
-from mixmodpy.families.checks import require
-from mixmodpy.families.model import Model
-from mixmodpy.families.terms import tagged
-from mixmodpy.inference.findings import Findings
+from mixmodpy.fitted.findings import Findings
+from mixmodpy.model.checks import require
+from mixmodpy.model.family import Family
+from mixmodpy.model.model import Model
+from mixmodpy.model.request import tagged
 from mixmodpy.saving.values import decode
+from mixmodpy.search.fitting import Fit
 from mixmodpy.tables.arrays import Codes, Floats, Integers
 from mixmodpy.tables.schema import KINDS, Schema, names
 
@@ -126,15 +126,15 @@ def _check_schema(schema: Schema) -> None:
 def _check_model(model: Model) -> None:
     schema = model.schema
     covered: list[Hashable] = []
-    for term in model.families:
+    for term in model.terms:
         known = names(schema.of_kind(getattr(term, "kind", "")))
         own = known if term.columns is None else term.columns
         require(own and set(own) <= set(known), "a law must have columns of its type")
         covered += own
     needed = [column.name for column in schema.columns if column.kind != "constant"]
     once = 0 < len(covered) == len(needed) and set(covered) == set(needed)
-    require(once and model.proportions.columns is None, "there must be one law for each column")
-    if (design := model.proportions.covariates) is not None:
+    require(once and model.latent.columns is None, "there must be one law for each column")
+    if (design := model.latent.covariates) is not None:
         _check_schema(design.schema)
     for factor, own_schema in model.described:
         require(factor.n_classes == model.n_classes > 0, "the laws differ in their classes")

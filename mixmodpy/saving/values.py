@@ -17,9 +17,9 @@ from uuid import UUID
 import numpy as np
 import pandas as pd
 
-from mixmodpy.families.base import Family
-from mixmodpy.families.checks import require
-from mixmodpy.families.terms import Term
+from mixmodpy.model.checks import require
+from mixmodpy.model.family import Family
+from mixmodpy.model.request import Term
 
 _INTEGERS = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
 _MOMENTS = [f"datetime64[{unit}]" for unit in ("D", "s", "ms", "us", "ns")]

@@ -1,1 +1,1 @@
-"""Tables: typing, encoding, files and data sets."""
+"""Encoded rows, their units and their design, as the engine reads them."""

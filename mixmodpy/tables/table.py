@@ -14,9 +14,8 @@ from scipy.special import gammaln
 from mixmodpy.tables._patterns import count_levels, find_patterns
 from mixmodpy.tables.arrays import Codes, Floats, Integers, padded
 from mixmodpy.tables.crossings import Crossings, cross
-from mixmodpy.tables.design import Design
 from mixmodpy.tables.sampling import Sampling
-from mixmodpy.tables.schema import Schema
+from mixmodpy.tables.schema import Design, Schema
 
 MOST_SORTED = 50_000
 
@@ -35,6 +34,13 @@ class Tallies(NamedTuple):
     counts: Floats
     observed: Floats
     log_factorials: Floats
+
+
+class Units(NamedTuple):
+    """Rows that belong together, such as a person's visits. They follow each other in a table."""
+
+    starts: Integers
+    heads: Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +72,10 @@ class Table:
         The position of each row's group in ``schema.groups``.
     design_effect : float, optional
         In a survey, how many of its rows tell as much as one independent row.
+    given : ndarray of shape (n_terms, n_rows), optional
+        The regressors of the terms, in their own units, as ``schema.given`` describes them.
+    units : Units, optional
+        Without them, each row is a unit.
     memo : dict
         Results that the fits of one search share.
     """
@@ -84,6 +94,8 @@ class Table:
     sampling: Sampling | None = None
     groups: Codes | None = None
     design_effect: float | None = None
+    given: Floats | None = None
+    units: Units | None = None
     memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -95,14 +107,54 @@ class Table:
 
     @cached_property
     def total_weight(self) -> float:
-        """The n of the criteria."""
+        """Of the rows. That of the ``heads`` is the n of the criteria."""
         return float(self.weights.sum())
+
+    @property
+    def heads(self) -> Table:
+        """A row for each unit, with its weight, its covariates and its place in any survey."""
+        return self if self.units is None else self.units.heads
+
+    @property
+    def unit_starts(self) -> Integers:
+        """Where the rows of each unit start, and those of the last end."""
+        return np.arange(self.n_rows + 1) if self.units is None else self.units.starts
+
+    def in_units(self, numbers: Integers) -> Table:
+        """Rows as they were given, brought together by the number of their unit, from 0.
+
+        A unit has the weight, the covariates and the group of its first row.
+        """
+        heads = self.take(np.unique(numbers, return_index=True)[1])
+        ranks = np.argsort(by_weight := np.argsort(heads.weights == 0, kind="stable"))
+        order = np.argsort(ranks[numbers], kind="stable")
+        starts = np.searchsorted(ranks[numbers][order], np.arange(heads.n_rows + 1))
+        heads = replace(heads.take(by_weight), origin=ranks, given_weights=heads.weights)
+        rows = replace(self.take(order), units=Units(starts, heads))
+        return replace(rows, origin=np.argsort(order), given_weights=self.weights, index=self.index)
+
+    def take_units(self, units: Integers, weights: Floats | None = None) -> Table:
+        """Some whole units, as a table of their own; if ``weights`` are given, with those."""
+        heads = self.heads.take(units)
+        heads = heads if weights is None else replace(heads, weights=weights)
+        if self.units is None:
+            return heads
+        sizes = np.diff(self.units.starts)[units]
+        starts = np.append(0, sizes.cumsum())
+        rows = self.take(
+            np.arange(starts[-1]) + (self.units.starts[units] - starts[:-1]).repeat(sizes)
+        )
+        return replace(rows, weights=heads.weights.repeat(sizes), units=Units(starts, heads))
+
+    def by_unit(self, values: Floats) -> Floats:
+        """Each unit's total of the values (n_rows, ...) of its rows."""
+        return values if self.units is None else np.add.reduceat(values, self.units.starts[:-1])
 
     @property
     def parameter_price(self) -> float:
         """What a parameter must gain in log-likelihood to pay for itself under BIC."""
         effect = self.design_effect or 1.0
-        return effect * math.log(max(self.total_weight / effect, 2)) / 2
+        return effect * math.log(max(self.heads.total_weight / effect, 2)) / 2
 
     @cached_property
     def effective(self) -> Table:
@@ -141,7 +193,7 @@ class Table:
         return self.groups
 
     def take(self, rows: Integers) -> Table:
-        """Some rows, as a table of their own."""
+        """Some rows, as a table of their own in which each is a unit."""
         return Table(
             self.schema,
             self.continuous.take(rows, axis=1),
@@ -153,6 +205,7 @@ class Table:
             design=self.design,
             groups=None if self.groups is None else self.groups[rows],
             design_effect=self.design_effect,
+            given=None if self.given is None else self.given.take(rows, axis=1),
         )
 
     def collapsed(self) -> Table:
@@ -161,8 +214,10 @@ class Table:
         Up to MOST_SORTED of them are put in an order that ignores the order of rows and columns,
         the coding of levels, and the units of numbers. So a seed picks the same starts however
         the data were laid out. More stay in order of appearance, as sorting would cost as much as
-        many iterations. The rows of a group come together.
+        many iterations. The rows of a group come together. Units stay as they are.
         """
+        if self.units is not None:
+            return self
         firsts, patterns = find_patterns(*self._keys())
         sampling = self.sampling if self.origin is None else None
         if len(firsts) == self.n_distinct == self.n_rows > MOST_SORTED and self.groups is None:
@@ -196,8 +251,13 @@ class Table:
     def _terms(self) -> Floats:
         return np.empty((0, self.n_rows)) if self.covariates is None else self.covariates
 
+    @property
+    def given_terms(self) -> Floats:
+        """The regressors, of which there may be none."""
+        return np.empty((0, self.n_rows)) if self.given is None else self.given
+
     def _keys(self) -> tuple[Any, Codes]:
-        others = [*self.counts, *self._terms]
+        others = [*self.counts, *self._terms, *self.given_terms]
         numbers = np.vstack([self.continuous, *others]) if others else self.continuous
         known = [codes for codes in (self.labels, self.groups) if codes is not None]
         codes = np.vstack([self.codes, *known]) if known else self.codes
@@ -206,7 +266,7 @@ class Table:
     def _remoteness(self) -> Floats:
         """How far each row lies from the average one, summed over columns."""
         total = np.zeros(self.n_rows)
-        for values in (*self.continuous, *self.counts, *self._terms):
+        for values in (*self.continuous, *self.counts, *self._terms, *self.given_terms):
             mean, variance = _moments(values, self.weights)
             # Off centre, so that values on either side of the mean do not tie.
             squares = np.square(values - (mean + 0.123456789 * np.sqrt(variance)))

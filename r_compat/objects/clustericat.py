@@ -11,10 +11,11 @@ import numpy as np
 from clustericat import ClustCat, ConditionalCorrelation, ParametersCat, ResultsCat
 from clustericat.results import model_at
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.families.model import Model
+from mixmodpy.model.model import Model
+from mixmodpy.notes import listing
 from mixmodpy.rmixmod.arguments import as_data
 from mixmodpy.tables.arrays import Floats
-from mixmodpy.tables.schema import Column, Schema, listing, names
+from mixmodpy.tables.schema import Column, Schema, names
 from mixmodpy.tables.table import Table
 from r_compat.bridge.values import S4, Tagged, bare, distinct_text, items, text
 from r_compat.objects import rows as data_rows

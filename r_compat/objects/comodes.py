@@ -9,10 +9,10 @@ import numpy as np
 from comodes import CoModesResults, ConditionalModes
 from comodes.family import Block, Modes, groups_of
 from comodes.results import _read_block, model_at
-from mixmodpy.families.model import Model
-from mixmodpy.families.proportions import Proportions
+from mixmodpy.frames.encoding import new_table
+from mixmodpy.model.latent.proportions import Proportions
+from mixmodpy.model.model import Model
 from mixmodpy.rmixmod.arguments import as_data
-from mixmodpy.tables.encoding import new_table
 from mixmodpy.tables.schema import Schema, names
 from mixmodpy.tables.table import Table
 from r_compat.bridge.values import S4, Tagged, items, row_names, text
@@ -84,7 +84,7 @@ def model_to_r(model: Model) -> dict[str, S4]:
         modes=Tagged(law.n_modes.astype(float), {"dimnames": margins}),
     )
     alpha = [[_block_to_r(block, schema) for block in law.blocks(k)] for k in classes]
-    param = s4("CoModesParam", proportions=model.proportions.weights, alpha=alpha)
+    param = s4("CoModesParam", proportions=model.shares, alpha=alpha)
     return {"model": structure, "param": param}
 
 

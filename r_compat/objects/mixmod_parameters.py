@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mixmodpy.families.base import Family
-from mixmodpy.families.gaussian import Gaussian
-from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import Multinomial
-from mixmodpy.families.structures import MIXMOD_NAMES
+from mixmodpy.model.family import Family
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.categorical.multinomial import Multinomial
+from mixmodpy.model.terms.continuous.gaussian import Gaussian
+from mixmodpy.model.terms.continuous.structures import MIXMOD_NAMES
 from mixmodpy.rmixmod.arguments import as_list, data_type, level_counts
 from mixmodpy.rmixmod.models import SETTINGS, GaussianModel, ModelList
 from mixmodpy.rmixmod.parameters import (
@@ -38,7 +38,7 @@ def model_name(model: Model) -> str | None:
     """The name of a model in Rmixmod, or None if Rmixmod does not have it."""
     if not made_of(model, Gaussian, Multinomial):
         return None
-    parts = ["p" if model.proportions.equal else "pk"]
+    parts = ["p" if model.latent.is_equal else "pk"]
     if levels := model.find(Multinomial):
         parts.append(levels.model)
     if law := model.find(Gaussian):
@@ -85,7 +85,7 @@ def _parameter(parameter: Any, model: Model) -> S4:
 
 
 def _part(model: Model, kind: type[Family]) -> Model:
-    return replace(model, families=(model.family(kind),))
+    return replace(model, terms=(model.family(kind),))
 
 
 def parameters_from_r(stored: S4) -> Parameter:
@@ -119,7 +119,7 @@ def with_parameters(model: Model, parameter: Any) -> Model:
         shares = np.where(places == np.asarray(part.center)[..., None] - 1, 1 - scatter, scatter)
         kept = np.ascontiguousarray(shares[:, places < m[:, None]])
         families.append(replace(levels, probabilities=kept))
-    return with_proportions(replace(model, families=tuple(families)), parameter.proportions)
+    return with_proportions(replace(model, terms=tuple(families)), parameter.proportions)
 
 
 def models_to_r(models: ModelList) -> S4:

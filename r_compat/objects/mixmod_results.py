@@ -10,21 +10,21 @@ import pandas as pd
 
 from mixmodpy import MixmodDAResults, MixmodResults, Mixture, MixtureClassifier
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.families.base import Family
-from mixmodpy.families.gaussian import Gaussian
-from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import Multinomial
-from mixmodpy.families.proportions import Proportions
-from mixmodpy.families.structures import structure_code
-from mixmodpy.families.subspace import Subspace
-from mixmodpy.report.classification import confusion_frame, tally
+from mixmodpy.frames.labelled import LabelledTable
+from mixmodpy.frames.positional import positional
+from mixmodpy.model.family import Family
+from mixmodpy.model.latent.proportions import Proportions
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.categorical.multinomial import Multinomial
+from mixmodpy.model.terms.continuous.gaussian import Gaussian
+from mixmodpy.model.terms.continuous.structures import structure_code
+from mixmodpy.model.terms.continuous.subspace import Subspace
+from mixmodpy.results.classification import confusion_frame, tally
 from mixmodpy.rmixmod.arguments import data_type
 from mixmodpy.rmixmod.cluster import SMOOTHING
 from mixmodpy.rmixmod.models import SETTINGS
 from mixmodpy.rmixmod.parameters import CompositeParameter, GaussianParameter
 from mixmodpy.rmixmod.results import NO_ERROR
-from mixmodpy.tables.labelled import LabelledTable
-from mixmodpy.tables.positional import positional
 from mixmodpy.tables.schema import Column, Schema
 from mixmodpy.tables.table import Table
 from r_compat.bridge.values import S4, text

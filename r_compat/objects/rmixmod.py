@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy import MixmodCluster, MixmodLearn, MixmodPredict, MixmodResults
+from mixmodpy.frames.encoding import as_frame
+from mixmodpy.frames.labelled import LabelledTable
 from mixmodpy.rmixmod.arguments import as_data, level_counts, r_column_types
 from mixmodpy.rmixmod.models import model_list
 from mixmodpy.rmixmod.results import Mixmod
-from mixmodpy.tables.encoding import as_frame
-from mixmodpy.tables.labelled import LabelledTable
 from mixmodpy.tables.schema import names
 from mixmodpy.tables.table import Table
 from r_compat.bridge.values import S4, Tagged, bare, distinct_text, items, numbers, text

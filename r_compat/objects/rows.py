@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import entr
 
+from mixmodpy.frames.encoding import as_frame, training_table
+from mixmodpy.frames.positional import PositionalFrame
+from mixmodpy.notes import listing
 from mixmodpy.tables.arrays import Floats
-from mixmodpy.tables.encoding import as_frame, training_table
-from mixmodpy.tables.positional import PositionalFrame
-from mixmodpy.tables.schema import Column, Schema, listing
+from mixmodpy.tables.schema import Column, Schema
 from mixmodpy.tables.table import Table
 from r_compat.bridge.values import S4
 

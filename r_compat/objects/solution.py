@@ -9,13 +9,13 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from mixmodpy.criteria.information import penalised_criteria
-from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.estimators.mixture import Mixture
-from mixmodpy.families.gaussian import Gaussian
-from mixmodpy.families.model import Model
-from mixmodpy.families.proportions import Proportions
+from mixmodpy.model.latent.proportions import Proportions
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.continuous.gaussian import Gaussian
 from mixmodpy.saving.records import Record
+from mixmodpy.search.fitting import Fit
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
 
@@ -70,13 +70,13 @@ def made_of(model: Model, *laws: type) -> bool:
     """Whether the model has only these laws, and no prior on its matrices."""
     gaussian = model.find(Gaussian)
     plain = gaussian is None or gaussian.prior is None
-    return plain and all(type(family) in laws for family in model.families)
+    return plain and all(type(family) in laws for family in model.terms)
 
 
 def with_proportions(model: Model, weights: Any) -> Model:
     """The model with these proportions, even where it says that they are equal."""
     shares = np.array(weights, dtype=float).ravel()
-    return replace(model, proportions=Proportions(shares, model.proportions.equal))
+    return replace(model, latent=Proportions(shares, model.latent.is_equal))
 
 
 def came_from_r(estimator: Any) -> bool:

@@ -9,11 +9,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mixmodpy.engine.fitting import FitError, check_enough_rows
 from mixmodpy.estimators import validation
-from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import Categorical
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.categorical.multinomial import Categorical
 from mixmodpy.rmixmod.arguments import given_seed
+from mixmodpy.search.fitting import FitError, check_enough_rows
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
 from r_compat.bridge.process import RError, call
@@ -211,7 +211,7 @@ def with_smoothing(model: Model, smoothing: float | None) -> Model:
         smooths = smoothing is not None and hasattr(law, "smoothing")
         return replace(law, smoothing=smoothing) if smooths else law
 
-    return replace(model, families=tuple(map(changed, model.families)))
+    return replace(model, terms=tuple(map(changed, model.terms)))
 
 
 def smoothing_of(model: Model) -> float | None:

@@ -11,8 +11,8 @@ import pandas as pd
 from clustericat import ClustCat, ConditionalCorrelation, ResultsCat
 from clustericat.estimator import PATIENCE_PER_COLUMN
 from clustericat.family import CorrelatedBlocks
-from mixmodpy.families.model import Model
-from mixmodpy.tables.schema import listing
+from mixmodpy.model.model import Model
+from mixmodpy.notes import listing
 from mixmodpy.tables.table import Table
 from r_compat.bridge.process import call
 from r_compat.objects import clustericat as objects

@@ -9,7 +9,7 @@ from sklearn.base import clone
 
 from comodes import CoModesResults, ConditionalModes
 from comodes.family import Modes
-from mixmodpy.families.model import Model
+from mixmodpy.model.model import Model
 from mixmodpy.tables.table import Table
 from r_compat.bridge.process import call
 from r_compat.objects import comodes as objects

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import Multinomial
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.categorical.multinomial import Multinomial
 from r_compat.bridge.values import numbers
 from r_compat.objects.solution import Solution, made_of, with_proportions
 from r_compat.peers.base import MOST_ITERATIONS, TIGHT, Peer, Subject, with_smoothing
@@ -22,7 +22,7 @@ class LatentClassPeer(Peer):
         model = subject.model
         if not made_of(model, Multinomial):
             return "is a peer for the latent class model alone"
-        if model.family(Multinomial).model != "Ekjh" or model.proportions.equal:
+        if model.family(Multinomial).model != "Ekjh" or model.latent.is_equal:
             return "has no constrained latent class models"
         if subject.rows.labels is not None:
             return "takes no known labels"
@@ -50,7 +50,7 @@ class LatentClassPeer(Peer):
         settings = {"k": model.n_classes, "tol": TIGHT, "size": size, "cap": MOST_ITERATIONS}
         found = self._on_rows("fit", **settings, **arguments)
         law = replace(model.family(Multinomial), probabilities=np.array(found["probs"], order="C"))
-        model = with_proportions(replace(model, families=(law,)), found["pro"])
+        model = with_proportions(replace(model, terms=(law,)), found["pro"])
         figures = {"parameters": found["df"].item(), "BIC": found["bic"].item()}
         return self._checked(Solution(model, found["loglik"].item(), found["z"], figures))
 
@@ -65,4 +65,4 @@ class PoLCA(LatentClassPeer):
 
 def _parameters(model: Model) -> dict[str, Any]:
     margins = model.family(Multinomial).margins(model.schema)
-    return {"pro": model.proportions.weights, "probs": margins}
+    return {"pro": model.shares, "probs": margins}

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mixmodpy.families.gaussian import Gaussian
-from mixmodpy.families.model import Model
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.continuous.gaussian import Gaussian
 from r_compat.objects.solution import Solution, made_of, with_proportions
 from r_compat.peers.base import MOST_ITERATIONS, TIGHT, Peer, Subject
 
@@ -52,7 +52,7 @@ class Mclust(Peer):
             function,
             x=self.rows.continuous.T,
             model=law.structure if d > 1 else law.structure[0],
-            equal=model.proportions.equal,
+            equal=model.latent.is_equal,
             tol=TIGHT,
             cap=MOST_ITERATIONS,
             **arguments,
@@ -60,7 +60,7 @@ class Mclust(Peer):
         loglik = found["loglik"].item()
         self._checked(Solution(model, loglik))
         fitted = Gaussian(found["mean"].reshape(k, d), found["sigma"].reshape(k, d, d))
-        model = replace(model, families=(law.started_from(fitted, np.arange(d)),))
+        model = replace(model, terms=(law.started_from(fitted, np.arange(d)),))
         figures = {"parameters": found["df"].item(), "BIC": -found["bic"].item()}
         shares = found["z"].reshape(k, -1).T
         return Solution(with_proportions(model, found["pro"]), loglik, shares, figures)
@@ -68,4 +68,4 @@ class Mclust(Peer):
 
 def _parameters(model: Model) -> dict[str, Any]:
     law = model.family(Gaussian)
-    return {"pro": model.proportions.weights, "mean": law.means.T, "sigma": law.matrices().T}
+    return {"pro": model.shares, "mean": law.means.T, "sigma": law.matrices().T}

@@ -12,7 +12,7 @@ from mixmodpy import MixmodResults, Mixture, mixmodStrategy
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.estimators import validation
 from mixmodpy.estimators.warm_start import start_from_labels
-from mixmodpy.families.model import Model
+from mixmodpy.model.model import Model
 from mixmodpy.rmixmod.cluster import SMOOTHING
 from mixmodpy.rmixmod.parameters import parameters_of
 from mixmodpy.rmixmod.results import NO_ERROR
@@ -105,7 +105,7 @@ class Rmixmod(Peer):
 
     @property
     def takes_starts(self) -> bool:
-        return len(self.subject.model.families) == 1  # composite parameters make it fail
+        return len(self.subject.model.terms) == 1  # composite parameters make it fail
 
     def evaluate(self, model: Model) -> Solution:
         estimator = adopt(Mixture(), model, 0.0, None)

@@ -17,11 +17,10 @@ from mixmodpy.rmixmod.arguments import as_list, data_type, given_seed, known_cla
 from mixmodpy.rmixmod.results import NO_ERROR, Mixmod
 from mixmodpy.rmixmod.strategy import checked_strategy, estimator_settings
 from mixmodpy.tables.table import Table
-from r_compat.objects.solution import Solution, came_from_r
+from r_compat.objects.solution import ROUNDING, Solution, came_from_r
 from r_compat.peers.base import Subject
 from r_compat.validation.rows import (
     FAILED,
-    ROUNDING,
     Row,
     equal,
     figure_rows,

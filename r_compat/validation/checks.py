@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from mixmodpy.criteria.information import criteria_on
-from mixmodpy.engine.fitting import fit_labelled
-from mixmodpy.families.model import Model
+from mixmodpy.model.model import Model
+from mixmodpy.search.strategy import fit_labelled
 from r_compat.bridge.process import RError
-from r_compat.objects.solution import Solution, came_from_r, count_in_r
+from r_compat.objects.solution import ROUNDING, Solution, came_from_r, count_in_r
 from r_compat.peers.base import Peer, smoothing_of, with_smoothing
 from r_compat.validation import faults, ours
 from r_compat.validation.rows import (
@@ -20,7 +20,6 @@ from r_compat.validation.rows import (
     FAILED,
     FREE_PARAMETERS,
     LOOSE,
-    ROUNDING,
     Row,
     aligned,
     equal,

@@ -11,8 +11,8 @@ import numpy as np
 
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.estimators import validation
-from mixmodpy.families.model import Model
-from mixmodpy.tables.encoding import new_table
+from mixmodpy.frames.encoding import new_table
+from mixmodpy.model.model import Model
 from mixmodpy.tables.schema import Schema
 from mixmodpy.tables.table import Table
 from r_compat.objects.rows import coded, modelled

@@ -8,8 +8,8 @@ from typing import Any
 
 from mixmodpy import __version__
 from mixmodpy.estimators import validation
+from mixmodpy.notes import listing
 from mixmodpy.rmixmod.arguments import as_list
-from mixmodpy.tables.schema import listing
 from r_compat.availability import Availability, available
 from r_compat.objects.solution import Solution
 from r_compat.peers.base import Peer, Subject, r_seed

@@ -11,17 +11,17 @@ from dataclasses import replace
 import numpy as np
 
 from comodes.family import Modes
-from mixmodpy.engine.fitting import fit_labelled
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.families.gaussian import Gaussian
-from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import Multinomial
-from mixmodpy.families.proportions import Proportions
+from mixmodpy.model.latent.proportions import Proportions
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.categorical.multinomial import Multinomial
+from mixmodpy.model.terms.continuous.gaussian import Gaussian
+from mixmodpy.search.strategy import fit_labelled
 from r_compat.objects.comodes_faults import LARGE_BLOCK
-from r_compat.objects.solution import Solution, with_proportions
+from r_compat.objects.solution import ROUNDING, Solution, with_proportions
 from r_compat.peers.base import Peer
 from r_compat.validation import ours
-from r_compat.validation.rows import CONVERGED, ROUNDING
+from r_compat.validation.rows import CONVERGED
 from r_compat.validation.structure import has_structure
 
 FREE_PROPORTIONS = (
@@ -59,7 +59,7 @@ def in_estimate(peer: Peer, mine: Solution, theirs: Solution, start: Model | Non
 
 def in_count(model: Model, count: float) -> str | None:
     """Why the number of parameters in an object of Rmixmod is wrong."""
-    hidden = len(model.families) > 1 and model.proportions.equal
+    hidden = len(model.terms) > 1 and model.latent.is_equal
     return (
         FREE_PROPORTIONS if hidden and count == model.n_parameters - model.n_classes + 1 else None
     )
@@ -101,7 +101,7 @@ def in_figures(peer: Peer, theirs: Solution) -> str | None:
 def in_prediction(peer: Peer, theirs: Solution) -> str | None:
     """Why R's class probabilities differ at the same parameters."""
     model = theirs.model
-    if peer.name != "Rmixmod" or len(model.families) < 2:
+    if peer.name != "Rmixmod" or len(model.terms) < 2:
         return None
     even = with_proportions(model, np.full(model.n_classes, 1 / model.n_classes))
     pairs = (even, theirs), (model, peer.subject.reported)
@@ -131,7 +131,7 @@ def _comodes_figures(peer: Peer, theirs: Solution) -> str | None:
     expected, found = (np.sort(one.family(Modes).masses) for one in (stepped, model))
     shown = (
         np.allclose(expected, found, rtol=0, atol=1e-9)
-        and np.allclose(stepped.proportions.weights, model.proportions.weights, rtol=0, atol=1e-9)
+        and np.allclose(stepped.shares, model.shares, rtol=0, atol=1e-9)
         and abs(mine.loglik - peer.evaluate(model).loglik) <= CONVERGED
     )
     # One class has its estimate after one step, so nothing lags.
@@ -194,12 +194,12 @@ def _same_means(mine: Model, theirs: Model) -> bool:
 def _with_hidden_proportions(peer: Peer, theirs: Solution) -> Model | None:
     """R's fit of a Heterogeneous_p model with estimated proportions, if those give R's figures."""
     model, rows, k = theirs.model, peer.rows, theirs.model.n_classes
-    if peer.name != "Rmixmod" or len(model.families) < 2 or not model.proportions.equal:
+    if peer.name != "Rmixmod" or len(model.terms) < 2 or not model.latent.is_equal:
         return None
     shares = np.array(theirs.probabilities)
     if rows.labels is not None:
         shares[rows.labels >= 0] = np.eye(k)[rows.labels[rows.labels >= 0]]
-    freed = replace(model, proportions=Proportions(rows.weights @ shares / rows.total_weight))
+    freed = replace(model, latent=Proportions(rows.weights @ shares / rows.total_weight))
     count = model.n_parameters - (k - 1)
     same = abs(Solution.of(freed, rows).loglik - theirs.loglik) <= peer.subject.slack
     return freed if same and theirs.figures.get("parameters", count) == count else None

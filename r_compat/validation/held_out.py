@@ -11,8 +11,8 @@ from mixmodpy.criteria.cross_validation import held_out_classes, keep_present_cl
 from mixmodpy.criteria.folds import Folds, split
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.estimators.error_rates import fold_count
-from mixmodpy.families.model import Model
-from mixmodpy.report.classification import tally
+from mixmodpy.model.model import Model
+from mixmodpy.results.classification import tally
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.table import Table
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from comodes.family import Modes
 from mixmodpy.engine._loop import Rule
-from mixmodpy.engine._sweep import Algorithm
-from mixmodpy.engine.fitting import fit_labelled, fit_model
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.engine.strategy import Stage, Strategy, random_starts
-from mixmodpy.families.gaussian import Gaussian
-from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import Multinomial
+from mixmodpy.engine.stages import Stage
+from mixmodpy.model.latent._latent import Algorithm
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.categorical.multinomial import Multinomial
+from mixmodpy.model.terms.continuous.gaussian import Gaussian
+from mixmodpy.search.strategy import Strategy, fit_labelled, fit_model, random_starts
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
 from r_compat.objects.solution import Solution, with_proportions
@@ -63,9 +63,9 @@ def search(model: Model, rows: Table, algorithm: str, seed: int) -> Solution:
         Gaussian.pooled(table, k, law.structure)
         if isinstance(law, Gaussian)
         else replace(law, probabilities=Multinomial.pooled(table, k).probabilities)  # type: ignore[call-arg]
-        for law in model.families
+        for law in model.terms
     )
-    pooled = with_proportions(replace(model, families=families), np.full(k, 1 / k))
+    pooled = with_proportions(replace(model, terms=families), np.full(k, 1 / k))
     stage = Stage(Algorithm[algorithm], MOST_ITERATIONS, accelerate=True)
     strategy = Strategy(random_starts("small_em"), (stage,), n_init=10)
     return Solution.of(fit_model(pooled, table, strategy, seed).model, rows)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mixmodpy.families.gaussian import Continuous
-from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import Categorical
-from mixmodpy.families.poisson import Poisson
-from mixmodpy.report import style
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.categorical.multinomial import Categorical
+from mixmodpy.model.terms.continuous.gaussian import Continuous
+from mixmodpy.model.terms.counts.counts import Counts
+from mixmodpy.plots import style
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
 from r_compat.objects.solution import Solution
@@ -88,10 +88,10 @@ def _profile(model: Model, reference: Model) -> tuple[list[str], Floats]:
     """Each class's standardised means and its level probabilities, as feature by class."""
     schema, labels, parts = model.schema, [], []
     reference = reference if reference.schema == schema else model
-    for kind, columns in ((Continuous, schema.continuous), (Poisson, schema.counts)):
+    for kind, columns in ((Continuous, schema.continuous), (Counts, schema.counts)):
         if columns:
             (centres, _), (middles, variances) = _moments(model, kind), _moments(reference, kind)
-            weights = reference.proportions.weights
+            weights = reference.shares
             middle = weights @ middles
             parts.append(
                 (centres - middle) / np.sqrt(weights @ (variances + (middles - middle) ** 2))
@@ -106,8 +106,8 @@ def _profile(model: Model, reference: Model) -> tuple[list[str], Floats]:
 
 
 def _moments(model: Model, kind: type) -> tuple[Floats, Floats]:
-    if kind is Poisson:
-        return model.family(Poisson).rates, model.family(Poisson).rates
+    if kind is Counts:
+        return model.family(Counts).rates, model.family(Counts).rates
     return model.family(Continuous).means, np.abs(model.family(Continuous).diagonals())
 
 

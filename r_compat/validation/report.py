@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from mixmodpy.report.summary import Summary
+from mixmodpy.results.summary import Summary
 from r_compat.validation.picture import Pair, side_by_side
 from r_compat.validation.rows import FAILED, NOT_RUN, PASSED, R_FAULT, Row
 

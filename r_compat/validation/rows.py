@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from mixmodpy.families.gaussian import Continuous
-from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import Categorical
-from mixmodpy.families.poisson import Poisson
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.categorical.multinomial import Categorical
+from mixmodpy.model.terms.continuous.gaussian import Continuous
+from mixmodpy.model.terms.counts.counts import Counts
+from mixmodpy.notes import plain
 from mixmodpy.rmixmod.arguments import as_list
 from mixmodpy.tables.arrays import Floats
-from mixmodpy.tables.schema import plain
 from r_compat.objects.solution import ROUNDING as ROUNDING
 from r_compat.objects.solution import Solution, best_order
 
@@ -162,7 +162,7 @@ def _parameters(
     def kept(kind: str) -> Any:
         return slice(None) if order is None else order[kind]
 
-    yield "proportions", model.proportions.weights, 1.0
+    yield "proportions", model.shares, 1.0
     if law := model.find(Continuous):
         columns = kept("continuous")
         spread = np.sqrt(np.abs(law.diagonals()))[:, columns]
@@ -172,6 +172,6 @@ def _parameters(
     if levels := model.find(Categorical):
         margins = np.hstack(levels.margins(model.schema))
         yield "level probabilities", margins[:, kept("categorical")], 1.0
-    if counts := model.find(Poisson):
+    if counts := model.find(Counts):
         rates = counts.rates[:, kept("count")]
         yield "rates (in s.d.)", rates, np.sqrt(rates) + 1e-12

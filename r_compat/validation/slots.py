@@ -27,26 +27,25 @@ from mixmodpy import (
     MultinomialParameter,
 )
 from mixmodpy.criteria.information import one_class_loglik
-from mixmodpy.engine.fitting import FitError
-from mixmodpy.families.gaussian import Continuous, Gaussian
-from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import Multinomial
-from mixmodpy.families.structures import structure_code
-from mixmodpy.families.subspace import Subspace
-from mixmodpy.report.classification import error_rate, tally
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.categorical.multinomial import Multinomial
+from mixmodpy.model.terms.continuous.gaussian import Continuous, Gaussian
+from mixmodpy.model.terms.continuous.structures import structure_code
+from mixmodpy.model.terms.continuous.subspace import Subspace
+from mixmodpy.results.classification import error_rate, tally
 from mixmodpy.rmixmod.arguments import data_type
 from mixmodpy.rmixmod.models import SETTINGS
 from mixmodpy.rmixmod.results import NO_ERROR
+from mixmodpy.search.fitting import FitError
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
 from r_compat.objects.rows import coded
-from r_compat.objects.solution import Solution, came_from_r, made_of
+from r_compat.objects.solution import ROUNDING, Solution, came_from_r, made_of
 from r_compat.peers.base import Subject
 from r_compat.validation import faults
 from r_compat.validation.held_out import HeldOut, held_out
 from r_compat.validation.rows import (
     FAILED,
-    ROUNDING,
     Row,
     equal,
     excused,
@@ -128,7 +127,7 @@ def _rmixmod(result: MixmodResults, subject: Subject) -> Iterator[Row]:
 
 def _name(model: Model) -> str | None:
     """Rmixmod's name for a structure, or ours for those that it lacks."""
-    settings: dict[str, Any] = {"equal_proportions": model.proportions.equal}
+    settings: dict[str, Any] = {"equal_proportions": model.latent.is_equal}
     if law := model.find(Gaussian):
         settings["covariance"] = law.structure
     if levels := model.find(Multinomial):
@@ -144,8 +143,8 @@ def _parameter_slots(slots: Any, model: Model, from_r: bool) -> Iterator[Row]:
     count = matches("nbFreeParam", slots.nbFreeParam, model.n_parameters, 0)
     yield from excused([count], lambda: faults.in_count(model, count.ours) if from_r else None)
     if isinstance(slots, CompositeParameter):
-        for part, law in zip((slots.g_parameter, slots.m_parameter), model.families, strict=True):
-            alone = replace(model, families=(law,))
+        for part, law in zip((slots.g_parameter, slots.m_parameter), model.terms, strict=True):
+            alone = replace(model, terms=(law,))
             yield matches("proportions of a part", part.proportions, slots.proportions, ROUNDING)
             yield from _parameter_slots(part, alone, from_r)
     elif isinstance(slots, GaussianParameter):

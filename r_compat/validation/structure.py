@@ -11,11 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mixmodpy.families.gaussian import Gaussian
-from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import Multinomial
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.categorical.multinomial import Multinomial
+from mixmodpy.model.terms.continuous.gaussian import Gaussian
 from mixmodpy.tables.arrays import Floats
-from r_compat.validation.rows import FAILED, ROUNDING, Row, equal, folded
+from r_compat.objects.solution import ROUNDING
+from r_compat.validation.rows import FAILED, Row, equal, folded
 
 # A variance is known only to within the rounding of the largest: this many ROUNDINGs of that.
 PRECISION = 1e-8
@@ -37,9 +38,9 @@ def has_structure(model: Model) -> bool:
 
 
 def _constraints(model: Model) -> Iterator[Row]:
-    weights = model.proportions.weights
+    weights = model.shares
     yield equal("sum of the proportions", weights.sum(), 1, ROUNDING)
-    if model.proportions.equal:
+    if model.latent.is_equal:
         yield equal("equal proportions", weights, 1 / len(weights), ROUNDING)
     for law, schema in model.described:
         if isinstance(law, Gaussian):

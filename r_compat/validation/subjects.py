@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from mixmodpy import MixtureClassifier
-from mixmodpy.report.classification import error_rate
+from mixmodpy.frames.survey import surveyed
+from mixmodpy.results.classification import error_rate
 from mixmodpy.rmixmod.arguments import as_data
-from mixmodpy.tables.survey import surveyed
 from mixmodpy.tables.table import Table
 from r_compat.objects.doors import best_of, door_of, fitted_estimator
 from r_compat.objects.rows import coded
@@ -61,7 +61,7 @@ def _reported(door: Any, result: Any, rows: Table | None) -> Solution:
 
 def _check_shapes(solution: Solution, n_classes: int, rows: Table | None) -> None:
     model, shares = solution.model, solution.probabilities
-    if any(factor.n_classes != n_classes for factor in model.factors):
+    if any(factor.n_classes != n_classes for factor in model.parts):
         raise ValueError(f"the parameters are not those of {n_classes} classes.")
     if rows is not None and shares is not None and shares.shape != (rows.n_rows, n_classes):
         raise ValueError(f"the class probabilities have the shape {shares.shape}.")

@@ -20,10 +20,10 @@ from mixmodpy.criteria.gibbs import open_sampler
 from mixmodpy.criteria.latent_classes import counts_in
 from mixmodpy.engine.tasks import current_stop
 from mixmodpy.estimators.laws import Laws
-from mixmodpy.families.model import Model
-from mixmodpy.families.multinomial import Multinomial
-from mixmodpy.families.proportions import Proportions
-from mixmodpy.tables.encoding import training_table
+from mixmodpy.frames.encoding import training_table
+from mixmodpy.model.latent.proportions import Proportions
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.categorical.multinomial import Multinomial
 
 SHORT = {"n_draws": 20, "n_samples": 100, "burn_in": 20, "thin": 2}
 TABLE_7 = {  # ICLbic, ICL, BIC, and ILbayes for R = 100 and S = 10,000

@@ -15,14 +15,14 @@ from comodes import CoModescluster, ConditionalModes
 from comodes._annealer import Annealer as ModesAnnealer
 from comodes.family import groups_of
 from comodes.starts import Structure, model_from_classes
+from mixmodpy.blocks.annealing import Peak
+from mixmodpy.blocks.completions import MOST_COMPLETIONS, completions_of
+from mixmodpy.blocks.ordering import Ordering
 from mixmodpy.engine._threads import Stop
-from mixmodpy.engine.annealing import Peak
-from mixmodpy.engine.completions import MOST_COMPLETIONS, completions_of
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.families.model import Model
-from mixmodpy.families.proportions import Proportions
-from mixmodpy.tables.encoding import training_table
-from mixmodpy.tables.ordering import Ordering
+from mixmodpy.frames.encoding import training_table
+from mixmodpy.model.latent.proportions import Proportions
+from mixmodpy.model.model import Model
 
 SHORT = {
     ConditionalModes: {"n_init": 2, "burn_in": 200, "n_draws": 200, "n_em_starts": 1},
@@ -77,7 +77,7 @@ def test_the_score_of_correlated_blocks_is_the_bic(missing):
     bare = np.tile(np.arange(6), (2, 1)), np.zeros((2, 6, 3))
     peak = cooled(CorrelationAnnealer(whole, 2, Stop()), whole, bare)
     model = model_at(peak, whole)
-    model.families[0].check(rows.schema)
+    model.terms[0].check(rows.schema)
     assert model.n_parameters > 19  # those of the latent class model
     assert peak.score == pytest.approx(half_bic(model, rows, 19), abs=0.1)
 

@@ -7,9 +7,9 @@ from input_checks import answers
 
 from comodes import ConditionalModes
 from mixmodpy import Mixture
-from mixmodpy.engine.completions import MOST_COMPLETIONS, completions_of
+from mixmodpy.blocks.completions import MOST_COMPLETIONS, completions_of
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.tables.encoding import training_table
+from mixmodpy.frames.encoding import training_table
 
 FRAME = answers(200, levels=(3, 3, 2, 2, 4, 2)).astype("category")
 

@@ -24,15 +24,15 @@ from mixmodpy import (
     mixmodGaussianModel,
 )
 from mixmodpy.engine._loop import Loop
-from mixmodpy.engine.geometry import Geometry
-from mixmodpy.engine.moves import Moves
 from mixmodpy.engine.posterior import open_sweeper
-from mixmodpy.engine.soundness import flaw_of
-from mixmodpy.engine.strategy import Stage
-from mixmodpy.families.laplace import AsymmetricLaplace
-from mixmodpy.families.precision import recorded_precision
+from mixmodpy.engine.stages import Stage
+from mixmodpy.frames.encoding import training_table
+from mixmodpy.model.terms.continuous.laplace import AsymmetricLaplace
+from mixmodpy.model.terms.continuous.precision import recorded_precision
 from mixmodpy.numerics.blas import one_blas_thread
-from mixmodpy.tables.encoding import training_table
+from mixmodpy.search.geometry import Geometry
+from mixmodpy.search.moves import Moves
+from mixmodpy.search.soundness import flaw_of
 
 hard = SimpleNamespace(**runpy.run_path(str(ROOT / "benchmarks" / "hard_cases.py")))
 SMALLER = {
@@ -68,8 +68,8 @@ def test_given_probabilities_give_the_weighted_estimates():
     with open_sweeper(kernel, table) as sweeper:
         Loop(sweeper).start(theta, t, 1, Stage(), 0)
     model = pooled.unpack(kernel, theta)
-    assert_allclose(model.proportions.weights, w @ t / w.sum())
-    for k, covariance in enumerate(model.factors[1].covariances):
+    assert_allclose(model.shares, w @ t / w.sum())
+    for k, covariance in enumerate(model.parts[1].covariances):
         assert_allclose(covariance, np.cov(x.T, aweights=w * t[:, k], bias=True))
 
 
@@ -199,7 +199,7 @@ def test_a_small_class_of_a_short_table_must_lie_far_away(size, gap, n_others, s
     X = np.random.default_rng(0).normal(size=(len(z), 2)) + np.outer(z, [gap, 0])
     model = Mixture(2, covariance="EII", init=z).fit(X).core.model
     flaw = flaw_of(model, training_table(X))
-    assert (flaw is not None and "lie close to the rest" in flaw.reason) == spurious
+    assert (flaw is not None and "lie close to the rest" in flaw.note) == spurious
 
 
 def test_the_largest_k_is_a_warning():

@@ -17,11 +17,11 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from mixmodpy import COVARIANCES, DynamicMixture, FitError, Mixture, ModelSearch, data, load
-from mixmodpy.engine._competition import Competition
-from mixmodpy.engine.dynamic import merge_superimposed
 from mixmodpy.engine.posterior import open_sweeper, posterior
-from mixmodpy.engine.review import Review, with_classes
-from mixmodpy.families.laplace import AsymmetricLaplace
+from mixmodpy.model.terms.continuous.laplace import AsymmetricLaplace
+from mixmodpy.search._competition import Competition
+from mixmodpy.search.dynamic import merge_superimposed
+from mixmodpy.search.review import Review, with_classes
 
 LAWS = ("gaussian", "student", "sal")
 COMPARED = "Numbers of classes compared, after short runs"
@@ -63,9 +63,9 @@ def test_the_competition_equals_its_twin(d):
 def test_a_sal_iteration_is_annealed_and_has_an_intermediate_e_step():
     x = blobs(60, 2, law="sal")[0] / [4, 1]
     fitted = Mixture(n_init=1, random_state=0).fit(x)
-    skewed = replace(AsymmetricLaplace.like(fitted._model.families[0]), skewness=np.eye(2) / 3)
-    model, table = replace(fitted._model, families=(skewed,)), fitted._table
-    kernel, law, x = model.kernel(table), model.families[0], table.continuous.T
+    skewed = replace(AsymmetricLaplace.like(fitted._model.terms[0]), skewness=np.eye(2) / 3)
+    model, table = replace(fitted._model, terms=(skewed,)), fitted._table
+    kernel, law, x = model.kernel(table), model.terms[0], table.continuous.T
     theta = model.pack(kernel)
     with open_sweeper(kernel, table) as sweeper:
         Competition(sweeper, np.zeros(2), 60, 1, 0.3).compete(theta, 2, np.empty((1, 2)), 0)
@@ -76,27 +76,27 @@ def test_a_sal_iteration_is_annealed_and_has_an_intermediate_e_step():
         return softmax((joint + np.log(proportions)) / (1 + np.sin(2 / 3) / (2 / 3)), axis=1).T
 
     classes = list(zip(law.means, law.covariances, law.skewness, strict=True))
-    tau = annealed(model.proportions.weights, classes)
+    tau = annealed(model.shares, classes)
     shares, _ = law_twins.penalised_proportions(tau.mean(axis=1), fitted.weights_, 0.3, 60, 1)
     for k in range(2):
         mean, alpha, _ = law_twins.laplace_update(x, tau[k], *classes[k])
         classes[k] = (mean, law.covariances[k], alpha)
-    assert_allclose(found.proportions.weights, shares)
+    assert_allclose(found.shares, shares)
     for k, t in enumerate(annealed(shares, classes)):
         mean, alpha, scatter = law_twins.laplace_update(x, t, *classes[k], only_scale=True)
-        assert_allclose(found.families[0].means[k], mean)
-        assert_allclose(found.families[0].skewness[k], alpha)
-        assert_allclose(found.families[0].covariances[k], scatter / t.sum(), rtol=1e-6)
+        assert_allclose(found.terms[0].means[k], mean)
+        assert_allclose(found.terms[0].skewness[k], alpha)
+        assert_allclose(found.terms[0].covariances[k], scatter / t.sum(), rtol=1e-6)
 
 
 def test_classes_merge_only_if_superimposed():
     fitted = Mixture(random_state=0).fit(blobs(200, 2)[0])
     model = with_classes(fitted._model, np.array([0, 1, 0, 1]), np.array([0.1, 0.2, 0.4, 0.3]))
-    law = model.families[0]
+    law = model.terms[0]
     moved = replace(law, means=law.means + np.array([[1e-3], [0.3], [0], [0]]))
-    merged = merge_superimposed(replace(model, families=(moved,)), fitted._table)
-    assert_allclose(merged.proportions.weights, [0.5, 0.3, 0.2])
-    assert_array_equal(merged.families[0].means, moved.means[[2, 3, 1]])
+    merged = merge_superimposed(replace(model, terms=(moved,)), fitted._table)
+    assert_allclose(merged.shares, [0.5, 0.3, 0.2])
+    assert_array_equal(merged.terms[0].means, moved.means[[2, 3, 1]])
     assert merge_superimposed(merged, fitted._table) is merged
 
 
@@ -207,7 +207,7 @@ def test_it_ends_on_hopeless_tables(law):
     rng, model = np.random.default_rng(0), DynamicMixture(continuous=law, random_state=0)
     assert model.fit([[0.0], [1.5]]).n_components_ == 1
     tied = model.fit(rng.integers(4, size=(300, 2)) / 2)
-    classes = tied._model.families[0].gaussian() if law == "sal" else tied._model.families[0]
+    classes = tied._model.terms[0].gaussian() if law == "sal" else tied._model.terms[0]
     assert np.linalg.eigvalsh(classes.matrices()).min() > 1e-3  # no class collapsed
     x = rng.normal(size=(60, 2))
     with pytest.raises(FitError, match="collinear"):

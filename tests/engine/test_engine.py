@@ -20,11 +20,12 @@ from sklearn.mixture import GaussianMixture
 from mixmodpy import COVARIANCES, Mixture, data
 from mixmodpy.engine import tasks
 from mixmodpy.engine._loop import Rule
-from mixmodpy.engine._sweep import Algorithm, count_segments
-from mixmodpy.engine.fitting import fit_model
+from mixmodpy.engine._sweep import count_segments
 from mixmodpy.engine.posterior import open_sweeper, posterior
-from mixmodpy.engine.strategy import Stage, Strategy
+from mixmodpy.engine.stages import Stage
 from mixmodpy.estimators.fitting import INITS, pooled_model, strategy_of
+from mixmodpy.model.latent._latent import Algorithm
+from mixmodpy.search.strategy import Strategy, fit_model
 
 FRAME, CLASSES, TYPES = mixed_table(300, k=3, missing=0.05)
 

@@ -138,7 +138,7 @@ class TestTerm(FamilyChecks):
 
     def test_densities_agree_with_the_twin(self):
         model, table = self.case(0)
-        for term in model.families:
+        for term in model.terms:
             if not isinstance(term, Binomial):
                 rows = term.own(table)
                 expected = term_twins.log_densities(term, rows)
@@ -150,7 +150,7 @@ class TestTerm(FamilyChecks):
         complete = information.complete_information(free, table, rows.probabilities)
         observed = complete - information.missing_information(free, table, rows.probabilities)
         sizes = 1 / np.sqrt(np.diagonal(complete))
-        assert np.abs(table.weights @ free.row_scores(table) * sizes).max() < 1e-3
+        assert np.abs(table.weights @ free.unit_scores(table) * sizes).max() < 1e-3
         for step in 0.01 * sizes * np.random.default_rng(0).normal(size=(3, len(free))):
             up, down = (posterior(free.moved(s), table).loglik for s in (step, -step))
             assert 2 * rows.loglik - up - down == pytest.approx(step @ observed @ step, rel=1e-3)

@@ -10,11 +10,11 @@ from helpers import mixed_table
 from numpy.testing import assert_allclose
 
 from mixmodpy import COVARIANCES, Mixture
-from mixmodpy.engine._sweep import Algorithm
 from mixmodpy.engine.posterior import open_sweeper, posterior
-from mixmodpy.families.gaussian import Gaussian
-from mixmodpy.families.multinomial import MULTINOMIALS, Multinomial
-from mixmodpy.families.poisson import Poisson
+from mixmodpy.model.latent._latent import Algorithm
+from mixmodpy.model.terms.categorical.multinomial import MULTINOMIALS, Multinomial
+from mixmodpy.model.terms.continuous.gaussian import Gaussian
+from mixmodpy.model.terms.counts.counts import Counts
 
 
 def started(seed=0, k=3, n=300, data=None, **settings):
@@ -27,12 +27,12 @@ def started(seed=0, k=3, n=300, data=None, **settings):
 
 
 def joint(model, table):
-    total = np.log(model.proportions.weights) + np.zeros((table.n_rows, 1))
+    total = np.log(model.shares) + np.zeros((table.n_rows, 1))
     if law := model.find(Gaussian):
         total += twins.gaussian_log_density(table.continuous.T, law.means, law.matrices())
     if law := model.find(Multinomial):
         total += twins.multinomial_log_density(table.codes, law.margins(model.schema))
-    if law := model.find(Poisson):
+    if law := model.find(Counts):
         total += twins.poisson_log_density(table.counts.T, law.rates)
     return total
 
@@ -46,8 +46,8 @@ def check_one_iteration(model, table, algorithm=Algorithm.EM, rtol=1e-9):
         t = np.eye(model.n_classes)[t.argmax(axis=1)]
     weights = t * table.weights[:, None]
     after, sizes = iterate(model, table, 1, algorithm=algorithm).model, weights.sum(axis=0)
-    shares = 1 / len(sizes) if model.proportions.equal else sizes / sizes.sum()
-    assert_allclose(after.proportions.weights, shares, rtol=1e-10)
+    shares = 1 / len(sizes) if model.latent.is_equal else sizes / sizes.sum()
+    assert_allclose(after.shares, shares, rtol=1e-10)
     if law := model.find(Gaussian):
         classes = zip(weights.T, law.means, law.matrices(), strict=True)
         moments = [twins.gaussian_moments(table.continuous.T, *one) for one in classes]
@@ -59,8 +59,8 @@ def check_one_iteration(model, table, algorithm=Algorithm.EM, rtol=1e-9):
         levels = model.schema.n_levels
         expected = twins.multinomial_update(table.codes, levels, weights, law.model, law.smoothing)
         assert_allclose(after.family(Multinomial).probabilities, np.hstack(expected), atol=1e-11)
-    if model.find(Poisson):
-        assert_allclose(after.family(Poisson).rates, twins.poisson_update(table.counts.T, weights))
+    if model.find(Counts):
+        assert_allclose(after.family(Counts).rates, twins.poisson_update(table.counts.T, weights))
 
 
 ITERATIVE = ("VEI", "VEE", "EVE", "VVE", "VEV")

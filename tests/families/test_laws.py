@@ -19,11 +19,11 @@ from scipy.special import logsumexp
 from mixmodpy import COVARIANCES, FitError, Mixture, data, load
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.estimators.laws import Laws
-from mixmodpy.families.laplace import NEAREST, AsymmetricLaplace
-from mixmodpy.families.model import Model
-from mixmodpy.families.proportions import Proportions
-from mixmodpy.families.student import Student
-from mixmodpy.tables.encoding import new_table, training_table
+from mixmodpy.frames.encoding import new_table, training_table
+from mixmodpy.model.latent.proportions import Proportions
+from mixmodpy.model.model import Model
+from mixmodpy.model.terms.continuous.laplace import NEAREST, AsymmetricLaplace
+from mixmodpy.model.terms.continuous.student import Student
 
 LAWS = ("gaussian", "student", "sal")
 
@@ -33,13 +33,13 @@ def started(law, structure="VVV", regularize=False, seed=0, **options):
     frame, z, types = mixed_table(150, seed=seed, **{"levels": (), "counts": 0} | options)
     table = training_table(frame, types, None)
     model = Laws(law, structure, regularize=regularize).pooled(table, 2)
-    family = model.families[0]
+    family = model.terms[0]
     family = replace(family, means=frame.filter(like="x").groupby(z).mean().to_numpy())
     if law == "student":
         family = replace(family, degrees_of_freedom=np.array([4.0, 9.0]))
     if law == "sal":
         family = replace(family, skewness=np.random.default_rng(seed).normal(0, 0.3, (2, 3)))
-    model = replace(model, families=(family, *model.families[1:]))
+    model = replace(model, terms=(family, *model.terms[1:]))
     return iterate(model, table, 1).model, table
 
 
@@ -63,7 +63,7 @@ def one_laplace(mean, scale, alpha):
 
 
 def log_prior(model):
-    law = model.families[0]
+    law = model.terms[0]
     if law.prior is None:
         return 0.0
     K, d = law.means.shape
@@ -120,7 +120,7 @@ def test_sal_density_is_right_where_the_bessel_function_overflows(d):
 @pytest.mark.parametrize("law", LAWS)
 def test_an_iteration_with_missing_cells_equals_its_twin(law, structure, regularize):
     model, table = started(law, structure, regularize, missing=0.2)
-    old, x = model.families[0], table.continuous.T
+    old, x = model.terms[0], table.continuous.T
     density, update, extras = {
         "gaussian": (None, twins.gaussian_moments, [(), ()]),
         "student": (law_twins.student_log_density, law_twins.student_update, None),
@@ -132,7 +132,7 @@ def test_an_iteration_with_missing_cells_equals_its_twin(law, structure, regular
         joint = twins.gaussian_log_density(x, old.means, old.matrices())
     else:
         joint = np.array([[density(row, *parameters) for parameters in classes] for row in x])
-    joint += np.log(model.proportions.weights)
+    joint += np.log(model.shares)
     assert_allclose(posterior(model, table).log_densities, logsumexp(joint, axis=1), atol=1e-11)
 
     weights = np.exp(joint - logsumexp(joint, axis=1, keepdims=True)).T * table.weights
@@ -142,7 +142,7 @@ def test_an_iteration_with_missing_cells_equals_its_twin(law, structure, regular
     if regularize:  # (28)
         prior = old.prior if old.correlated else np.diag(old.prior)
         sizes, scatters = sizes + (3 + 2) + 3 + 1, scatters + prior / 2 ** (2 / 3)
-    new = iterate(model, table, 1).model.families[0]
+    new = iterate(model, table, 1).model.terms[0]
     assert_allclose(new.means, means, rtol=1e-9)
     assert_allclose(new.matrices(), twins.covariances(structure, sizes, scatters), atol=1e-9)
     for expected in others:
@@ -262,7 +262,7 @@ def test_the_prior_fits_more_columns_than_rows(law):
 @pytest.mark.parametrize("law", ["student", "sal"])
 def test_margins_and_outlines_follow_the_law(law):
     model, _ = started(law)
-    family = model.families[0]
+    family = model.terms[0]
     if law == "sal":
         family = replace(family, skewness=np.array([[4.0, 0, -2], [0, 0, 0]]))
     for k, (centre, outline) in enumerate(family.outlines(np.array([0, 2]), 2.0)):

@@ -29,13 +29,13 @@ def fit(X=X, k=3, **options):
 def twin_step(model, table):
     """The log-likelihood, and the coefficients after one M step."""
     beta, z, w = (
-        model.proportions.coefficients,
+        model.latent.coefficients,
         table.regressors[:, : table.n_rows].T,
         table.weights,
     )
     joint = log_softmax(z @ beta.T, axis=1)
     p = np.exp(joint)
-    for codes, alpha in zip(table.codes, model.families[0].margins(model.schema), strict=True):
+    for codes, alpha in zip(table.codes, model.terms[0].margins(model.schema), strict=True):
         joint = joint + np.where(codes[:, None] >= 0, np.log(alpha.T[codes]), 0)
     gradient = ((softmax(joint, axis=1) - p).T * w @ z)[1:]
     spread = (p[:, :, None] * (np.eye(len(beta)) - p[:, None]))[:, 1:, 1:]
@@ -54,13 +54,13 @@ class TestLogit(FamilyChecks):
         start = Mixture(3, init="random", n_init=1, max_iter=0, tol=0, random_state=seed)
         model, table = start.fit(X, covariates=Z)._model, start._table
         wild = np.random.default_rng(seed).normal(scale=2, size=(3, 3))
-        return replace(model, proportions=replace(model.proportions, coefficients=wild)), table
+        return replace(model, latent=replace(model.latent, coefficients=wild)), table
 
     def test_kernel_agrees_with_its_twin(self):
         model, table = self.case(0)
         loglik, coefficients = twin_step(model, table)
         assert posterior(model, table).loglik == pytest.approx(loglik, rel=1e-12)
-        assert_allclose(iterate(model, table, 1).model.proportions.coefficients, coefficients, 1e-7)
+        assert_allclose(iterate(model, table, 1).model.latent.coefficients, coefficients, 1e-7)
 
     def test_draws_follow_the_density(self):
         model, table = self.case(0)

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 from surveys import survey
 
 from mixmodpy import Mixture, ModelSearch, load
-from mixmodpy.inference.resampling import simulate, unit_rows
+from mixmodpy.inference.resampling import simulate, unweighted
 
 X, Z, CLASSES = survey(400, 2, missing=0.1)
 
@@ -58,7 +58,7 @@ def test_simulated_tables_keep_gaps_covariates_and_which_labels_are_known():
     weights, known = np.arange(120) % 3, np.where(np.arange(120) % 5, -1, classes)
     model = Mixture(2, covariance="EEI", column_types=types, n_init=1, random_state=0)
     model.fit(X, sample_weight=weights, known_labels=known, covariates=np.arange(120.0))
-    drawn = simulate(model._model, unit_rows(model._table), np.random.default_rng(0)).expanded()
+    drawn = simulate(model._model, unweighted(model._table), np.random.default_rng(0)).expanded()
     drawn = drawn.take(np.argsort(drawn.covariates[0], kind="stable"))
     rows = X.index.repeat(weights)
     assert_array_equal(drawn.to_frame().isna(), X.loc[rows].isna())
@@ -68,11 +68,11 @@ def test_simulated_tables_keep_gaps_covariates_and_which_labels_are_known():
 
 def test_a_simulation_has_as_many_rows_as_the_weights_count():
     table = fit(1)._table
-    rows = unit_rows(replace(table, weights=table.weights * 3))
+    rows = unweighted(replace(table, weights=table.weights * 3))
     assert (rows.n_rows, rows.total_weight) == (1200, 1200)
-    assert unit_rows(table, 150).n_rows == 150
+    assert unweighted(table, 150).n_rows == 150
     with pytest.raises(ValueError, match="too many to simulate"):
-        unit_rows(replace(table, weights=table.weights * 1e9))
+        unweighted(replace(table, weights=table.weights * 1e9))
 
 
 def test_the_table_of_fit_tests_up_to_the_first_k_that_it_does_not_reject(tmp_path):

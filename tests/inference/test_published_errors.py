@@ -54,8 +54,8 @@ def refitted(name, key):
     model = start.fit(rows, **options)._model
     model = replace(
         model,
-        proportions=replace(model.proportions, weights=np.array(printed["proportions"])),
-        families=(printed_parameters(printed, model.families[0]),),
+        proportions=replace(model.latent, weights=np.array(printed["proportions"])),
+        terms=(printed_parameters(printed, model.terms[0]),),
     )
     start._record_ = replace(start._record, fit=replace(start._record.fit, model=model))
     return Mixture(init=start, tol=1e-15, max_iter=20_000, **settings).fit(rows, **options), printed

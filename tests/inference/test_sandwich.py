@@ -13,7 +13,7 @@ from surveys import survey
 from clustericat import ConditionalCorrelation
 from comodes import ConditionalModes
 from mixmodpy import COVARIANCES, Mixture, data, laws, load
-from mixmodpy.engine.strategy import Stage
+from mixmodpy.engine.stages import Stage
 from mixmodpy.inference.parameters import flattened
 from mixmodpy.inference.resampling import Restart
 from mixmodpy.inference.wald import wald_test
@@ -36,7 +36,7 @@ def test_the_curvature_is_the_second_derivative(continuous, structure):
     """Away from any maximum, with gaps and with unequal units."""
     rows = ROWS[NUMBERS] * [100, 1, 0.1]
     model = Mixture(continuous=continuous, covariance=structure, init=LABELS, max_iter=2, tol=0)
-    table, law = model.fit(rows)._table, model._model.families[0]
+    table, law = model.fit(rows)._table, model._model.terms[0]
     if continuous == "student":
         law = replace(law, degrees_of_freedom=np.array([3.0, 20.0]))
     rng, moving = np.random.default_rng(0), law.parameter_map(table.schema) >= 0

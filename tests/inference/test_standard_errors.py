@@ -13,12 +13,12 @@ from clustericat import ConditionalCorrelation
 from comodes import ConditionalModes
 from mixmodpy import COVARIANCES, DynamicMixture, FitError, Mixture, data
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.families.logit import Logit
 from mixmodpy.inference import information
 from mixmodpy.inference.parameters import flattened
 from mixmodpy.inference.resampling import Plan, Restart, run_replicates
 from mixmodpy.inference.scores import FreeParameters
 from mixmodpy.inference.uncertainty import from_bootstrap
+from mixmodpy.model.latent.logit import Logit
 
 X, Z, CLASSES = survey(500, 2, levels=(2, 3, 2, 3), missing=0.1)
 
@@ -29,13 +29,13 @@ def fit(X=X, k=2, **settings):
 
 def directions(model):
     """A basis of the moves of (proportions or coefficients, probabilities) within the model."""
-    law, starts = model.families[0], model.schema.level_starts
+    law, starts = model.terms[0], model.schema.level_starts
     moves, pools = [], {}
     still = np.zeros_like(law.probabilities)
-    if isinstance(model.proportions, Logit):
+    if isinstance(model.latent, Logit):
         base = np.eye(6).reshape(6, 2, 3)[3:]
     else:
-        base = np.array([[-1.0, 1.0]]) * (not model.proportions.equal)
+        base = np.array([[-1.0, 1.0]]) * (not model.latent.is_equal)
     moves += [(move, still) for move in base if move.any()]
     for k, j in np.ndindex(2, len(starts) - 1):
         levels = np.arange(starts[j], starts[j + 1])
@@ -50,20 +50,20 @@ def directions(model):
 
 def numerical_errors(model, table):
     """Standard errors from finite differences of the log-likelihood and of the parameters."""
-    moves, law, h = directions(model), model.families[0], 1e-4
-    field = "coefficients" if isinstance(model.proportions, Logit) else "weights"
+    moves, law, h = directions(model), model.terms[0], 1e-4
+    field = "coefficients" if isinstance(model.latent, Logit) else "weights"
 
     def moved(steps):
         first, second = (np.tensordot(steps, part, 1) for part in zip(*moves, strict=True))
-        prior = replace(model.proportions, **{field: getattr(model.proportions, field) + first})
+        prior = replace(model.latent, **{field: getattr(model.latent, field) + first})
         prior = replace(prior, weights=np.average(prior.for_rows(table), 0, table.weights))
         families = (replace(law, probabilities=law.probabilities + second),)
-        return replace(model, proportions=prior, families=families)
+        return replace(model, latent=prior, terms=families)
 
     def objective(steps):
         at = moved(steps)
         prior = law.smoothing / np.repeat(model.schema.n_levels, model.schema.n_levels)
-        return posterior(at, table).loglik + (prior * np.log(at.families[0].probabilities)).sum()
+        return posterior(at, table).loglik + (prior * np.log(at.terms[0].probabilities)).sum()
 
     steps = h * np.eye(len(moves))
     hessian = np.empty(steps.shape)

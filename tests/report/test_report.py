@@ -14,9 +14,9 @@ from matplotlib.text import Text
 from PIL import Image
 
 from mixmodpy import Mixture, MixtureClassifier, ModelSearch, data, load, write_report
+from mixmodpy.plots.labels import shortened
 from mixmodpy.report import pictures
-from mixmodpy.report.fit_table import verdict, with_best
-from mixmodpy.report.labels import shortened
+from mixmodpy.results.fit_table import verdict, with_best
 
 STEM = "Thinking about the last twelve months, how strongly do you agree with this statement? - "
 SCALE = ["Strongly disagree", "Disagree", "Neither agree nor disagree", "Agree", "Strongly agree"]

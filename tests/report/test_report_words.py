@@ -15,9 +15,9 @@ from clustericat import ConditionalCorrelation
 from comodes import ConditionalModes
 from mixmodpy import Mixture, data
 from mixmodpy.cli import main
-from mixmodpy.report.labels import counted
-from mixmodpy.report.summary import Summary
-from mixmodpy.report.traits import class_sentences
+from mixmodpy.plots.labels import counted
+from mixmodpy.results.sentences import class_sentences
+from mixmodpy.results.summary import Summary
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

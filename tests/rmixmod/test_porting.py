@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import clustericat
 import comodes
 import mixmodpy as mm
-from mixmodpy.report.style import literal
+from mixmodpy.plots.style import literal
 
 IRIS = mm.data("iris")
 X, SPECIES = IRIS.iloc[:, :4], IRIS["Species"]
@@ -197,7 +197,7 @@ def test_limits_belong_to_the_first_algorithms():
 
 def test_the_classes_can_be_built_and_filled(fitted):
     start = mm.GaussianParameter()
-    start.proportions, start["mean"] = (
+    start.latent, start["mean"] = (
         fitted.parameters.proportions,
         fitted.parameters.mean.tolist(),
     )

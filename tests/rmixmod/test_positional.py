@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from mixmodpy import data, mixmodCluster, mixmodLearn, mixmodPredict
-from mixmodpy.tables.positional import positional
+from mixmodpy.frames.positional import positional
 
 VALUES = np.arange(12.0).reshape(4, 3)
 PLAIN = pd.DataFrame(VALUES, [7, 5, 3, 1], pd.Index([1, 2, 3], name="class"))

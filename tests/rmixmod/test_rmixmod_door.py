@@ -186,7 +186,7 @@ def test_bars_are_the_fitted_probabilities():
 
 
 def test_the_map_has_the_inertia_of_the_indicator_matrix():
-    from mixmodpy.report.correspondence import correspondence_axes
+    from mixmodpy.plots.correspondence import correspondence_axes
 
     frame = MIXED.select_dtypes("category")
     table = mm.mixmodCluster(frame, 1).estimator._table

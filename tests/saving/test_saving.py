@@ -20,7 +20,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 from mixmodpy import Mixture, MixtureClassifier, ModelSearch, data, load
-from mixmodpy.families.base import Family
+from mixmodpy.model.family import Family
 from mixmodpy.saving import documents, records
 
 fitted = cache(saved_models.fitted)

@@ -13,7 +13,7 @@ from helpers import example_data
 from pandas.testing import assert_frame_equal
 
 from mixmodpy import data, read_table
-from mixmodpy.tables.schema import infer_schema
+from mixmodpy.frames.column_types import infer_schema
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

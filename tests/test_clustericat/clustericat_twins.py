@@ -120,7 +120,7 @@ def best_maps(rows, weights, levels, n_iter=150):
 
 def blocks_of(model):
     """The blocks of each class of a Model. An independent column is a block with rho = 0."""
-    law, starts = model.families[0], model.schema.level_starts
+    law, starts = model.terms[0], model.schema.level_starts
     classes = [[] for _ in range(model.n_classes)]
     for k, leaders in enumerate(law.leaders):
         alpha, tau = (np.split(values[k], starts[1:-1]) for values in (law.alpha, law.tau))

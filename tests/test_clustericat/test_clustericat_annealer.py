@@ -10,9 +10,9 @@ from scipy.optimize import brentq
 from scipy.stats import entropy
 
 from clustericat._annealer import Annealer
+from mixmodpy.blocks.completions import completions_of
 from mixmodpy.engine._threads import Stop
-from mixmodpy.engine.completions import completions_of
-from mixmodpy.tables.encoding import training_table
+from mixmodpy.frames.encoding import training_table
 
 SIZES = [400, 30_000, 5e6]  # so a row counts less than once, or with many binary digits
 

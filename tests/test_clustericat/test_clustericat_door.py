@@ -20,7 +20,7 @@ from clustericat import (
     summary_dependencies,
 )
 from clustericat.partition import squared_cramer
-from mixmodpy.tables.encoding import training_table
+from mixmodpy.frames.encoding import training_table
 
 
 def quick(table, nb_cluster=2, **options):

@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose
 from clustericat.family import Block, CorrelatedBlocks
 from clustericat.identification import largest_rho
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.families.model import Model
-from mixmodpy.families.proportions import Proportions
-from mixmodpy.tables.encoding import new_table, training_table
+from mixmodpy.frames.encoding import new_table, training_table
+from mixmodpy.model.latent.proportions import Proportions
+from mixmodpy.model.model import Model
 
 
 def random_model(seed, levels, n_classes=2, n=400, missing=0.0):
@@ -58,7 +58,7 @@ def test_each_block_sums_to_one_over_all_crossings(seed):
         rows[:, block["columns"]] = cells
         frame = twins.as_frame(rows, levels).iloc[:, rng.permutation(len(levels))]
         table = new_table(frame, model.schema, "error", None, "the model")
-        for same in (model, Model(model.schema, model.proportions, (law,))):
+        for same in (model, Model(model.schema, model.latent, (law,))):
             probabilities = np.exp(table.per_row(posterior(same, table).log_densities))
             assert probabilities.sum() == pytest.approx(1, abs=1e-12)
             assert_allclose(probabilities, twins.block_table(block).ravel(), rtol=1e-9)
@@ -70,7 +70,7 @@ def test_each_block_sums_to_one_over_all_crossings(seed):
 def test_an_iteration_agrees_with_the_twin(levels, n_classes, missing):
     model, table = random_model(n_classes, levels, n_classes, missing=missing)
     rows, classes = table.codes.T, twins.blocks_of(model)
-    joint = twins.joint(model.proportions.weights, classes, rows)
+    joint = twins.joint(model.shares, classes, rows)
     z = joint / joint.sum(axis=1, keepdims=True)
     found = posterior(model, table)
     assert_allclose(found.probabilities, z, atol=1e-12)

@@ -7,7 +7,7 @@ from helpers import example_data, records
 from clustericat import clustercat, partitioncat
 from clustericat.results import model_at
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.tables.encoding import training_table
+from mixmodpy.frames.encoding import training_table
 
 
 @pytest.fixture(params=records("clustericat", "data", "g"))

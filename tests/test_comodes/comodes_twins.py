@@ -55,8 +55,8 @@ def _agreeing(answer):
 
 def joint_densities(model, table):
     """(2) and (4), row by class. A missing answer is summed over."""
-    (law,), n_levels = model.families, table.schema.n_levels
-    joint = np.tile(model.proportions.weights, (table.n_rows, 1))
+    (law,), n_levels = model.terms, table.schema.n_levels
+    joint = np.tile(model.shares, (table.n_rows, 1))
     for k in range(law.n_classes):
         for block in law.blocks(k):
             alpha = full_table(block, n_levels)
@@ -66,7 +66,7 @@ def joint_densities(model, table):
 
 def em_step(model, table):
     """(9) and (10): the new proportions, and the new full table of each class and block."""
-    (law,), joint = model.families, joint_densities(model, table)
+    (law,), joint = model.terms, joint_densities(model, table)
     weights = joint / joint.sum(axis=1, keepdims=True) * table.weights[:, None]
     tables = [
         [_updated(block, table, weights[:, k], law.smoothing) for block in law.blocks(k)]

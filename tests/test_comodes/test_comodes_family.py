@@ -15,10 +15,11 @@ from numpy.testing import assert_allclose
 from comodes import CoModesResults, ConditionalModes
 from comodes.results import model_at
 from comodes.starts import Structure, model_from_classes
-from mixmodpy.engine.fitting import Fit, fit_model
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.engine.strategy import Stage, Strategy
-from mixmodpy.tables.encoding import training_table
+from mixmodpy.engine.stages import Stage
+from mixmodpy.frames.encoding import training_table
+from mixmodpy.search.fitting import Fit
+from mixmodpy.search.strategy import Strategy, fit_model
 
 GROUPS = [np.array([0, 2, 3, 5]), np.array([4]), np.array([1, 6])]
 
@@ -45,7 +46,7 @@ class TestSmoothedWithGaps(FamilyChecks):
         return case(seed, missing=0.2, smoothing=1.0)
 
     def penalty(self, model):
-        (law,) = model.families
+        (law,) = model.terms
         return np.log(law.masses[law.masses > 0]).sum() + np.log(law.rests).sum()
 
 
@@ -62,9 +63,9 @@ def test_an_iteration_agrees_with_the_twin(n_classes, missing, smoothing):
     assert_allclose(posterior(model, table).log_densities, np.log(joint.sum(axis=1)), atol=1e-11)
     proportions, tables = comodes_twins.em_step(model, table)
     after = iterate(model, table, 1).model
-    assert_allclose(after.proportions.weights, proportions, rtol=1e-10)
+    assert_allclose(after.shares, proportions, rtol=1e-10)
     for k, own in enumerate(tables):
-        for block, expected in zip(after.families[0].blocks(k), own, strict=True):
+        for block, expected in zip(after.terms[0].blocks(k), own, strict=True):
             assert_allclose(
                 comodes_twins.full_table(block, table.schema.n_levels), expected, rtol=1e-9
             )
@@ -78,7 +79,7 @@ def test_the_density_with_gaps_in_a_block_too_large_to_list():
 
 def test_margins_are_sums_of_the_full_tables():
     model, table = case()
-    (law,) = model.families
+    (law,) = model.terms
     margins = law.margins(table.schema)
     for block in law.blocks(1):
         alpha = comodes_twins.full_table(block, table.schema.n_levels)
@@ -92,7 +93,7 @@ def test_margins_are_sums_of_the_full_tables():
 def test_acceleration_ends_on_a_law_that_em_leaves_alone(seed):
     model, table = case(seed, missing=0.1)
     fit = fit_model(model, table, Strategy(model, (Stage(max_iter=20_000, accelerate=True),)))
-    fit.model.families[0].check(table.schema)
+    fit.model.terms[0].check(table.schema)
     assert fit.converged
     assert iterate(fit.model, table, 5).loglik == pytest.approx(fit.loglik, abs=1e-5)
 
@@ -114,7 +115,7 @@ def test_the_criteria_at_the_parameters_of_the_r_package(number, rows, lag):
     assert_allclose(result.param.alpha[1][0]["probability"], alpha[1][0]["probability"])
     if abs(lag) < 1e-5:  # there R's EM had converged, to a fixed point of our smoothed M step
         after = iterate(model, table, 1).model
-        assert_allclose(after.families[0].masses, model.families[0].masses, atol=1e-7)
+        assert_allclose(after.terms[0].masses, model.terms[0].masses, atol=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -131,7 +132,7 @@ def test_the_criteria_at_the_parameters_of_the_r_package(number, rows, lag):
 )
 def test_fields_that_are_no_law_are_refused(field, change, message):
     model, table = case()
-    (law,) = model.families
+    (law,) = model.terms
     law.check(table.schema)
     with pytest.raises(ValueError, match=message):
         replace(law, **{field: change(getattr(law, field))}).check(table.schema)

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 from comodes import CoModescluster, CoModesResults, ConditionalModes
 from comodes.results import model_at
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.tables.encoding import training_table
+from mixmodpy.frames.encoding import training_table
 
 RECORDS = records("comodes_bundled", "data", "g", "sigma")
 STOPPED_EARLY = reference("comodes_bundled")[1]

@@ -17,7 +17,7 @@ from comodes import ConditionalModes
 from comodes._chain import Chain
 from comodes.units import units_of
 from mixmodpy.engine._threads import Stop
-from mixmodpy.tables.encoding import training_table
+from mixmodpy.frames.encoding import training_table
 
 LEVELS = np.array([2, 3, 2, 2, 3])
 

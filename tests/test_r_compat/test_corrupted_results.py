@@ -18,9 +18,9 @@ from r_helpers import LIVE, require, survey, verdicts
 import mixmodpy as mm
 from clustericat import clustercat, strategycat
 from comodes import CoModescluster
-from mixmodpy.families.gaussian import Gaussian
-from mixmodpy.families.multinomial import Multinomial
-from mixmodpy.families.proportions import Proportions
+from mixmodpy.model.latent.proportions import Proportions
+from mixmodpy.model.terms.categorical.multinomial import Multinomial
+from mixmodpy.model.terms.continuous.gaussian import Gaussian
 from mixmodpy.rmixmod.generics import Slots
 from r_compat import available, compare, cross_validate
 from r_compat.peers import base

@@ -117,7 +117,7 @@ class Assignment:
         if model.n_classes == 1:
             raise ValueError("This model has one class, so there are no classes to compare.")
         rows = plain = posterior(model, table, study.n_jobs)
-        if model.proportions.covariates is not None or model.proportions.varies:
+        if model.latent.covariates is not None or model.latent.varies:
             plain = posterior(model.without_covariates(), table, study.n_jobs)
         probabilities, shares = rows.probabilities.T.copy(), plain.probabilities.T.copy()
         assigned = 1.0 * (plain.classes == np.arange(model.n_classes)[:, None]) if modal else shares
@@ -130,7 +130,7 @@ class Assignment:
         sizes = counts.sum(axis=2, keepdims=True)
         # A class that a group lacks makes no errors there.
         errors = np.where(sizes > NO_ROWS, counts / sizes.clip(NO_ROWS), np.eye(model.n_classes))
-        evidence = shares / model.proportions.weights.clip(1e-300)[:, None]
+        evidence = shares / model.shares.clip(1e-300)[:, None]
         found = probabilities, assigned, evidence, groups, errors, origin, weights
         return cls(table, *found, modal, tuple(names))
 

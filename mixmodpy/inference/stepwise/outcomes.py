@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import log_ndtr, softmax
 
-from mixmodpy.families.estimates import Flags
+from mixmodpy.frames.external import Outcome, Regressors, refuse_collinear
 from mixmodpy.inference.stepwise import contrasts
 from mixmodpy.inference.stepwise.assignment import Assignment
 from mixmodpy.inference.stepwise.regressions import (
@@ -21,8 +21,7 @@ from mixmodpy.inference.stepwise.regressions import (
     Response,
 )
 from mixmodpy.inference.stepwise.solving import Solution, ThirdStep
-from mixmodpy.tables.arrays import Floats
-from mixmodpy.tables.external import Outcome, Regressors, refuse_collinear
+from mixmodpy.tables.arrays import Flags, Floats
 from mixmodpy.tables.indicators import blocks_of_rows
 
 METHODS = ("bch", "ml", "naive", "auto")

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
+from mixmodpy.frames.external import Regressors
 from mixmodpy.inference.stepwise import contrasts
 from mixmodpy.inference.stepwise.assignment import Assignment
 from mixmodpy.inference.stepwise.regressions import Regression
 from mixmodpy.inference.stepwise.solving import Solution, ThirdStep
+from mixmodpy.notes import listing
 from mixmodpy.tables.arrays import Floats
-from mixmodpy.tables.external import Regressors
 from mixmodpy.tables.indicators import blocks_of_rows
-from mixmodpy.tables.schema import listing
 
 METHODS = ("ml", "bch", "two_step", "naive")
 MOST_AVERAGED = 5000  # rows, over which the probabilities along a predictor are averaged

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mixmodpy.families.estimates import FIXED
+from mixmodpy.model.estimates import FIXED
 from mixmodpy.tables.arrays import Floats, Integers
 
 LARGEST_EXPONENT = 200.0

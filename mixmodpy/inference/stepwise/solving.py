@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixmodpy.families.estimates import Flags
 from mixmodpy.inference.stepwise.assignment import Assignment
 from mixmodpy.inference.stepwise.corrections import CORRECTIONS, Correction
 from mixmodpy.inference.stepwise.regressions import Regression
-from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.tables.arrays import Flags, Floats, Integers
 
 BLOCK_ROWS = 4096  # whose arrays stay in the cache
 MOST_ITERATIONS = 200

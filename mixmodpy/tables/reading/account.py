@@ -10,10 +10,10 @@ from typing import Any
 
 import pandas as pd
 
+from mixmodpy.notes import listing
 from mixmodpy.tables.reading.answers import Answers
 from mixmodpy.tables.reading.numbers import parse
 from mixmodpy.tables.reading.source import Note, Source, folded, tidy
-from mixmodpy.tables.schema import listing
 
 MOST_DETAILS = 8
 MOST_NAMES, ROOM = 8, 320  # in a note, and the characters that they may take

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mixmodpy.notes import listing
 from mixmodpy.tables.arrays import Integers
 from mixmodpy.tables.reading.cells import Cells, Texts
 from mixmodpy.tables.reading.layout import Layout, Row, find_layout
 from mixmodpy.tables.reading.source import Dialect, Note, Source, column_names, tidy
-from mixmodpy.tables.schema import listing
 
 
 class Body(NamedTuple):

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mixmodpy.notes import listing
 from mixmodpy.tables.reading.account import Reading
 from mixmodpy.tables.reading.answers import UNTICKED, Answers, read_answers, require_numbers
 from mixmodpy.tables.reading.levels import MOST_LEVELS, ORDERED, SPELLINGS, Order, as_categorical
@@ -25,7 +26,7 @@ from mixmodpy.tables.reading.suspects import (
 )
 from mixmodpy.tables.reading.ticks import as_ticks, lists_options, options_of, tick_name
 from mixmodpy.tables.reading.unfit import mostly_numbers, why_unfit, zero_padded
-from mixmodpy.tables.schema import FEW_VALUES, TYPES, listing
+from mixmodpy.tables.schema import FEW_VALUES, TYPES
 
 MANY_ROWS = 100_000
 TICKS_TAKEN = Note(f"In {{columns}}, an empty cell is the answer {UNTICKED!r}.")

@@ -16,12 +16,12 @@ from typing import Any
 
 import pandas as pd
 
-from mixmodpy.tables.frames import column_labels
+from mixmodpy.frames.libraries import column_labels
+from mixmodpy.notes import listing
 from mixmodpy.tables.reading.delimited import read_delimited
 from mixmodpy.tables.reading.r_files import r_tables
 from mixmodpy.tables.reading.sheets import Range, sheet_source, xls_sheets, xlsx_sheets
 from mixmodpy.tables.reading.source import Dialect, Note, Source, tidy
-from mixmodpy.tables.schema import listing
 from mixmodpy.tables.writing import as_path
 
 

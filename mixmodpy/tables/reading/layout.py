@@ -9,11 +9,11 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate, compress, count
 from typing import NamedTuple
 
+from mixmodpy.notes import listing
 from mixmodpy.tables.reading.known import KNOWN, letters, platform_columns
 from mixmodpy.tables.reading.missing import ALWAYS
 from mixmodpy.tables.reading.numbers import is_number
 from mixmodpy.tables.reading.source import Dialect, Note, folded
-from mixmodpy.tables.schema import listing
 
 SAMPLE_ROWS = 300
 MOST_SUBHEADERS = 3

@@ -9,12 +9,12 @@ from typing import Any
 
 import pandas as pd
 
+from mixmodpy.notes import listing
 from mixmodpy.tables.reading.account import Reading
 from mixmodpy.tables.reading.answers import Answers
 from mixmodpy.tables.reading.scales import in_given_order, in_natural_order, in_scale_order
 from mixmodpy.tables.reading.source import Note, folded
 from mixmodpy.tables.reading.unfit import zero_padded
-from mixmodpy.tables.schema import listing
 
 SPELLINGS = ("auto", "merge", "keep")
 MOST_LEVELS = 10_000

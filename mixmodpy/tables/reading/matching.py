@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from mixmodpy.notes import listing
 from mixmodpy.tables.reading.account import Reading
 from mixmodpy.tables.reading.answers import UNTICKED, Answers, read_answers, require_numbers
 from mixmodpy.tables.reading.missing import Missing
 from mixmodpy.tables.reading.numbers import parse
 from mixmodpy.tables.reading.source import Note, Source, cell_text, folded, tidy
 from mixmodpy.tables.reading.ticks import JOINT, TICK_LEVELS, as_ticks
-from mixmodpy.tables.schema import Column, listing, names
+from mixmodpy.tables.schema import Column, names
 from mixmodpy.tables.writing import FORMULA_STARTS
 
 UNKNOWN = Note(

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
+from mixmodpy.notes import listing
 from mixmodpy.tables.reading.body import Merged, lay_out
 from mixmodpy.tables.reading.layout import Row
 from mixmodpy.tables.reading.source import Dialect, Note, Source, cell_text
-from mixmodpy.tables.schema import listing
 
 FAR_ROWS, FAR_COLUMNS = 100, 26  # of empty space, beyond which a lone cell is not of the table
 

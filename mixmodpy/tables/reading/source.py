@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mixmodpy.notes import listing
 from mixmodpy.tables.arrays import Integers
 from mixmodpy.tables.reading.cells import Cells
 from mixmodpy.tables.reading.numbers import as_text
-from mixmodpy.tables.schema import listing
 
 # Control characters that are not spaces, the soft hyphen, and spaces of no width.
 _INVISIBLE = dict.fromkeys([*range(9), *range(14, 28), 0x7F, 0xAD, 0x200B, 0x2060, 0xFEFF])

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixmodpy.notes import listing
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.reading.answers import Answers
 from mixmodpy.tables.reading.known import KNOWN
 from mixmodpy.tables.reading.numbers import parse
 from mixmodpy.tables.reading.source import Note, folded
-from mixmodpy.tables.schema import FEW_VALUES, listing
+from mixmodpy.tables.schema import FEW_VALUES
 
 WORDS = frozenset(KNOWN["no_answer"]["words"])
 _UNSURE = frozenset(KNOWN["no_answer"]["unsure"])

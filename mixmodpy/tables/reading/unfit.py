@@ -6,8 +6,9 @@ import re
 
 import numpy as np
 
+from mixmodpy.frames.column_types import FEW_ROWS
 from mixmodpy.tables.reading.answers import Answers
-from mixmodpy.tables.schema import FEW_ROWS, FEW_VALUES
+from mixmodpy.tables.schema import FEW_VALUES
 
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _TIME = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|[a-z]{3,4})? ?([-+]\d\d?(:?\d\d)?)?"

@@ -104,7 +104,7 @@ def test_scores_are_the_slopes_of_the_density(partly):
     assert len(free) == partly.n_parameters_ == 3 + 2 + 4 + 3 * (2 + 4 + 2)
     step = 1e-6 * np.random.default_rng(0).normal(size=len(free))
     up, down = (posterior(free.moved(s), table).log_densities for s in (step, -step))
-    assert_allclose(free.row_scores(table) @ step, (up - down) / 2, rtol=1e-5, atol=1e-12)
+    assert_allclose(free.unit_scores(table) @ step, (up - down) / 2, rtol=1e-5, atol=1e-12)
 
 
 def test_the_order_of_the_rows_changes_no_density(partly):
@@ -264,6 +264,6 @@ def test_groups_that_are_unseen_absent_or_unasked(invariant):
 
 
 def test_a_damaged_law_is_refused(partly):
-    term, schema = next(pair for pair in partly._model.described[1:] if pair[0].varies)
+    term, schema = next(pair for pair in partly._model.described if pair[0].varies)
     with pytest.raises(ValueError, match="each group needs a law"):
         replace(term, parts=term.parts[:2]).check(schema)

@@ -1,0 +1,1 @@
+"""What the two block models, of comodes and of clustericat, share."""

@@ -1,8 +1,0 @@
-from mixmodpy.families._gaussian import ContinuousKernel
-from mixmodpy.families._scale_mixture import ScaleMixtureKernel
-from mixmodpy.tables.arrays import Floats
-
-class LaplaceKernel(ScaleMixtureKernel):
-    def __init__(
-        self, normal: ContinuousKernel, weights: Floats, nearest: float, blunting: float
-    ) -> None: ...

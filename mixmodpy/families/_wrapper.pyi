@@ -1,3 +1,0 @@
-from mixmodpy.families._kernel import Kernel
-
-class Wrapper(Kernel): ...

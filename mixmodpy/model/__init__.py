@@ -1,0 +1,1 @@
+"""A mixture: a latent structure, times terms that are independent within a class."""

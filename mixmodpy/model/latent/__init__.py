@@ -1,0 +1,1 @@
+"""How the classes of a unit's rows come about."""

@@ -1,0 +1,3 @@
+from mixmodpy.model._kernel import Kernel
+
+class Wrapper(Kernel): ...

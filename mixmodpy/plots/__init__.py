@@ -1,0 +1,1 @@
+"""Figures, drawn from models and tables."""

@@ -1,0 +1,187 @@
+"""What a report is made from, and its finding in words."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from mixmodpy.model.model import Model
+from mixmodpy.notes import joined, listing
+from mixmodpy.plots.labels import column_labels, percent
+from mixmodpy.results.describe import class_index
+from mixmodpy.results.doubts import Doubt
+from mixmodpy.results.fit_table import classes
+from mixmodpy.results.headings import heading, p_text
+from mixmodpy.results.outcomes import ADJUSTED_BY, Outcomes
+from mixmodpy.results.predictors import Predictors
+from mixmodpy.results.sentences import class_sentences
+from mixmodpy.results.summary import Summary
+
+MOST_SIZES, MOST_MEANS = 12, 2  # classes, and outcomes, whose figures the finding lists
+
+
+@dataclass(eq=False)
+class Account:
+    """An analysis, with all its figures worked out.
+
+    Attributes
+    ----------
+    best : estimator
+    search : ModelSearch or None
+    fit : DataFrame
+        The table of fit of the best model, and of those that differ from it only in K.
+    errors : DataFrame or None
+        The best model's standard errors.
+    untested : str
+        Why a model with groups has no test of ``invariance``.
+    raised : list of str
+        Warnings from reading and fitting.
+    reword : callable
+        Puts advice in the words of the interface that the user called.
+    """
+
+    best: Any
+    search: Any
+    fit: pd.DataFrame
+    errors: pd.DataFrame | None = None
+    predictors: Predictors | None = None
+    outcomes: Outcomes | None = None
+    invariance: Any = None
+    untested: str = ""
+    raised: list[str] = field(default_factory=list)
+    reword: Callable[[str], str] = str
+
+    @property
+    def model(self) -> Model:
+        return self.best._model
+
+    @property
+    def classes(self) -> pd.Index:
+        return class_index(self.best._class_labels)
+
+    @property
+    def criterion(self) -> str:
+        return "bic" if self.search is None else self.search.criterion
+
+    @property
+    def design(self) -> dict[str, int] | None:
+        """The counts of a survey's strata and clusters."""
+        return self.best._record.details.get("survey")
+
+    @property
+    def n_fitted(self) -> int:
+        return 1 if self.search is None else int((self.search.results_["error"] == "").sum())
+
+    @cached_property
+    def summary(self) -> Summary:
+        return self.best.summary()
+
+    @cached_property
+    def doubts(self) -> list[Doubt]:
+        return [] if self.search is None else self.search._doubts()
+
+    @cached_property
+    def short_names(self) -> dict[Hashable, str]:
+        columns = self.model.schema.columns
+        return dict(zip((c.name for c in columns), column_labels(columns, 60).texts, strict=True))
+
+    @property
+    def headline(self) -> str:
+        k, noise = self.best.n_components_, self.model.noise
+        shares = [percent(share) for share in self.best.weights_[~noise]]
+        found = classes(k) if k > 1 else "a single class"
+        if k == 1 and not all(term.independent for term in self.model.terms):
+            found += " (in which columns may depend on each other)"
+        if 1 < k <= MOST_SIZES:
+            whole = "population" if self.design else f"{self.best._record.n:,.0f} rows"
+            found += f", of {joined(shares)} of the {whole}"
+        if noise.any():
+            found += f", and {percent(self.best.weights_[noise].sum())} of noise"
+        clauses = [doubt.clause for doubt in self.doubts if doubt.clause]
+        clauses += ["that fit is spurious"] * bool(self.best._record.fit.flaw)
+        subject = f"The best of {self.n_fitted} models by {heading(self.criterion)}"
+        subject = subject if self.n_fitted > 1 else "The model"
+        return f"{subject} has {found}{', but ' + joined(clauses) if clauses else ''}."
+
+    @cached_property
+    def sentences(self) -> list[str]:
+        """One for each class, if there are several."""
+        return class_sentences(self.model, self.classes.tolist()) if len(self.classes) > 1 else []
+
+    @property
+    def relations(self) -> list[str]:
+        """What the classes have to do with other variables."""
+        found = []
+        if self.predictors is not None:
+            p_values = self.predictors.tests["p_value"]
+            found.append(_tested(p_values, "the class depends on {}"))
+        if self.outcomes is not None:
+            p_values = self.outcomes.tests["adjusted_p_value"]
+            kind = "adjusted " * (len(p_values) > 1 and self.outcomes._adjust in ADJUSTED_BY)
+            found.append(_tested(p_values, "the classes differ in {}", kind))
+            found[-1] = " ".join(filter(None, [found[-1], *_by_class(self.outcomes)]))
+        if self.invariance is not None and "same proportions" in self.invariance.models.index:
+            p_values = self.invariance.models["p_value"].iloc[[1]].set_axis(["their class sizes"])
+            found.append(_tested(p_values.dropna(), "the groups differ in {}"))
+        if self.invariance is not None:
+            found.append(self._of_invariance())
+        if (dropped := self.irrelevant) is not None:
+            named = listing(dropped, 12) if dropped else "none"
+            found.append(f"Columns that were found not to separate the classes: {named}.")
+        return [text for text in found if text]
+
+    def _of_invariance(self) -> str:
+        """The overall test is of the columns that the model holds equal, so it names the others."""
+        test, free = self.invariance, self.model.free_columns
+        sentences, subject = [], "the groups differ in {}"
+        if partly := len(free) not in (0, len(self.model.places)):
+            freed = [name for name in self.model.places if name in free]
+            sentences.append(f"The model lets {joined(freed)} differ by group.")
+            own = test.table["p_value"].reindex(freed).dropna()
+            sentences.append(_tested(own, f"within a class {subject}"))
+        what = "the other columns" if partly else "what the classes look like"
+        if test.p_value >= 0:
+            sentences.append(_tested(pd.Series({what: test.p_value}), subject))
+        return " ".join(filter(None, sentences))
+
+    @property
+    def irrelevant(self) -> list[Hashable] | None:
+        """The columns that a selection left out, if there was one."""
+        if not getattr(self.best, "select_columns", None) or len(self.classes) < 2:
+            return None
+        return [name for name in self.model.places if name not in self.best.relevant_columns_]
+
+
+def _by_class(outcomes: Outcomes) -> list[str]:
+    """The means or shares themselves, if they are few."""
+    means, sentences = outcomes.means, []
+    if means.shape[1] > MOST_MEANS or len(means) > MOST_SIZES:
+        return []
+    kinds = outcomes.tests["type"].items()
+    for (name, own), (outcome, kind) in zip(means.items(), kinds, strict=False):
+        small = own.abs().max() < 1
+        measure, form = (
+            ("share", "z.0%") if kind == "binary" else ("mean", ".3g" if small else "z,.2f")
+        )
+        figures = joined(format(value, form) for value in own)
+        level = str(name).removeprefix(f"{outcome}[").removesuffix("]")
+        what = f"with {outcome} = {level}" if name != outcome else f"of {name}"
+        sentences.append(f"Class by class, the {measure} {what} is {figures}.")
+    return sentences
+
+
+def _tested(p_values: pd.Series, claim: str, kind: str = "") -> str:
+    clear, unclear = (
+        [f"{name} ({kind}{p_text(p_value)})" for name, p_value in p_values[chosen].items()]
+        for chosen in (p_values < 0.05, p_values >= 0.05)
+    )
+    sentences = [f"{claim.capitalize().format(joined(clear))}."] if clear else []
+    if unclear:
+        sentences.append(f"There is no clear sign that {claim.format(joined(unclear, 'or'))}.")
+    if len(untested := p_values.index[p_values.isna()]):
+        sentences.append(f"Whether {claim.format(joined(untested, 'or'))} cannot be tested.")
+    return " ".join(sentences)

@@ -1,1 +1,0 @@
-"""The report of an analysis: what it says, section by section, and its files."""

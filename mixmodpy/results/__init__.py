@@ -1,0 +1,1 @@
+"""Summaries, and the results of inference as labelled objects that print themselves."""

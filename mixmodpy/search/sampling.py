@@ -1,0 +1,56 @@
+"""Samples of a large table's rows, on which a search costs little."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mixmodpy.engine.posterior import posterior
+from mixmodpy.model.model import Model
+from mixmodpy.search.soundness import fewest_rows
+from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.table import Table
+
+SAMPLE_ROWS = 8000
+ROWS_PER_CLASS = 200  # in a sample, on average; more if a class needs many
+UNLIKELY = 0.01  # the share of rows that count as badly fitted
+
+
+def sample_size(pooled: Model) -> int:
+    return max(SAMPLE_ROWS, pooled.n_classes * max(ROWS_PER_CLASS, 10 * fewest_rows(pooled)))
+
+
+def search_rows(table: Table, size: int) -> Table:
+    """The units that have weight, or a sample of them if there are over twice that many.
+
+    A table with known labels is never sampled, since those may be few.
+    """
+    if (heads := table.heads).n_distinct <= 2 * size or table.labels is not None:
+        if heads.n_distinct == heads.n_rows:
+            return table
+        size = 0
+    if ("rows", size) not in table.memo:
+        rows = _drawn(table, 1.0, size) if size else table.take_units(np.flatnonzero(heads.weights))
+        table.memo["rows", size] = rows
+    return table.memo["rows", size]
+
+
+def enriched_rows(table: Table, model: Model, size: int) -> Table:
+    """A weighted sample that favours small classes and the rows that a model fits worst.
+
+    A class that is too rare for a plain sample shows among these.
+    """
+    rows = posterior(model, table, probabilities=False)
+    shares = np.bincount(rows.classes, table.weights, model.n_classes) / table.total_weight
+    threshold = np.quantile(rows.log_densities, UNLIKELY)
+    favour = 2 + (rows.log_densities <= threshold) / (2 * UNLIKELY)
+    favour += 1 / (model.n_classes * shares.clip(1e-9))[rows.classes[table.unit_starts[:-1]]]
+    return _drawn(table, favour, size)
+
+
+def _drawn(table: Table, favour: Floats | float, size: int) -> Table:
+    """One unit from each of ``size`` equal stretches of weight times favour, weighted back."""
+    odds = (table.heads.weights * favour).cumsum()
+    marks = (np.arange(size) + np.random.default_rng(0).random(size)) * (odds[-1] / size)
+    rows, counts = np.unique(np.searchsorted(odds, marks), return_counts=True)
+    weights = counts / np.broadcast_to(favour, odds.shape)[rows]
+    return table.take_units(rows, weights / weights.min())
