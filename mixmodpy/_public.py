@@ -11,6 +11,8 @@ from mixmodpy.estimators.search import ModelSearch
 from mixmodpy.families._kernel import instruction_set
 from mixmodpy.families.structures import COVARIANCES
 from mixmodpy.families.subspace import SUBSPACES
+from mixmodpy.io.datasets import data
+from mixmodpy.io.table import read_table
 from mixmodpy.report.summary import Summary
 from mixmodpy.rmixmod.cluster import MixmodCluster, mixmodCluster
 from mixmodpy.rmixmod.generics import barplot, hist, plot, show, summary
@@ -49,8 +51,6 @@ from mixmodpy.rmixmod.parameters import (
 from mixmodpy.rmixmod.plots import barplotCluster, ellipse, histCluster, plotCluster
 from mixmodpy.rmixmod.results import MixmodResults, sortByCriterion
 from mixmodpy.rmixmod.strategy import Strategy, mixmodStrategy
-from mixmodpy.tables.datasets import data
-from mixmodpy.tables.reading import read_table
 from mixmodpy.tables.survey import Survey
 
 __all__ = [

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixmodpy.tables.writing import write_whole
+from mixmodpy.io.writing import write_whole
 from r_compat.bridge.process import session
 from r_compat.bridge.serialisation import dumps, loads
 from r_compat.objects.doors import from_object, to_object

@@ -13,7 +13,7 @@ import pytest
 import sklearn
 from recorded_tables import RECORDED_TABLES
 
-from mixmodpy.tables import datasets
+from mixmodpy.io import datasets
 
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = ROOT / "tests" / "files" / "reference"

@@ -6,7 +6,7 @@ import runpy
 import pytest
 from helpers import REFERENCE, ROOT
 
-from mixmodpy.tables import datasets
+from mixmodpy.io import datasets
 
 BESIDE_THE_CLONE = re.compile(r"""\.\./shared|["'/]shared["'/]\s*[/)\n]|ROOT\.parent""")
 SCRIPTS = sorted((ROOT / "benchmarks").glob("*.py"))

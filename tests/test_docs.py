@@ -7,7 +7,7 @@ from importlib import import_module
 import pytest
 from helpers import ROOT
 
-from mixmodpy.tables.datasets import SOURCES
+from mixmodpy.io.datasets import SOURCES
 
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]

@@ -19,6 +19,7 @@ from mixmodpy.estimators.core import HOOKS
 LAYERS = [
     "numerics",
     "tables",
+    "io",
     "families",
     "engine",
     "criteria",

@@ -13,14 +13,14 @@ import pytest
 
 from mixmodpy import Mixture, data
 from mixmodpy.cli import main, predict, wording
-from mixmodpy.tables import writing
+from mixmodpy.io import writing
 from r_compat.bridge import installation
 
 
 @pytest.fixture(autouse=True)
 def windows(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    for module in ("cli.main", "cli.wording", "tables.writing"):
+    for module in ("cli.main", "cli.wording", "io.writing"):
         monkeypatch.setattr(sys.modules[f"mixmodpy.{module}"], "WINDOWS", True)
 
 

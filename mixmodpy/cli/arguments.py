@@ -38,8 +38,6 @@ TYPES = (
     "negative_binomial",
     "censored",
 )
-# What argparse took for these released options, until newer ones began with the same letters.
-ABBREVIATIONS = {"--o": "--out", "--ou": "--out", "--st": "--starts"}
 MOST_CLASSES = 200
 MOST_STARTS = 10_000
 MOST_THREADS = 1024
@@ -84,6 +82,8 @@ def _conflict(options: argparse.Namespace) -> str:
         return "--weight counts rows, and cannot go with a survey design. Use --sampling-weight"
     if surveyed and options.bootstrap:
         return "--bootstrap is not valid under a survey design. The table of fit has the VLMR test"
+    if options.keep and options.out is None:
+        return "--keep adds columns to classes.csv, so give --out too"
     if options.controls and not options.outcomes:
         return "--controls are held equal in comparing outcomes, so give --outcomes too"
     if options.groups and options.model != ["mixture"]:
@@ -97,12 +97,10 @@ def _with_codes_attached(arguments: list[str]) -> list[str]:
     """argparse would take the codes in "--missing -9,-8" for an option."""
     attached: list[str] = []
     for argument in arguments:
-        if attached[-1:] == ["--missing"] and re.match(r"-[\d.]", argument):
+        if attached[-1:] in (["--missing"], ["--not-missing"]) and re.match(r"-[\d.]", argument):
             attached[-1] += f"={argument}"
         else:
-            name, equals, value = argument.partition("=")
-            known = "--" not in attached and name in ABBREVIATIONS
-            attached.append(ABBREVIATIONS[name] + equals + value if known else argument)
+            attached.append(argument)
     return attached
 
 
@@ -141,6 +139,8 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("columns", naming).add_argument
     add("--columns", action="append", metavar="NAMES", help="model only these")
     add("--exclude", action="append", default=[], metavar="NAMES", help="leave these out")
+    meaning = "model these as they are, though they would be set aside, split or joined"
+    add("--include", action="append", default=[], metavar="NAMES", help=meaning)
     add(
         "--column-types",
         "--types",
@@ -148,14 +148,15 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
         type=_column_types,
         default=[],
         metavar="TYPES",
-        help=f"NAME=TYPE for a column, or TYPE for all; the types are {', '.join(TYPES)}",
+        help=f"NAME=TYPE for a column, or TYPE for all that are modelled; the types are {', '.join(TYPES)}",
     )
     add("--weight", metavar="NAME", help="the column that says how many times each row counts")
     _add_missing(add)
-    meaning = "usual codes for a missing value that are answers here, such as NA"
-    add("--not-missing", action="extend", type=items, default=[], metavar="CODES", help=meaning)
+    meaning = "answers that look like none: NA,99 in all columns, age=99 in one, or all"
+    add("--not-missing", action="extend", type=_codes, default=[], metavar="CODES", help=meaning)
     add("--spellings", choices=SPELLINGS, default="auto", help="of levels that differ only by case")
-    add("--ticks", action="store_true", help="in a column of one answer, an empty cell means no")
+    meaning = "whether, in a column of one answer, an empty cell means no (default: by its look)"
+    add("--ticks", action=argparse.BooleanOptionalAction, help=meaning)
     meaning = "columns that list what was ticked, as 'Bus, Car': each option becomes a column"
     add("--split", action="append", default=[], metavar="NAMES", help=meaning)
     meaning = "of levels that are no common scale: S,M,L wherever they occur, or size=S,M,L"
@@ -167,6 +168,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add(
         "--out", metavar="DIR", help="write the report, its figures and tables, and the model there"
     )
+    _add_keep(add)
     meaning = "a name for each class, largest first, with commas"
     add("--class-names", type=items, metavar="NAMES", help=meaning)
     add("--verbose", action="store_true", help="print every table, and how the file was read")
@@ -200,12 +202,18 @@ def _add_predict(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help="a model.json")
     add("file", metavar="FILE", help=FILE_HELP)
-    add("--out", metavar="CSV", help="write the rows and their classes there, instead of printing")
+    add("--out", metavar="CSV", help="write the classes of the rows there, instead of printing")
     add("--force", action="store_true", help="replace that file if it exists")
+    _add_keep(add)
     add("--ignore-unknown", action="store_true", help="treat levels new to the model as missing")
     _add_missing(add)
     _add_threads(add)
     _add_dialect(parser)
+
+
+def _add_keep(add: Callable[..., Any]) -> None:
+    meaning = "columns of the file to copy beside the classes, such as an identifier"
+    add("--keep", action="append", default=[], metavar="NAMES", help=meaning)
 
 
 def _add_threads(add: Callable[..., Any]) -> None:

@@ -15,10 +15,10 @@ from matplotlib import pyplot
 from mixmodpy.cli import files, printing
 from mixmodpy.cli.analysis import Analysis, analyse
 from mixmodpy.cli.report import report_page
+from mixmodpy.io.writing import as_path, check_free, write_whole
 from mixmodpy.report.paper.files import CERTAIN, report_files, write_folder
 from mixmodpy.report.pictures import drawing
 from mixmodpy.saving.documents import ModelFile, as_bytes
-from mixmodpy.tables.writing import as_path, check_free, write_whole
 
 # In a picture's metadata, by which a later run knows that it may replace the picture.
 SIGNATURE = "mixmodpy fit"
@@ -38,11 +38,13 @@ def run(options: Namespace) -> None:
 
 
 def _outputs(analysis: Analysis) -> dict[str, bytes]:
-    report = report_files(report_page(analysis))
+    report, study, best = report_files(report_page(analysis)), analysis.study, analysis.best
+    frame = study.cleaned.frame.drop(columns=study.aside)
+    decisions = tuple(one for one in study.cleaned.decisions if one.name in frame)
     return {
         "report.html": report["report.html"],
-        "classes.csv": files.classified_rows(analysis.reading, analysis.best, analysis.frame),
-        "model.json": as_bytes(ModelFile(analysis.best, analysis.choices.missing.codes)),
+        "classes.csv": files.classified_rows(best, frame, study.answered, analysis.kept),
+        "model.json": as_bytes(ModelFile(best, cleaning=decisions)),
     } | report
 
 

@@ -15,7 +15,8 @@ from importlib import import_module
 from typing import NoReturn
 
 from mixmodpy.cli.arguments import UsageError, parse
-from mixmodpy.cli.wording import WINDOWS, for_command_line
+from mixmodpy.cli.wording import WINDOWS, as_option, for_command_line
+from mixmodpy.io.notes import Refusal
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -41,6 +42,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))
     except MemoryError:
         return _fail("Out of memory. Try fewer classes, columns or levels.")
+    except Refusal as error:
+        return _fail(error.note.worded(as_option))
     except (ValueError, ImportError) as error:
         if (replaceable := getattr(error, "replaceable", None)) is None:
             return _fail(str(error))

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import sys
 from argparse import Namespace
+from dataclasses import replace
+from typing import Any
 
 from mixmodpy.cli import files
-from mixmodpy.cli.wording import for_command_line
+from mixmodpy.cli.wording import as_option
 from mixmodpy.estimators.saving import read_model_file
-from mixmodpy.tables.reading.matching import read_as_fitted
-from mixmodpy.tables.reading.missing import Missing
+from mixmodpy.io.cleaning.decisions import Decision
+from mixmodpy.io.cleaning.replay import decisions_for, replay
+from mixmodpy.io.parsing.source import Source
+from mixmodpy.io.writing import as_path, check_free, write_whole
+from mixmodpy.saving.documents import ModelFile
 from mixmodpy.tables.schema import Column
-from mixmodpy.tables.writing import as_path, check_free, write_whole
 
 
 def run(options: Namespace) -> None:
@@ -19,26 +23,51 @@ def run(options: Namespace) -> None:
     check_free(outputs, options.force, [options.model, options.file])
     saved = read_model_file(options.model)
     estimator = getattr(saved.estimator, "best_estimator_", saved.estimator)
-    estimator.n_jobs = options.threads
+    estimator.n_jobs, schema = options.threads, estimator._model.schema
+    with files.about(options.file):
+        source = files.open_table(options)
+        decisions = _decisions(saved, estimator, source)
+        codes = [pair for pair in saved.missing if not pair[0] or source.names.find(pair[0])]
+        frame, notes = replay(
+            decisions,
+            source.cells,
+            source.codebook,
+            missing=files.by_column([*codes, *options.missing], source),
+            ignore_unknown=options.ignore_unknown or estimator.handle_unknown == "ignore",
+        )
+        answered = frame[[x.name for x in schema.columns if x.name in frame]].notna().any(axis=1)
+        if not schema.named:  # whose constant columns keep their places
+            frame = frame.reindex(columns=[column.name for column in schema.columns])
+        kept = files.kept_columns(files.named_columns(options.keep, source), source, decisions)
+        table = files.classified_rows(estimator, frame, answered.to_numpy(), kept)
+    check_free(outputs, options.force, [])
+    write_whole(dict.fromkeys(outputs, table), make_folders=True)
+    for note in (note for note in source.notes + notes if note.warns):
+        print("mixmodpy: warning:", note.worded(as_option), file=sys.stderr)
+    if outputs:
+        print(f"Classified {answered.sum():,} row(s), and wrote {outputs[0]}.")
+    elif hasattr(sys.stdout, "buffer") and not sys.stdout.isatty():
+        sys.stdout.buffer.write(table)  # the same bytes as --out gives, whatever the locale
+    else:
+        sys.stdout.write(table.decode("utf-8-sig"))
+
+
+def _decisions(saved: ModelFile, estimator: Any, source: Source) -> list[Decision]:
+    """How to make each column that the model needs."""
     schema, design = estimator._model.schema, estimator._design
     columns = schema.columns + (design.schema.columns if design else ())
     if groups := schema.groups:
         for name, values in zip(groups.columns, zip(*groups.levels, strict=True), strict=True):
             columns += (Column(name, "categorical", tuple(dict.fromkeys(values))),)
-    ignore_unknown = options.ignore_unknown or estimator.handle_unknown == "ignore"
-    with files.about(options.file):
-        source = files.open_table(options)
-        missing = Missing(saved.missing + files.missing_codes(options, source))
-        reading = read_as_fitted(source, columns, schema.named, missing, ignore_unknown)
-        table = files.classified_rows(reading, estimator, reading.frame)
-    check_free(outputs, options.force, [])
-    write_whole(dict.fromkeys(outputs, table), make_folders=True)
-    for note in reading.notes:
-        if note.doubtful:
-            print("mixmodpy: warning:", for_command_line(note.text), file=sys.stderr)
-    if outputs:
-        print(f"Classified {len(source.numbers):,} row(s), and wrote {outputs[0]}.")
-    elif hasattr(sys.stdout, "buffer") and not sys.stdout.isatty():
-        sys.stdout.buffer.write(table)  # the same bytes as --out gives, whatever the locale
-    else:
-        sys.stdout.write(table.decode("utf-8-sig"))
+    needed = [column for column in columns if column.kind != "constant"]
+    decisions = decisions_for(needed, saved.cleaning, source.names)
+    if schema.named:
+        return decisions
+    present = [name for name in source.cells if name != source.codebook.row_names]
+    if len(present) != len(columns):
+        raise ValueError(
+            f"The model was fitted on {len(columns)} columns without names, and the file has "
+            f"{len(present)}."
+        )
+    own = {column.name: name for column, name in zip(columns, present, strict=True)}
+    return [replace(one, sources=(own[one.name],)) for one in decisions]

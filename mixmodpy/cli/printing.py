@@ -7,6 +7,7 @@ import math
 import shutil
 import sys
 import textwrap
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,11 +17,14 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.cli.analysis import Analysis
-from mixmodpy.cli.wording import for_command_line
+from mixmodpy.cli.files import bare_name
+from mixmodpy.cli.wording import as_option, for_command_line
 from mixmodpy.families._kernel import instruction_set
+from mixmodpy.io.cleaning.findings import REASONS
 from mixmodpy.report.describe import class_index, parameter_tables
 from mixmodpy.report.fit_table import dissent, verdict
 from mixmodpy.report.headings import cell_text, fit_table_shown, heading
+from mixmodpy.report.labels import counted
 from mixmodpy.report.paper.account import Account
 from mixmodpy.report.paper.cautions import cautions
 from mixmodpy.report.paper.words import model_words
@@ -81,9 +85,10 @@ def _lines(analysis: Analysis, written: list[Path], screen: Screen, brevity: int
     """
     account, options, gap = analysis.account, analysis.options, [""] * (brevity < 3)
     fill = partial(textwrap.fill, width=screen.width, break_on_hyphens=False)
-    lines = [f"{options.file}: {analysis.reading.source.extent}", *gap]
+    lines = [f"{bare_name(options.file)}: {analysis.study.extent}", *gap]
     if doubts := cautions(account).warnings:
-        lines += ["Warnings", *_bullets(doubts, screen.width), *gap]
+        remedies = [as_option(one) for note in analysis.study.notes for one in note.remedies]
+        lines += ["Warnings", *_bullets(doubts, screen.width, remedies), *gap]
     sentences = account.sentences
     several_kinds = account.n_fitted > len(account.fit)
     model = [model_words(account.model)] * (
@@ -151,17 +156,21 @@ def _details(analysis: Analysis) -> list[str]:
     return [*lines, "How the file was read", *_bullets(analysis.remarks), ""]
 
 
-def _bullets(notes: list[str], width: int = WIDTH) -> list[str]:
+def _bullets(notes: list[str], width: int = WIDTH, options: Sequence[str] = ()) -> list[str]:
+    """No line ends within one of the ``options``, so that it can be pasted."""
     look: dict[str, Any] = {"initial_indent": "- ", "subsequent_indent": "  "}
-    return [textwrap.fill(note, width, break_on_hyphens=False, **look) for note in notes]
+    look |= {"break_on_hyphens": False, "break_long_words": False}
+    for option in options:
+        notes = [note.replace(option, option.replace(" ", "\0")) for note in notes]
+    return [textwrap.fill(note, width, **look).replace("\0", " ") for note in notes]
 
 
 def as_json(analysis: Analysis, written: list[Path]) -> str:
     best, ranking = analysis.best, _ranking(analysis)
     tables = parameter_tables(best._model, class_index(best._class_labels))
     document = {
-        "file": analysis.options.file,
-        "n_rows": len(analysis.frame),
+        "file": bare_name(analysis.options.file),
+        "n_rows": analysis.study.n_rows,
         "criterion": analysis.options.criterion,
         "seed": analysis.search.random_state,
         "engine": instruction_set(),
@@ -177,17 +186,17 @@ def as_json(analysis: Analysis, written: list[Path]) -> str:
         },
         "fit_table": analysis.account.fit.reset_index().astype(object).to_dict("records"),
         **_study(analysis),
-        "set_aside": analysis.reading.set_aside,
+        "set_aside": {name: REASONS[why] for name, why in analysis.study.cleaned.set_aside.items()},
         "warnings": _raised(analysis),
         "notes": analysis.remarks + analysis.summary.notes,
-        "written": list(map(str, written)),
+        "written": [path.relative_to(written[0].parent).as_posix() for path in written],
     }
     return json.dumps(_strict(document), indent=2, allow_nan=False)
 
 
 def _raised(analysis: Analysis) -> list[str]:
     """The warnings of reading and fitting. What the summary says is among the notes."""
-    texts = map(for_command_line, dict.fromkeys(analysis.account.raised))
+    texts = (counted(for_command_line(text)) for text in dict.fromkeys(analysis.account.raised))
     said = (*analysis.summary.notes, "Constant columns")
     return [text for text in texts if not text.startswith(said)]
 
@@ -200,7 +209,7 @@ def _study(analysis: Analysis) -> dict[str, Any]:
         tables["predictors"] = account.predictors._tables(account.predictors.reference)
     if account.outcomes is not None:
         tables["outcomes"] = account.outcomes.summary().tables
-    if analysis.roles.one("groups"):
+    if analysis.study.roles.one("groups"):
         tests = account.invariance.summary().tables if account.invariance is not None else {}
         tables["groups"] = {"Class sizes": analysis.best.group_weights_} | tests
     return {name: {title: _split(x) for title, x in own.items()} for name, own in tables.items()}

@@ -3,36 +3,56 @@
 from __future__ import annotations
 
 import inspect
-from collections import defaultdict
 from dataclasses import asdict
 from typing import Any
 
 from mixmodpy.cli import files
 from mixmodpy.cli.analysis import Analysis, outcome_types
+from mixmodpy.cli.roles import design_choices
 from mixmodpy.cli.wording import quoted
-from mixmodpy.tables.reading import read_table
+from mixmodpy.io.cleaning.choices import ALL
+from mixmodpy.io.table import read_table
 
 
 def command(analysis: Analysis) -> str:
-    options = analysis.options
+    """As it would be typed in the file's own folder, so that it tells nothing of the machine."""
+    options, words = analysis.options, []
+    for word in options.arguments[1:]:
+        option, equals, value = word.partition("=") if word.startswith("--") else ("", "", word)
+        is_path = value in (options.file, options.out)
+        words.append(option + equals + files.bare_name(value) if is_path else word)
     seed = ["--seed", "0"] if options.seed is None else []
-    return " ".join(map(quoted, ["mixmodpy", options.arguments[0], *seed, *options.arguments[1:]]))
+    return " ".join(map(quoted, ["mixmodpy", options.arguments[0], *seed, *words]))
 
 
 def script(analysis: Analysis) -> str:
-    search = analysis.search
+    search, study = analysis.search, analysis.study
     estimators = search._templates()
     packages = {type(one).__module__.partition(".")[0] for one in estimators} | {"mixmodpy"}
-    roles, groups = analysis.roles, analysis.roles.one("groups")
+    roles, groups = study.roles, study.roles.one("groups")
+    choices, weights = dict(study.choices), roles.columns["weight"]
+    if (counts := study.cleaned.frequencies) is not None:  # which would repeat the rows
+        weights = [str(counts.name)]
+        choices["include"] = [*choices["include"], *weights]
+        choices["column_types"] = choices["column_types"] | {counts.name: "count"}
+        choices["not_missing"] = choices["not_missing"] | {counts.name: ALL}
     lines = [*(f"import {package}" for package in sorted(packages)), ""]
-    lines.append(f"table = {_reading_call(analysis)}")
-    aside = [name for name in roles.beside if name != groups]
+    read = [*study.cleaned.frame, *(name for name in weights if name not in study.cleaned.frame)]
+    lines.append(f"table = {_reading_call(analysis, choices, read)}")
+    if roles.design:
+        own = design_choices(roles)
+        lines.append(f"design = {_reading_call(analysis, own, own['columns'])}")
+    if not study.answered.all():
+        lines.append(f"answered = table[{study.modelled!r}].notna().any(axis=1).to_numpy()")
+        lines += [
+            f"{name} = {name}[answered]" for name in ["table", "design"][: 1 + bool(roles.design)]
+        ]
+    aside = list(dict.fromkeys([*study.aside, *weights]))
     given = [f"table.drop(columns={aside!r})" if aside else "table"]
-    given += [f"sample_weight=table[{name!r}]" for name in roles.columns["weight"]]
+    given += [f"sample_weight=table[{name!r}]" for name in weights]
     given += [f"groups={groups!r}"] * bool(groups)
     if roles.design:
-        lines.append(f"design = {_design_call(analysis)}")
-        parts = ", ".join(f"{part}=design[{name!r}]" for part, name in roles.design.items())
+        parts = ", ".join(f"{part}=design[{x!r}].to_numpy()" for part, x in roles.design.items())
         lines.append(f"survey = mixmodpy.Survey({parts})")
         given.append("survey=survey")
     lines += [
@@ -47,7 +67,7 @@ def script(analysis: Analysis) -> str:
 
 
 def _study_lines(analysis: Analysis) -> list[str]:
-    columns, account, options = analysis.roles.columns, analysis.account, analysis.options
+    columns, account, options = analysis.study.roles.columns, analysis.account, analysis.options
     lines = [f"search.name_classes({names!r})"] if (names := analysis.best.class_names_) else []
     method = f", method={options.correction!r}" if options.correction else ""
     given = ["search", '"report"']
@@ -57,7 +77,7 @@ def _study_lines(analysis: Analysis) -> list[str]:
     if account.outcomes is not None:
         own = [f"table[{columns['outcomes']!r}]"]
         own += [f"controls=table[{columns['controls']!r}]"] * bool(columns["controls"])
-        if types := outcome_types(analysis.roles, analysis.choices):
+        if types := outcome_types(analysis.study):
             own.append(f"column_types={types!r}")
         method = ", method='auto'" if account.outcomes._bounded else method
         lines.append(f"outcomes = search.outcomes({', '.join(own)}{method})")
@@ -65,18 +85,6 @@ def _study_lines(analysis: Analysis) -> list[str]:
     given += [f"bootstrap={options.bootstrap}"] * bool(options.bootstrap)
     given += ["vlmr=True"] * options.vlmr
     return [*lines, "print(search.summary())", f"# mixmodpy.write_report({', '.join(given)})"]
-
-
-def _design_call(analysis: Analysis) -> str:
-    options, types = analysis.options, analysis.design_types
-    if files.is_example(options.file):
-        return f"mixmodpy.data({options.file!r})"
-    arguments = {"columns": list(types), "column_types": types, **asdict(files.dialect_of(options))}
-    return _read_table(options.file, arguments)
-
-
-def _read_table(file: str, arguments: dict[str, Any]) -> str:
-    return f"mixmodpy.read_table({', '.join([repr(file), *_changed(read_table, arguments)])})"
 
 
 def _construction(estimator: Any) -> str:
@@ -90,40 +98,14 @@ def _changed(function: Any, arguments: dict[str, Any]) -> list[str]:
     return [f"{k}={value!r}" for k, value in arguments.items() if value != defaults[k].default]
 
 
-def _reading_call(analysis: Analysis) -> str:
-    options, choices, names = analysis.options, analysis.choices, list(analysis.reading.columns)
-    missing = _missing(analysis)
+def _reading_call(analysis: Analysis, choices: dict[str, Any], names: list[str]) -> str:
+    options, cells = analysis.options, analysis.study.source.cells
     if files.is_example(options.file):
-        whole = names == list(analysis.reading.source.cells)
-        call = f"mixmodpy.data({options.file!r})" + ("" if whole else f"[{names!r}]")
-        return call + ("  # the command also made some codes missing" if missing else "")
-    types: Any = dict(choices.column_types)
-    if choices.other_types != "auto":
-        types = dict.fromkeys(names, choices.other_types) | types if types else choices.other_types
-    arguments = {
-        "columns": choices.columns,
-        "exclude": choices.exclude or (),
-        "column_types": types or "auto",
-        "missing": missing or (),
-        "not_missing": sorted(choices.missing.answers) or (),
-        "spellings": choices.spellings,
-        "ticks": choices.ticks,
-        "split": list(choices.split) or (),
-        "order": _orders(analysis) or (),
-        **asdict(files.dialect_of(options)),
-    }
-    return _read_table(options.file, arguments)
-
-
-def _orders(analysis: Analysis) -> dict[str | None, list[list[str]]]:
-    by_column = defaultdict(list)
-    for column, levels in analysis.choices.orders:
-        by_column[column].append(list(levels))
-    return dict(by_column)
-
-
-def _missing(analysis: Analysis) -> Any:
-    by_column = defaultdict(list)
-    for column, code in analysis.choices.missing.codes:
-        by_column[column].append(code)
-    return by_column[None] if list(by_column) == [None] else dict(by_column)
+        call = f"mixmodpy.data({options.file!r})" + f"[{names!r}]" * (names != list(cells))
+        return call + "  # the command also made some codes missing" * bool(options.missing)
+    given = {key: value for key, value in choices.items() if value not in ([], {})}
+    for key, value in given.items():
+        if isinstance(value, dict) and list(value) == [None]:
+            given[key] = value[None]
+    arguments = _changed(read_table, given | asdict(files.dialect_of(options)))
+    return f"mixmodpy.read_table({', '.join([repr(files.bare_name(options.file)), *arguments])})"

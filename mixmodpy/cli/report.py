@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+from collections import defaultdict
 
 import pandas as pd
 
 from mixmodpy.cli import recipe
 from mixmodpy.cli.analysis import Analysis
+from mixmodpy.cli.files import bare_name
+from mixmodpy.io.cleaning.findings import REASONS
 from mixmodpy.report.labels import counted
 from mixmodpy.report.page import Page, Section
 from mixmodpy.report.paper import sections
-from mixmodpy.tables.reading.ticks import tick_name
 from mixmodpy.tables.schema import listing
 
 USES = {
@@ -24,7 +25,7 @@ USES = {
 
 
 def report_page(analysis: Analysis) -> Page:
-    title = f"Classes in {Path(analysis.options.file).name}"
+    title = f"Classes in {bare_name(analysis.options.file)}"
     closing = [_reproduction(analysis), _file(analysis)]
     return sections.report_page(analysis.account, title, closing, "auto")
 
@@ -38,19 +39,22 @@ def _reproduction(analysis: Analysis) -> Section:
 
 
 def _file(analysis: Analysis) -> Section:
-    section, reading = Section("How the file was read"), analysis.reading
-    section.items([f"{reading.source.extent}.", *map(counted, analysis.remarks)])
-    types = analysis.best.column_types_
+    section, study = Section("How the file was read"), analysis.study
+    section.items([f"{study.extent}.", *map(counted, analysis.remarks)])
+    types, cleaned, made = analysis.best.column_types_, study.cleaned, defaultdict(list)
+    for one in cleaned.decisions:
+        for name in one.sources:
+            made[name].append(one.name)
     rows: dict[str, list[object]] = {}
-    for own in reading.source.cells:
-        for name in [tick_name(own, option) for option in reading.split.get(own, ())] or [own]:
-            reason = "constant" if types.get(name) == "constant" else reading.set_aside.get(name)
-            uses = ", ".join(USES.get(role, role) for role in analysis.roles.of_column(name))
-            use = uses or (f"set aside: {reason}" if reason else types.get(name, "left out"))
-            rows[name] = [use, "", None]
-            if name in reading.columns:
-                values = pd.Series(reading.columns[name])
-                rows[name][1:] = _content(values), int(values.isna().sum())
+    for name in (name for own in study.source.cells for name in made[own] or [own]):
+        reason = REASONS.get(cleaned.set_aside.get(name, ""))
+        reason = "constant" if types.get(name) == "constant" else reason
+        uses = ", ".join(USES.get(role, role) for role in study.roles.of_column(name))
+        use = uses or (f"set aside: {reason}" if reason else types.get(name, "left out"))
+        rows[name] = [use, "", None]
+        if name in cleaned.frame:
+            values = cleaned.frame[name][study.answered]
+            rows[name][1:] = _content(values), int(values.isna().sum())
     headings = ["used as", "values", "missing"]
     table = pd.DataFrame(list(rows.values()), list(rows), headings, dtype=object)
     section.table("columns", "Columns", table.rename_axis("column"))

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixmodpy.cli.arguments import items
-from mixmodpy.tables.reading.columns import Choices, interpret
-from mixmodpy.tables.reading.source import Source
+from mixmodpy.cli.files import named_columns
+from mixmodpy.cli.wording import flag
+from mixmodpy.io.cleaning.choices import ALL
+from mixmodpy.io.cleaning.step import clean
+from mixmodpy.io.parsing.source import Source
 from mixmodpy.tables.survey import Survey
 
 # By the name of its option, the argument of Survey.
@@ -19,16 +21,6 @@ DESIGN = {"sampling_weight": "weights", "strata": "strata", "clusters": "cluster
 SEVERAL = ("predictors", "outcomes", "controls")
 SHARED = [{"predictors", "outcomes"}, {"predictors", "controls"}, {"groups", "strata"}]
 SHARED += [{"strata", role} for role in SEVERAL]
-
-
-def named_columns(lists: list[str], source: Source) -> list[str]:
-    split = ([text] if source.find(text) else items(text) for text in lists)
-    found = (name for texts in split for text in texts for name in source.select(text))
-    return list(dict.fromkeys(found))
-
-
-def flag(role: str) -> str:
-    return "--" + role.replace("_", "-")
 
 
 @dataclass(frozen=True)
@@ -41,7 +33,7 @@ class Roles:
     def of(cls, options: Namespace, source: Source) -> Roles:
         found = {role: named_columns(getattr(options, role), source) for role in SEVERAL}
         for role in ("weight", "groups", *DESIGN):
-            found[role] = [source.column(text)] if (text := getattr(options, role)) else []
+            found[role] = [source.names.column(text)] if (text := getattr(options, role)) else []
         roles = cls(found)
         for name in {name for names in found.values() for name in names}:
             if len(own := roles.of_column(name)) > 1 and set(own) not in SHARED:
@@ -68,52 +60,43 @@ class Roles:
         return {part: name for role, part in DESIGN.items() if (name := self.one(role))}
 
 
-def read_design(source: Source, roles: Roles) -> tuple[Survey | None, dict[str, str]]:
-    """The survey, and the type with which each of its columns was read.
+def design_choices(roles: Roles) -> dict[str, Any]:
+    """No code for a missing value applies here, since 9 or 99 is a good number for a stratum."""
+    names = list(dict.fromkeys(roles.design.values()))
+    types = {name: "continuous" for name in roles.columns["sampling_weight"]}
+    return {"columns": names, "include": names, "column_types": types or "auto", "not_missing": ALL}
 
-    No code of ``--missing`` applies here, since 9 or 99 is a good number for a stratum.
-    """
+
+def read_design(source: Source, roles: Roles, rows: np.ndarray) -> Survey | None:
+    """The survey of these rows."""
+    if not roles.design:
+        return None
+    for role in (role for role in DESIGN if roles.one(role)):
+        complete(source.cells[roles.one(role)][rows], flag(role))
+    frame = clean(source.cells, source.codebook, **design_choices(roles)).frame[rows]
     parts: dict[str, Any] = {}
-    types = {}
     for part, name in roles.design.items():
-        if part != "weights":
-            cells = source.series(name)
-            complete(
-                pd.DataFrame({name: cells.mask(cells.astype(str) == "")}), name, source, f"--{part}"
-            )
-        try:
-            types[name] = "continuous"
-            frame = interpret(source, Choices([name], (), {name: types[name]})).frame
-        except ValueError:
-            if part == "weights":
-                raise
-            types[name] = "categorical"
-            frame = interpret(source, Choices([name], (), {name: types[name]})).frame
-        if part == "weights":
-            parts[part] = checked_weights(frame, name, source)
-        else:
-            parts[part] = complete(frame, name, source, f"--{part}")
-    return (Survey(**parts) if parts else None), types
-
-
-def complete(frame: pd.DataFrame, name: str, source: Source, option: str) -> pd.Series:
-    values = frame[name] if name in frame else pd.Series([np.nan])
-    if len(gaps := np.flatnonzero(values.isna())):
-        raise ValueError(
-            f"Column {name!r} is empty in {source.place(gaps[0])}, and {option} needs a value in "
-            "every row. Fill it in, or remove such rows."
+        values = frame[name]
+        parts[part] = (
+            checked_weights(values) if part == "weights" else complete(values, f"--{part}")
         )
-    return values
+    return Survey(**parts)
 
 
-def checked_weights(frame: pd.DataFrame, name: str, source: Source) -> np.ndarray:
-    if name not in frame:
-        raise ValueError(f"The weight column {name!r} is empty.")
-    weights = frame[name].to_numpy(float)
-    if len(wrong := np.flatnonzero(~(weights >= 0))):
-        fault = "is negative" if weights[wrong[0]] < 0 else "is missing"
+def complete(values: pd.Series, option: str) -> np.ndarray:
+    if len(gaps := values.index[values.isna()]):
         raise ValueError(
-            f"The weight in column {name!r} {fault} in {source.place(wrong[0])}. "
+            f"Column {values.name!r} is empty in {gaps.name} {gaps[0]}, and {option} needs a value "
+            "in every row. Fill it in, or remove such rows."
+        )
+    return values.to_numpy()
+
+
+def checked_weights(values: pd.Series) -> np.ndarray:
+    if len(wrong := values[~(values >= 0)]):
+        fault = "is negative" if wrong.iloc[0] < 0 else "is missing"
+        raise ValueError(
+            f"The weight in column {values.name!r} {fault} in {wrong.index.name} {wrong.index[0]}. "
             "A weight of 0 leaves a row out."
         )
-    return weights
+    return values.to_numpy(float)

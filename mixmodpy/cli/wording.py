@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ast
 import re
 import shlex
 import subprocess
@@ -10,14 +9,12 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
+from mixmodpy.io.notes import Remedy
+
 WINDOWS = sys.platform == "win32"
-_OPTIONS = (
-    "column_types|columns|decimal|encoding|exclude|header|ignore_unknown|missing|not_missing|"
-    "order|separator|sheet|spellings|split|ticks"
-)
-_QUOTED = re.compile(rf"`({_OPTIONS})(?:=([^`]+))?`")
 _PHRASES = {
     "column_types='categorical'": "--column-types categorical",
+    "`exclude`": "--exclude",
     "in column_types": "with --column-types",
     "typed 'categorical' or 'count'": "given --column-types NAME=categorical or NAME=count",
     "Try more classes": "Raise -k",
@@ -43,10 +40,10 @@ _PHRASES = {
 
 
 def for_command_line(message: str) -> str:
-    """With `header=None` as --header none, and so on."""
+    """With advice for Python as advice for the command."""
     for phrase, replacement in _PHRASES.items():
         message = message.replace(phrase, replacement)
-    return _QUOTED.sub(_as_flag, message)
+    return message
 
 
 def quoted(word: str) -> str:
@@ -59,14 +56,18 @@ def quoted(word: str) -> str:
     return '"' + subprocess.list2cmdline([" " + word])[2:]
 
 
-def _as_flag(match: re.Match[str]) -> str:
-    flag, value = "--" + match[1].replace("_", "-"), match[2]
-    if value is None:
-        return flag
-    if value[0] in "[{":
-        return f"{flag} {quoted(_as_list(ast.literal_eval(value)))}"
-    word = value.strip("'").replace("None", "none")
-    return f"{flag} {word if word.isalnum() else value}"
+def flag(option: str) -> str:
+    return "--" + {"weights": "sampling_weight"}.get(option, option).replace("_", "-")
+
+
+def as_option(remedy: Remedy) -> str:
+    """As it can be pasted into the command."""
+    option, value = flag(remedy.option), remedy.value
+    if value is ... or isinstance(value, bool):
+        return option if value else f"--no-{option[2:]}"
+    text = _as_list(value) if isinstance(value, list | dict) else "none" if value is None else value
+    joint = "=" if re.match(r"-(?![\d.])", text := str(text)) else " "
+    return option + joint + quoted(text)
 
 
 def _as_list(given: Any) -> str:

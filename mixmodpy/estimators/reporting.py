@@ -14,6 +14,7 @@ from mixmodpy.estimators.clusterer import Clusterer
 from mixmodpy.estimators.comparison import entries_of, fit_table
 from mixmodpy.estimators.profiling import affordable_errors
 from mixmodpy.estimators.search import ModelSearch
+from mixmodpy.io.writing import Occupied, as_path, check_free, spreadsheet_csv
 from mixmodpy.report.outcomes import Outcomes
 from mixmodpy.report.paper.account import Account
 from mixmodpy.report.paper.files import CERTAIN, report_files, write_folder
@@ -21,7 +22,6 @@ from mixmodpy.report.paper.sections import report_page
 from mixmodpy.report.predictors import Predictors
 from mixmodpy.saving.documents import ModelFile, as_bytes
 from mixmodpy.tables.table import Table
-from mixmodpy.tables.writing import Occupied, as_path, check_free, spreadsheet_csv
 
 # Advice that is worded for the command, as Python would take it.
 IN_PYTHON = {"with `exclude`": "from the data", "more starts": "more starts (n_init)"}
@@ -120,23 +120,29 @@ def account_of(
     return account
 
 
-def class_columns(estimator: Any, classes: Any, shares: Any) -> pd.DataFrame:
-    """Each row's class, that class's name if it has one, and the probability of every class."""
-    added = {"class": np.asarray(classes)}
+def class_columns(estimator: Any, classes: Any, shares: Any, answered: np.ndarray) -> pd.DataFrame:
+    """Each row's number from 1, its class, that class's name, and the probability of every class.
+
+    ``classes`` and ``shares`` are those of the rows that ``answered`` anything. Others have none.
+    """
+    added = {"class": np.asarray(classes, dtype=object)}
     if names := getattr(estimator, "class_names_", None):
-        added["class_name"] = np.array(names, dtype=object)[added["class"]]
+        added["class_name"] = np.array(names, dtype=object)[np.asarray(classes)]
     for label, column in zip(estimator._class_labels, np.asarray(shares).T, strict=True):
         added[f"probability_{label}"] = column
-    return pd.DataFrame(added)
+    table = pd.DataFrame(added, np.flatnonzero(answered)).reindex(range(len(answered)))
+    table.insert(0, "row", table.index + 1)
+    return table
 
 
 def _classified(best: Any) -> bytes:
+    """Without the index of the data, which may be names or addresses."""
     table = best._table
     shares = table.per_row(best._posterior(table, probabilities=True).probabilities)
-    rows = class_columns(best, best.labels_, shares)
-    index = rows.index if table.index is None else table.index
-    labels = index.to_frame(index=False).set_axis([name or "row" for name in index.names], axis=1)
-    return spreadsheet_csv(pd.concat([labels, rows], axis=1))
+    absent = np.vstack([np.isnan(table.continuous), table.codes < 0, np.isnan(table.counts)])
+    answered = table.per_row(~absent.all(axis=0))
+    classes = np.asarray(best.labels_)[answered]
+    return spreadsheet_csv(class_columns(best, classes, shares[answered], answered))
 
 
 def _in_python(text: str) -> str:

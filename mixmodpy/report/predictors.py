@@ -82,10 +82,10 @@ class Predictors(Result):
 
     @cached_property
     def tests(self) -> pd.DataFrame:
-        """For each predictor, the Wald test that it has no effect on any class."""
+        """For each predictor, the Wald test that it has no effect on any class, and its rows."""
         found = self._logit.tests()
         names = pd.Index(list(self._columns), name="predictor", tupleize_cols=False)
-        return pd.DataFrame([found[name] for name in names], names)
+        return pd.DataFrame([found[name] for name in names], names).assign(n=round(self.n))
 
     def odds_ratios(self, reference: int | None = None) -> pd.DataFrame:
         """The odds ratio of each term, with its interval and p-value, against any class."""

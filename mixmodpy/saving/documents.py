@@ -14,10 +14,11 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from mixmodpy.families.checks import require
+from mixmodpy.io.cleaning.decisions import Decision
+from mixmodpy.io.writing import as_path, write_whole
 from mixmodpy.saving.migrations import upgraded
+from mixmodpy.saving.values import decode, encode
 from mixmodpy.saving.writing import write_estimator
-from mixmodpy.tables.reading.missing import Code
-from mixmodpy.tables.writing import as_path, write_whole
 
 FORMAT = "mixmodpy model"
 VERSION = 2
@@ -25,10 +26,14 @@ MOST_BYTES = 256 * 2**20
 
 
 class ModelFile(NamedTuple):
-    """A fitted estimator, and the codes that meant "missing" in the file it was fitted on."""
+    """A fitted estimator, and how the table that it was fitted on was cleaned.
+
+    ``missing`` has further codes for a missing value, each with its column or None for all.
+    """
 
     estimator: Any
-    missing: tuple[Code, ...] = ()
+    missing: tuple[tuple[str | None, str], ...] = ()
+    cleaning: tuple[Decision, ...] = ()
 
 
 def save(estimator: Any, path: str | os.PathLike[str]) -> None:
@@ -40,6 +45,8 @@ def as_bytes(content: ModelFile) -> bytes:
     check_is_fitted(content.estimator)
     missing = [{"column": column, "code": code} for column, code in content.missing]
     body = {**write_estimator(content.estimator), "missing": missing}
+    if content.cleaning:
+        body["cleaning"] = encode(list(content.cleaning))
     head = {"format": FORMAT, "version": VERSION, "written_by": _release()}
     document = head | {"checksum": _checksum(body), "content": body}
     written = (_laid_out(document) + "\n").encode("ascii")
@@ -60,12 +67,13 @@ def read_document(path: str | os.PathLike[str], read_estimator: Callable[[Any], 
         missing = tuple((entry["column"], entry["code"]) for entry in body["missing"])
         texts = all(isinstance(name, str | None) and type(code) is str for name, code in missing)
         require(texts, "a missing-value code is not text")
+        cleaning = tuple(map(Decision.of_fields, decode(body.get("cleaning", []))))
         intact = "checksum" not in document or document["checksum"] == _checksum(body)
         require(intact, "its content does not match its checksum")
     except Exception as error:  # whatever a changed file trips over, the cause is the same
         cause = f"{error} is absent" if isinstance(error, KeyError) else str(error)
         raise ValueError(f"{path} is damaged: {cause[:300].rstrip('.')}.") from error
-    return ModelFile(estimator, missing)
+    return ModelFile(estimator, missing, cleaning)
 
 
 def _read_envelope(path: Path) -> dict[str, Any]:

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from rdata.parser import CharFlags, RObject, RObjectType
 
-from mixmodpy.tables.reading.r_files import parse
+from mixmodpy.io.parsing.r_files import parse
 from r_compat.bridge import values as r
 from r_compat.bridge.values import S4, Tagged
 

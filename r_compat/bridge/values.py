@@ -15,7 +15,7 @@ import pandas as pd
 from pandas.api import types
 from rdata.missing import R_FLOAT_NA
 
-from mixmodpy.tables.reading.r_files import shown_values, with_value_labels
+from mixmodpy.io.parsing.r_files import shown_values, with_value_labels
 from mixmodpy.tables.schema import listing, plain
 
 # R's levels and names are text. These attributes remember the numbers or booleans behind them.

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import example_data
+from mixmodpy.tables.reading import levels
 from saved_models import FOLDER, KINDS
 
 from mixmodpy import Mixture, Survey, data, instruction_set, load
@@ -21,7 +22,6 @@ from mixmodpy.cli import arguments, fit, main
 from mixmodpy.estimators import laws, search
 from mixmodpy.report.page import Page
 from mixmodpy.tables import schema
-from mixmodpy.tables.reading import levels
 
 
 @pytest.fixture(autouse=True)

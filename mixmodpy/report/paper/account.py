@@ -117,12 +117,14 @@ class Account:
         """What the classes have to do with other variables."""
         found = []
         if self.predictors is not None:
-            p_values = self.predictors.tests["p_value"]
-            found.append(_tested(p_values, "the class depends on {}"))
+            tests = self.predictors.tests
+            found.append(_tested(tests["p_value"], "the class depends on {}", n=tests["n"]))
         if self.outcomes is not None:
             p_values = self.outcomes.tests["adjusted_p_value"]
             kind = "adjusted " * (len(p_values) > 1 and self.outcomes._adjust in ADJUSTED_BY)
-            found.append(_tested(p_values, "the classes differ in {}", kind))
+            found.append(
+                _tested(p_values, "the classes differ in {}", kind, self.outcomes.tests["n"])
+            )
             found[-1] = " ".join(filter(None, [found[-1], *_by_class(self.outcomes)]))
         if self.invariance is not None and "same proportions" in self.invariance.models.index:
             p_values = self.invariance.models["p_value"].iloc[[1]].set_axis(["their class sizes"])
@@ -164,9 +166,10 @@ def _by_class(outcomes: Outcomes) -> list[str]:
     return sentences
 
 
-def _tested(p_values: pd.Series, claim: str, kind: str = "") -> str:
+def _tested(p_values: pd.Series, claim: str, kind: str = "", n: pd.Series | None = None) -> str:
+    rows = {name: "" if n is None else f", n = {n[name]:,}" for name in p_values.index}
     clear, unclear = (
-        [f"{name} ({kind}{p_text(p_value)})" for name, p_value in p_values[chosen].items()]
+        [f"{name} ({kind}{p_text(p)}{rows[name]})" for name, p in p_values[chosen].items()]
         for chosen in (p_values < 0.05, p_values >= 0.05)
     )
     sentences = [f"{claim.capitalize().format(joined(clear))}."] if clear else []

@@ -14,6 +14,7 @@ def predictors(account: Account) -> Section:
         caption = "The probability of each class along each predictor, averaged over the others."
         section.figure("predictors", found.plot(), caption)
         section.table("predictor-tests", "Test of each predictor", found.tests)
+        section.note("n is a sum of the scaled sampling weights." * bool(account.design))
         section.table("odds-ratios", f"Odds ratios against {reference}", found.odds_ratios())
         section.note(
             f"An odds ratio above 1 means that the odds of the class against {reference} rise: "

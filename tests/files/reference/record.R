@@ -8,7 +8,7 @@ suppressMessages({
 })
 
 bundled <- function(name) {
-  path <- file.path("../../../mixmodpy/tables/bundled", paste0(name, ".csv"))
+  path <- file.path("../../../mixmodpy/io/bundled", paste0(name, ".csv"))
   read.csv(path, na.strings = c("", "NA"), stringsAsFactors = TRUE, check.names = FALSE)
 }
 

@@ -1,0 +1,164 @@
+"""From a table's columns, of any type, to their answers."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import joblib
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import compute
+
+from mixmodpy.io import numbers
+from mixmodpy.io.cleaning.answers import Answers
+from mixmodpy.io.codebook import Codebook
+from mixmodpy.io.notes import Refusal, Remedy
+from mixmodpy.io.text import Names, cell_text, tidy
+from mixmodpy.tables.disguises import GAPS
+from mixmodpy.tables.schema import listing, plain
+
+MANY_ROWS = 20_000  # from which threads and Arrow's conversion pay
+SAMPLE = 2_000  # rows
+EXACT = 2**53  # below which a float tells whole numbers apart
+T = TypeVar("T")
+
+
+class Cells:
+    """A table that is being read. It is never changed."""
+
+    def __init__(self, frame: pd.DataFrame, codebook: Codebook) -> None:
+        if not frame.columns.is_unique:
+            repeated = listing(frame.columns[frame.columns.duplicated()])
+            raise ValueError(f"The table has several columns named {repeated}. Rename them.")
+        frame = frame.copy(deep=False)
+        frame.attrs = {}  # which pandas would copy for each column
+        self.columns: dict[Any, pd.Series] = dict(frame.items())
+        self.index, self.names, self.codebook = frame.index, Names(frame.columns), codebook
+
+    def place(self, row: int) -> str:
+        return f"{'line' if self.index.name == 'line' else 'row'} {plain(self.index[row])!r}"
+
+    def for_each(self, work: Callable[[Any], T], names: Iterable[Any]) -> dict[Any, T]:
+        """In threads if the table is long, since Arrow and NumPy then do most of the work."""
+        names = list(names)
+        if len(self.index) < MANY_ROWS:
+            return {name: work(name) for name in names}
+        with ThreadPoolExecutor(min(joblib.cpu_count(), 8)) as pool:
+            return dict(zip(names, pool.map(work, names), strict=True))
+
+    def read(
+        self, name: Any, kept: Iterable[str] = (), numeric: bool = True, n_rows: int | None = None
+    ) -> Answers:
+        """Without the usual marks of a missing value, but for those that are ``kept``.
+
+        ``numeric`` is false where the value of a number does not matter, so none is ambiguous.
+        """
+        column = self.columns[name] if n_rows is None else self.columns[name].iloc[:n_rows]
+        gaps = GAPS.difference(kept) | {""}
+        if labels := self.codebook.value_labels.get(name):
+            return _labelled(name, column, labels)
+        if column.dtype.kind in "iuf":
+            answers = Answers.of_numbers(name, column.to_numpy(float, na_value=np.nan, copy=True))
+            if column.dtype.kind == "f" or (np.abs(answers.values) < EXACT).all():
+                return answers
+        text = _as_arrow(column)
+        if text is not None and len(text) >= MANY_ROWS and numeric:
+            first = self.read(name, kept, n_rows=SAMPLE)
+            if (answers := _converted(first, text, gaps)) is not None:
+                return answers
+        codes, found = _distinct(column, text)
+        texts = [tidy(cell_text(cell)) for cell in found]
+        declared = isinstance(column.dtype, pd.CategoricalDtype)
+        answers = _of_texts(name, codes, texts, found if declared else None)
+        absent = {""} if declared else gaps
+        answers = answers.without(np.array([cell in absent for cell in texts], dtype=bool))
+        decimal = self.codebook.decimal or self._decimal(answers, numeric and not declared)
+        return replace(answers, values=numbers.parse(answers.all_texts(), decimal), decimal=decimal)
+
+    def _decimal(self, answers: Answers, numeric: bool) -> str:
+        texts = answers.all_texts()
+        if evident := numbers.evident_decimal(texts):
+            return evident
+        if (text := numbers.first_ambiguous(texts)) is None:
+            return self.codebook.marks.get(".", ".")
+        mark = "," if "," in text else "."
+        if mark in self.codebook.marks or not numeric:
+            return self.codebook.marks.get(mark, ".")
+        place = self.place(answers.first_row(texts.index(text)))
+        raise Refusal.of(
+            "ambiguous_mark",
+            f"Column {answers.name!r} holds {text!r} ({place}), in which {mark!r} may mark "
+            "decimals or thousands.",
+            Remedy("if decimals", "decimal", mark),
+            Remedy("if thousands", "decimal", ".,".replace(mark, "")),
+            columns=[answers.name],
+        )
+
+
+def _as_arrow(column: pd.Series) -> pa.ChunkedArray | None:
+    """The cells, if they are text that Arrow holds."""
+    if not isinstance(column.array, pd.arrays.ArrowExtensionArray):
+        return None
+    cells = column.array.__arrow_array__()
+    return cells if cells.type in (pa.string(), pa.large_string()) else None
+
+
+def _distinct(column: pd.Series, text: pa.ChunkedArray | None) -> tuple[np.ndarray, list[Any]]:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.codes.to_numpy(), column.cat.categories.tolist()
+    if text is not None:
+        coded = text.dictionary_encode().combine_chunks()
+        return coded.indices.fill_null(-1).to_numpy(), coded.dictionary.to_pylist()
+    try:
+        codes, found = pd.factorize(column)
+    except (TypeError, pa.ArrowNotImplementedError):  # lists or records, which Parquet can hold
+        codes, found = pd.factorize(column.astype(object).map(cell_text))
+    return codes, found.tolist()
+
+
+def _of_texts(name: Any, codes: np.ndarray, texts: list[str], levels: list[Any] | None) -> Answers:
+    counts = np.bincount(np.add(codes, 1, dtype=np.intp), minlength=len(texts) + 1)[1:]
+    return Answers(name, codes, np.full(len(texts), np.nan), counts, texts, levels)
+
+
+def _labelled(name: Any, column: pd.Series, labels: dict[Any, str]) -> Answers:
+    codes, found = pd.factorize(column, sort=True)
+    bare = [tidy(cell_text(code)) for code in found]
+    texts = [labels.get(code) or text for code, text in zip(found, bare, strict=True)]
+    shared = {text for text, n in Counter(texts).items() if n > 1}
+    texts = [f"{t} ({code})" if t in shared else t for t, code in zip(texts, bare, strict=True)]
+    answers = replace(_of_texts(name, codes, texts, texts), values=numbers.parse(bare, "."))
+    return answers.without(np.array([not text for text in texts], dtype=bool))
+
+
+def _converted(first: Answers, text: pa.ChunkedArray, gaps: frozenset[str]) -> Answers | None:
+    """A long column whose ``first`` rows are many different numbers, unless any cell is a word."""
+    if 4 * len(first.values) < SAMPLE or len(first.words) or not first.are_numbers:
+        return None
+    if first.decimal == ",":  # a point is then no decimal mark, and must not pass for one
+        text = pa.chunked_array(list(map(_with_marks_swapped, text.chunks)))
+    for expected in (first.dropped.keys() - {""}, gaps):
+        with suppress(pa.ArrowInvalid):
+            rest, dropped = text, {}
+            if expected:
+                is_gap = compute.is_in(text, pa.array(expected, text.type))
+                found = text.filter(is_gap).value_counts().to_pylist()
+                dropped = {entry["values"]: entry["counts"] for entry in found}
+                rest = compute.if_else(is_gap, None, text)
+            cells = np.array(rest.cast(pa.float64()), copy=None)
+            answers = Answers.of_numbers(first.name, cells)
+            if max(-answers.values[0], answers.values[-1]) < EXACT:
+                return replace(answers, decimal=first.decimal, dropped=dropped)
+    return None
+
+
+def _with_marks_swapped(text: pa.Array) -> pa.Array:
+    valid, offsets, content = text.buffers()
+    swapped = pa.py_buffer(bytes(content or b"").translate(bytes.maketrans(b",.", b".,")))
+    return pa.Array.from_buffers(text.type, len(text), [valid, offsets, swapped], -1, text.offset)

@@ -1,0 +1,166 @@
+"""``read_table``: a file as a DataFrame that is ready to fit."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixmodpy.io.cleaning.cells import EXACT, Cells
+from mixmodpy.io.cleaning.step import Cleaned, clean
+from mixmodpy.io.known import is_named
+from mixmodpy.io.notes import Refusal, Remedy
+from mixmodpy.io.parsing.formats import open_source
+from mixmodpy.io.parsing.source import Dialect, Source
+from mixmodpy.tables.schema import ColumnTypes
+
+MOST_REPEATED = 10_000_000  # rows
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    columns: Iterable[str] | None = None,
+    exclude: Iterable[str] = (),
+    include: Iterable[str] = (),
+    column_types: ColumnTypes = "auto",
+    missing: Any = (),
+    not_missing: Any = (),
+    spellings: str = "auto",
+    ticks: bool | None = None,
+    split: Iterable[str] | Mapping[str, Iterable[str]] = (),
+    order: Any = (),
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header: int | str | None = "auto",
+    sheet: str | int | None = None,
+) -> pd.DataFrame:
+    """Read a CSV, TSV, Excel, Parquet, SPSS, Stata, SAS or R file as a table ready to fit.
+
+    Codes for no answer become missing. Identifiers, dates, a survey's design and copies of other
+    columns are set aside. Each such step gives a warning with the argument that undoes it, and
+    what is ambiguous gives an error with the arguments that settle it.
+
+    Parameters
+    ----------
+    path : str or path
+    columns, exclude : list of str, optional
+        The columns to read, and the ones to leave out.
+    include : list of str
+        Columns to keep as they are, though they would be set aside, split or joined.
+    column_types : "auto", a type that ``Mixture`` takes, or a dict of these by column
+        A column that the dict names is kept, as by ``include``. Pass the same to the estimator.
+    missing : list, or dict of lists by column
+        Codes that mean "no answer", besides those that are recognised. In a dict, the key None
+        stands for every column.
+    not_missing : list, or dict of lists by column
+        Values that are answers though they look like none, such as 99, or "NA" for North America.
+        With "all", no code is recognised.
+    spellings : {"auto", "merge", "keep"}
+        What becomes of levels that differ only by case. "auto" merges "yes", "Yes" and "YES",
+        and keeps apart those whose case looks meant, such as "BLACK_white" and "black_white".
+    ticks : bool, optional
+        Whether a column that holds one answer and is otherwise empty is a tick box, whose empty
+        cells are the level "(not ticked)". By default it is if it looks like one.
+    split : list of str, or dict of lists by column
+        Columns whose cells list the options that were ticked, as "Bus, Car". Each becomes a
+        column for every option, named "travel: Bus". Most are recognised. A dict gives the options,
+        so that new rows get the columns of a fit.
+    order : list of levels, list of such lists, or dict of them by column
+        The order of levels that are not a common scale. A list without a column's name applies
+        wherever two of its levels occur. Levels that it omits come last.
+    encoding, separator, decimal : str, optional
+        Of a text file; by default they are detected.
+    header : int, None or "auto"
+        The line of the column names, counted from 1, or None if there are none.
+    sheet : str or int, optional
+        Which sheet of a workbook or object of an .rda file, by name or counted from 1.
+
+    Returns
+    -------
+    DataFrame
+        Numbers and categories. An identifier that is not just the row's number is the index. If a
+        column counts how often each row occurs, the rows are repeated so often.
+        ``attrs["notes"]`` says how the file was read. ``attrs["labels"]`` has the columns' longer
+        titles, if the file gives any, and a model that is fitted to the table keeps them.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from mixmodpy import read_table
+    >>> _ = Path("pets.csv").write_text("pet;weight\\nCat;4,5\\nDog;21\\nCat;3\\n")
+    >>> read_table("pets.csv")
+       pet  weight
+    0  Cat     4.5
+    1  Dog    21.0
+    2  Cat     3.0
+    """
+    source = open_source(path, Dialect(encoding, separator, decimal, header, sheet))
+    cleaned = clean(
+        source.cells,
+        source.codebook,
+        columns=columns,
+        exclude=exclude,
+        include=include,
+        column_types=column_types,
+        missing=missing,
+        not_missing=not_missing,
+        spellings=spellings,
+        ticks=ticks,
+        split=split,
+        order=order,
+    )
+    notes, frame = source.notes + cleaned.notes, cleaned.frame
+    for note in notes:
+        if note.warns:
+            warnings.warn(note.worded(), stacklevel=2)
+    # A row that is empty in the file stays only where it means that no box was ticked.
+    kept = np.ones(len(frame), dtype=bool)
+    kept[source.blank] = frame.iloc[source.blank].notna().any(axis=1)
+    if (counts := cleaned.frequencies) is not None:
+        frame = frame.take(_repeated(counts)).reset_index(drop=True)
+    else:
+        frame = frame if kept.all() else frame[kept]
+        frame.index = _row_labels(source, cleaned, kept)
+    frame.attrs["notes"] = [note.worded() for note in notes]
+    return frame
+
+
+def _repeated(counts: pd.Series) -> np.ndarray:
+    if counts.sum() > MOST_REPEATED:
+        text = f"Column {counts.name!r} counts {counts.sum():,} rows, too many to repeat."
+        remedy = Remedy("keep it, and pass it to fit as sample_weight", "include", [counts.name])
+        raise Refusal.of("many_rows", text, remedy, columns=[counts.name])
+    return np.repeat(np.arange(len(counts)), counts)
+
+
+def _row_labels(source: Source, cleaned: Cleaned, kept: np.ndarray) -> pd.Index:
+    """The first identifier, unless it only counts the rows."""
+    for name, reason in cleaned.set_aside.items():
+        if reason not in ("row_names", "identifier") and not (
+            reason == "platform" and is_named(name, "identifier")
+        ):
+            continue
+        column = source.cells[name] if kept.all() else source.cells[name][kept]
+        title, cells = (
+            None if reason == "row_names" else name,
+            Cells(column.to_frame(), source.codebook),
+        )
+        if column.hasnans:
+            continue
+        if not len(cells.read(name, numeric=False, n_rows=100).words):
+            answers = cells.read(name)
+            if answers.are_numbers and not len(answers.words) and abs(answers.values).max() < EXACT:
+                labels = pd.Index(answers.as_numbers(), name=title)
+                counts_off = labels[0] in (0, 1) and (np.diff(labels) == 1).all()
+                if answers.n_distinct == len(column) and not counts_off:
+                    return labels
+                continue
+        if column.is_unique:
+            return pd.Index(column.astype(str), name=title)
+    return pd.RangeIndex(np.count_nonzero(kept))
