@@ -148,7 +148,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
         type=_column_types,
         default=[],
         metavar="TYPES",
-        help=f"NAME=TYPE for a column, or TYPE for all that are modelled; the types are {', '.join(TYPES)}",
+        help=f"NAME=TYPE for a column, or TYPE for all answers; one of {', '.join(TYPES)}",
     )
     add("--weight", metavar="NAME", help="the column that says how many times each row counts")
     _add_missing(add)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from mixmodpy.io.cleaning.decisions import Decision
 from mixmodpy.io.notes import Refusal
 from mixmodpy.io.parsing.formats import open_source
 from mixmodpy.io.parsing.source import Dialect, Source
+from mixmodpy.io.text import Names, tidy
 from mixmodpy.io.writing import spreadsheet_csv
 
 
@@ -43,17 +45,36 @@ def open_table(options: Namespace) -> Source:
     return open_source(options.file, dialect_of(options))
 
 
+def select(text: str, names: Names) -> list[str]:
+    """The columns that a name, a position from 1, FIRST:LAST or a pattern with * stands for."""
+    if (named := names.find(text)) is not None:
+        return [named]
+    every, ends = list(names.positions), [_position(end, names) for end in text.split(":", 1)]
+    if len(found := [end for end in ends if end is not None]) == len(ends):
+        return every[min(found) : max(found) + 1]
+    pattern = re.sub(r"([\[?])", r"[\1]", tidy(text).casefold())  # only * is special
+    return [name for name in every if fnmatchcase(name.casefold(), pattern)] or [names.column(text)]
+
+
+def _position(text: str, names: Names) -> int | None:
+    if (name := names.find(text)) is not None:
+        return names.positions[name]
+    counted = re.fullmatch("[0-9]{1,9}", text.strip()) and 0 < int(text) <= len(names.positions)
+    return int(text) - 1 if counted else None
+
+
 def named_columns(lists: list[str], source: Source) -> list[str]:
-    split = ([text] if source.names.find(text) else items(text) for text in lists)
-    found = (name for texts in split for text in texts for name in source.names.select(text))
+    names = Names(source.cells.columns)
+    split = ([text] if names.find(text) else items(text) for text in lists)
+    found = (name for texts in split for text in texts for name in select(text, names))
     return list(dict.fromkeys(found))
 
 
 def by_column(pairs: Iterable[tuple[str | None, Any]], source: Source) -> dict[Any, list[Any]]:
     """What an option gives as NAME=VALUE or VALUE, as ``read_table`` takes it."""
-    found: dict[Any, list[Any]] = {}
+    names, found = Names(source.cells.columns), dict[Any, list[Any]]()
     for text, value in pairs:
-        for name in source.names.select(text) if text else [None]:
+        for name in select(text, names) if text else [None]:
             found.setdefault(name, []).append(value)
     return found
 
@@ -64,14 +85,15 @@ def about(file: str) -> Iterator[None]:
     try:
         yield
     except Refusal as error:
-        raise Refusal(replace(error.note, text=f"{file}: {error.note.text}")) from error
+        error.note = error.note._replace(text=f"{bare_name(file)}: {error.note.text}")
+        raise
     except ValueError as error:
-        raise ValueError(f"{file}: {error}") from error
+        raise ValueError(f"{bare_name(file)}: {error}") from error
 
 
 def kept_columns(names: list[str], source: Source, decisions: Iterable[Decision]) -> pd.DataFrame:
     """As the file has them, but with value labels, and with decimal points in what is modelled."""
-    rows, book = source.cells[names].astype(object).reset_index(drop=True), source.codebook
+    rows, book = source.cells[names].astype(object), source.codebook
     numeric = {one.sources[0] for one in decisions if one.form == "numbers"}
     for name in names:
         if labels := book.value_labels.get(name):
@@ -82,17 +104,19 @@ def kept_columns(names: list[str], source: Source, decisions: Iterable[Decision]
 
 
 def classified_rows(
-    estimator: Any, frame: pd.DataFrame, answered: np.ndarray, kept: pd.DataFrame
+    estimator: Any, frame: pd.DataFrame, answered: np.ndarray, kept: pd.DataFrame, source: Source
 ) -> bytes:
-    """As CSV: each row's number, the ``kept`` columns, and its class if it ``answered`` anything."""
+    """As CSV: each row's number, the ``kept`` columns, and its class if it ``answered`` at all.
+
+    The file's blank rows are among them, so that the two can be put side by side.
+    """
     if not answered.any():
         raise ValueError("No row has an answer in the columns of the model.")
-    rows = frame[answered]
-    added = class_columns(
-        estimator, estimator.predict(rows), estimator.predict_proba(rows), answered
-    )
-    prefix = ""
+    rows, every = frame[answered], np.arange(len(frame) + len(source.blank))
+    classes, shares = estimator.predict(rows), estimator.predict_proba(rows)
+    read = np.delete(every, source.blank)
+    added, prefix = class_columns(estimator, classes, shares, np.isin(every, read[answered])), ""
     while any(prefix + name in kept.columns for name in added):
         prefix += "fitted_"
-    added = added.add_prefix(prefix)
+    added, kept = added.add_prefix(prefix), kept.set_axis(read).reindex(every)
     return spreadsheet_csv(pd.concat([added.iloc[:, :1], kept, added.iloc[:, 1:]], axis=1))

@@ -43,7 +43,9 @@ def _outputs(analysis: Analysis) -> dict[str, bytes]:
     decisions = tuple(one for one in study.cleaned.decisions if one.name in frame)
     return {
         "report.html": report["report.html"],
-        "classes.csv": files.classified_rows(best, frame, study.answered, analysis.kept),
+        "classes.csv": files.classified_rows(
+            best, frame, study.answered, analysis.kept, study.source
+        ),
         "model.json": as_bytes(ModelFile(best, cleaning=decisions)),
     } | report
 

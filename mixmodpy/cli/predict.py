@@ -11,10 +11,13 @@ from mixmodpy.cli import files
 from mixmodpy.cli.wording import as_option
 from mixmodpy.estimators.saving import read_model_file
 from mixmodpy.io.cleaning.decisions import Decision
-from mixmodpy.io.cleaning.replay import decisions_for, replay
+from mixmodpy.io.cleaning.lists import JOINT, TICK_LEVELS
+from mixmodpy.io.cleaning.replay import replay
 from mixmodpy.io.parsing.source import Source
+from mixmodpy.io.text import Names
 from mixmodpy.io.writing import as_path, check_free, write_whole
 from mixmodpy.saving.documents import ModelFile
+from mixmodpy.tables.disguises import UNTICKED
 from mixmodpy.tables.schema import Column
 
 
@@ -27,7 +30,7 @@ def run(options: Namespace) -> None:
     with files.about(options.file):
         source = files.open_table(options)
         decisions = _decisions(saved, estimator, source)
-        codes = [pair for pair in saved.missing if not pair[0] or source.names.find(pair[0])]
+        codes = [pair for pair in saved.missing if not pair[0] or pair[0] in source.cells]
         frame, notes = replay(
             decisions,
             source.cells,
@@ -39,7 +42,7 @@ def run(options: Namespace) -> None:
         if not schema.named:  # whose constant columns keep their places
             frame = frame.reindex(columns=[column.name for column in schema.columns])
         kept = files.kept_columns(files.named_columns(options.keep, source), source, decisions)
-        table = files.classified_rows(estimator, frame, answered.to_numpy(), kept)
+        table = files.classified_rows(estimator, frame, answered.to_numpy(), kept, source)
     check_free(outputs, options.force, [])
     write_whole(dict.fromkeys(outputs, table), make_folders=True)
     for note in (note for note in source.notes + notes if note.warns):
@@ -60,7 +63,8 @@ def _decisions(saved: ModelFile, estimator: Any, source: Source) -> list[Decisio
         for name, values in zip(groups.columns, zip(*groups.levels, strict=True), strict=True):
             columns += (Column(name, "categorical", tuple(dict.fromkeys(values))),)
     needed = [column for column in columns if column.kind != "constant"]
-    decisions = decisions_for(needed, saved.cleaning, source.names)
+    recorded, names = {one.name: one for one in saved.cleaning}, Names(source.cells)
+    decisions = [_decision(column, recorded.get(column.name), names) for column in needed]
     if schema.named:
         return decisions
     present = [name for name in source.cells if name != source.codebook.row_names]
@@ -71,3 +75,15 @@ def _decisions(saved: ModelFile, estimator: Any, source: Source) -> list[Decisio
         )
     own = {column.name: name for column, name in zip(columns, present, strict=True)}
     return [replace(one, sources=(own[one.name],)) for one in decisions]
+
+
+def _decision(column: Column, recorded: Decision | None, names: Names) -> Decision:
+    """A model that was fitted in Python has no record of any cleaning, but its levels tell."""
+    name, levels = column.name, column.levels
+    if recorded is None and levels == TICK_LEVELS and names.find(name) is None:
+        parts = str(name).split(JOINT)
+        for at in range(len(parts) - 1, 0, -1):  # a question and an option may hold the joint
+            if (question := names.find(JOINT.join(parts[:at]))) is not None:
+                return Decision(name, "option", (question,), levels, option=JOINT.join(parts[at:]))
+    one = recorded or Decision(name, "tick" if UNTICKED in levels else "numbers", (name,), levels)
+    return replace(one, form="levels", levels=levels) if levels and one.form == "numbers" else one

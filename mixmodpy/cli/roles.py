@@ -14,6 +14,7 @@ from mixmodpy.cli.wording import flag
 from mixmodpy.io.cleaning.choices import ALL
 from mixmodpy.io.cleaning.step import clean
 from mixmodpy.io.parsing.source import Source
+from mixmodpy.io.text import Names
 from mixmodpy.tables.survey import Survey
 
 # By the name of its option, the argument of Survey.
@@ -33,7 +34,9 @@ class Roles:
     def of(cls, options: Namespace, source: Source) -> Roles:
         found = {role: named_columns(getattr(options, role), source) for role in SEVERAL}
         for role in ("weight", "groups", *DESIGN):
-            found[role] = [source.names.column(text)] if (text := getattr(options, role)) else []
+            found[role] = (
+                [Names(source.cells).column(text)] if (text := getattr(options, role)) else []
+            )
         roles = cls(found)
         for name in {name for names in found.values() for name in names}:
             if len(own := roles.of_column(name)) > 1 and set(own) not in SHARED:
@@ -63,7 +66,7 @@ class Roles:
 def design_choices(roles: Roles) -> dict[str, Any]:
     """No code for a missing value applies here, since 9 or 99 is a good number for a stratum."""
     names = list(dict.fromkeys(roles.design.values()))
-    types = {name: "continuous" for name in roles.columns["sampling_weight"]}
+    types = dict.fromkeys(roles.columns["sampling_weight"], "continuous")
     return {"columns": names, "include": names, "column_types": types or "auto", "not_missing": ALL}
 
 

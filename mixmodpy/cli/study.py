@@ -52,7 +52,7 @@ class Study:
             raise ValueError(f"{flag(roles.of_column(name)[0])} names {name!r}, which is {fault}.")
         if (counts := cleaned.frequencies) is not None and (roles.design or roles.one("weight")):
             text = f"Column {counts.name!r} counts the rows, which cannot go with other weights."
-            raise Refusal.of("two_weights", text, Remedy("to ignore it", "exclude", [counts.name]))
+            raise Refusal("two_weights", text, Remedy("to ignore it", "exclude", [counts.name]))
         answers = cleaned.frame.drop(columns=roles.beside)
         if answers.columns.empty:
             raise ValueError("No column is left to model, besides the weights and other variables.")
@@ -81,15 +81,13 @@ class Study:
 
     @property
     def extent(self) -> str:
-        n_rows, n_columns = self.source.cells.shape
-        n_empty = np.count_nonzero(~self.answered[self.source.blank])
-        sizes = {"row": n_rows - n_empty, "column": n_columns}
-        return " and ".join(f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in sizes.items())
+        sizes = zip(self.source.cells.shape, ("row", "column"), strict=True)
+        return " and ".join(f"{n:,} {noun}{'s' * (n != 1)}" for n, noun in sizes)
 
     @property
     def notes(self) -> list[Note]:
         notes = self.source.notes + self.cleaned.notes
-        if n := np.count_nonzero(~np.delete(self.answered, self.source.blank)):
+        if n := np.count_nonzero(~self.answered):
             text = f"{n:,} row(s) have no answer at all, and so no class and no part in any figure."
             notes.append(Note("unanswered", text, warns=True))
         return notes

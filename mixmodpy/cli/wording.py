@@ -49,7 +49,7 @@ def for_command_line(message: str) -> str:
 def quoted(word: str) -> str:
     """As this platform's shells read it. Windows' command prompt knows only double quotes."""
     if not WINDOWS:
-        return shlex.quote(word)
+        return f'"{word}"' if re.fullmatch(r"[^\"$`!\\]*'[^\"$`!\\]*", word) else shlex.quote(word)
     if re.fullmatch(r"[\w+=:./\\-]+", word):
         return word
     # That function quotes only a word with a space, and the shells also split at & | < > , ;

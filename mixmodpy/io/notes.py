@@ -3,17 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
-
-DESIGN = ("weights", "strata", "clusters")  # the arguments of Survey
 
 
 class Remedy(NamedTuple):
-    """An option, and what it is for. A value of ... is the user's to choose.
-
-    The option is an argument of ``read_table`` or ``replay``, or one of DESIGN.
-    """
+    """An argument of ``read_table``, ``replay`` or ``Survey``. A value of ... is left open."""
 
     purpose: str
     option: str
@@ -21,14 +15,13 @@ class Remedy(NamedTuple):
 
 
 def as_argument(remedy: Remedy) -> str:
-    option, value = remedy.option, remedy.value
-    if option in DESIGN:
+    _, option, value = remedy
+    if option in ("weights", "strata", "clusters"):
         return f"`include={[value]!r}`, and pass it to `Survey({option}=...)`"
     return f"`{option}`" if value is ... else f"`{option}={value!r}`"
 
 
-@dataclass(frozen=True)
-class Note:
+class Note(NamedTuple):
     """One thing that was found. It ``warns`` if it tells of a guess that changes the data."""
 
     code: str
@@ -46,13 +39,9 @@ class Note:
 class Refusal(ValueError):
     """The table is ambiguous or wrong, and an option would settle it."""
 
-    def __init__(self, note: Note) -> None:
-        super().__init__(note)
-        self.note = note
-
-    @classmethod
-    def of(cls, code: str, text: str, *remedies: Remedy, columns: Any = ()) -> Refusal:
-        return cls(Note(code, text, remedies, tuple(columns)))
+    def __init__(self, code: str, text: str, *remedies: Remedy, columns: Any = ()) -> None:
+        super().__init__(code, text)
+        self.note = Note(code, text, remedies, tuple(columns))
 
     def __str__(self) -> str:
         return self.note.worded()

@@ -90,6 +90,12 @@ def as_text(number: float) -> str:
     return str(int(number)) if float(number).is_integer() and abs(number) < 1e16 else str(number)
 
 
+def precision(values: Floats) -> float:
+    """To what they were rounded: 1, 0.1 and so on, or 0. Single precision does not hide it."""
+    first = values[:200]
+    return next((10.0**-n for n in range(6) if np.allclose(first, first.round(n), 2e-7, 0)), 0.0)
+
+
 def implied_marks(cells: Iterable[str], separator: str = "") -> dict[str, str]:
     """For "1.234" and "1,234", by their mark: the decimal mark that a file's other cells imply."""
     if found := evident_decimal(cells):

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import os
+import re
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mixmodpy.io.cleaning.cells import EXACT, Cells
 from mixmodpy.io.cleaning.step import Cleaned, clean
 from mixmodpy.io.known import is_named
 from mixmodpy.io.notes import Refusal, Remedy
 from mixmodpy.io.parsing.formats import open_source
 from mixmodpy.io.parsing.source import Dialect, Source
+from mixmodpy.io.text import cell_text
 from mixmodpy.tables.schema import ColumnTypes
 
 MOST_REPEATED = 10_000_000  # rows
@@ -101,66 +103,35 @@ def read_table(
     2  Cat     3.0
     """
     source = open_source(path, Dialect(encoding, separator, decimal, header, sheet))
-    cleaned = clean(
-        source.cells,
-        source.codebook,
-        columns=columns,
-        exclude=exclude,
-        include=include,
-        column_types=column_types,
-        missing=missing,
-        not_missing=not_missing,
-        spellings=spellings,
-        ticks=ticks,
-        split=split,
-        order=order,
-    )
+    names = {"columns": columns, "exclude": exclude, "include": include, "split": split}
+    cells = {"missing": missing, "not_missing": not_missing, "spellings": spellings, "ticks": ticks}
+    typing = {"column_types": column_types, "order": order}
+    cleaned = clean(source.cells, source.codebook, **names, **cells, **typing)
     notes, frame = source.notes + cleaned.notes, cleaned.frame
     for note in notes:
         if note.warns:
             warnings.warn(note.worded(), stacklevel=2)
-    # A row that is empty in the file stays only where it means that no box was ticked.
-    kept = np.ones(len(frame), dtype=bool)
-    kept[source.blank] = frame.iloc[source.blank].notna().any(axis=1)
-    if (counts := cleaned.frequencies) is not None:
-        frame = frame.take(_repeated(counts)).reset_index(drop=True)
+    if (counts := cleaned.frequencies) is None:
+        frame.index = _row_labels(source, cleaned)
+    elif counts.sum() <= MOST_REPEATED:
+        frame = frame.take(np.repeat(np.arange(len(counts)), counts)).reset_index(drop=True)
     else:
-        frame = frame if kept.all() else frame[kept]
-        frame.index = _row_labels(source, cleaned, kept)
+        text = f"Column {counts.name!r} counts {counts.sum():,} rows, too many to repeat."
+        raise Refusal("many_rows", text, Remedy("to use it as weights", "include", [counts.name]))
     frame.attrs["notes"] = [note.worded() for note in notes]
     return frame
 
 
-def _repeated(counts: pd.Series) -> np.ndarray:
-    if counts.sum() > MOST_REPEATED:
-        text = f"Column {counts.name!r} counts {counts.sum():,} rows, too many to repeat."
-        remedy = Remedy("keep it, and pass it to fit as sample_weight", "include", [counts.name])
-        raise Refusal.of("many_rows", text, remedy, columns=[counts.name])
-    return np.repeat(np.arange(len(counts)), counts)
-
-
-def _row_labels(source: Source, cleaned: Cleaned, kept: np.ndarray) -> pd.Index:
+def _row_labels(source: Source, cleaned: Cleaned) -> pd.Index:
     """The first identifier, unless it only counts the rows."""
     for name, reason in cleaned.set_aside.items():
-        if reason not in ("row_names", "identifier") and not (
-            reason == "platform" and is_named(name, "identifier")
-        ):
-            continue
-        column = source.cells[name] if kept.all() else source.cells[name][kept]
-        title, cells = (
-            None if reason == "row_names" else name,
-            Cells(column.to_frame(), source.codebook),
-        )
-        if column.hasnans:
-            continue
-        if not len(cells.read(name, numeric=False, n_rows=100).words):
-            answers = cells.read(name)
-            if answers.are_numbers and not len(answers.words) and abs(answers.values).max() < EXACT:
-                labels = pd.Index(answers.as_numbers(), name=title)
-                counts_off = labels[0] in (0, 1) and (np.diff(labels) == 1).all()
-                if answers.n_distinct == len(column) and not counts_off:
-                    return labels
-                continue
-        if column.is_unique:
-            return pd.Index(column.astype(str), name=title)
-    return pd.RangeIndex(np.count_nonzero(kept))
+        if reason in ("row_names", "identifier") or is_named(name, "identifier"):
+            column = source.cells[name]
+            labels = pd.Index(column.astype(str)).rename(None if reason == "row_names" else name)
+            if all(re.fullmatch(r"0|[1-9]\d{0,17}", cell_text(x)) for x in column.iloc[:1000]):
+                with suppress(ValueError, TypeError):
+                    labels = pd.Index(column.astype("int64"), name=labels.name)
+            counts_off = labels.dtype == "int64" and labels[0] < 2 and (np.diff(labels) == 1).all()
+            if not (counts_off or column.hasnans) and labels.is_unique:
+                return labels
+    return pd.RangeIndex(len(source.cells))

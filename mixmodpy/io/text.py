@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import datetime as dt
 import difflib
-import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
-from fnmatch import fnmatchcase
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -63,7 +61,8 @@ class Names:
         """The column of that name, or else the only one that differs from it in spelling alone."""
         if name in self.positions:
             return name
-        alike = self._spellings.get(folded(tidy(str(name))), [])
+        spelled = folded(tidy(str(name)))  # classes.csv guards a name such as =x with an apostrophe
+        alike = self._spellings.get(spelled) or self._spellings.get(f"'{spelled}", [])
         return alike[0] if len(alike) == 1 else None
 
     def column(self, name: Any) -> Any:
@@ -71,24 +70,5 @@ class Names:
             return found
         close = difflib.get_close_matches(str(name), list(map(str, self.positions)), 1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
-        raise ValueError(
-            f"There is no column {name!r}.{hint} The columns are {listing(self.positions, 20)}."
-        )
-
-    def select(self, text: str) -> list[str]:
-        """The columns that a name, a position from 1, FIRST:LAST or a pattern with * stands for."""
-        if (named := self.find(text)) is not None:
-            return [named]
-        names = list(self.positions)
-        ends = [self._position(end) for end in text.split(":", 1)]
-        if len(found := [end for end in ends if end is not None]) == len(ends):
-            return names[min(found) : max(found) + 1]
-        pattern = re.sub(r"([\[?])", r"[\1]", tidy(text).casefold())  # only * is special
-        matches = [name for name in names if fnmatchcase(name.casefold(), pattern)]
-        return matches or [self.column(text)]
-
-    def _position(self, text: str) -> int | None:
-        if (name := self.find(text)) is not None:
-            return self.positions[name]
-        counted = re.fullmatch("[0-9]{1,9}", text.strip()) and 0 < int(text) <= len(self.positions)
-        return int(text) - 1 if counted else None
+        shown = listing(self.positions, 20)
+        raise ValueError(f"There is no column {name!r}.{hint} The columns are {shown}.")

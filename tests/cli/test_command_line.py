@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import example_data
-from mixmodpy.tables.reading import levels
 from saved_models import FOLDER, KINDS
 
 from mixmodpy import Mixture, Survey, data, instruction_set, load
 from mixmodpy.cli import arguments, fit, main
 from mixmodpy.estimators import laws, search
+from mixmodpy.io.cleaning import choices
 from mixmodpy.report.page import Page
 from mixmodpy.tables import schema
 
@@ -157,7 +157,7 @@ def test_ways_to_name_columns(names, positions):
 
 def test_sampling_weights_are_pointed_out():
     pd.read_csv("survey.csv").assign(wt=np.linspace(500, 900, 435)).to_csv("w.csv", index=False)
-    assert "name it with --weight" in " ".join(as_json("w.csv", "-k", "1")["notes"])
+    assert "--sampling-weight wt" in as_json("w.csv", "-k", "1")["warnings"][0]
     assert "304,500 rows" in as_json("w.csv", "-k", "1", "--weight", "wt")["warnings"][0]
 
 
@@ -165,7 +165,7 @@ def test_sampling_weights_are_pointed_out():
 def test_predict_knows_the_tick_boxes_of_the_fit(tmp_path):
     survey = pd.read_csv("survey.csv").replace({"n": None, "y": "x"})
     survey.to_csv("t.csv", index=False)
-    run("fit", "t.csv", "-k", "2", "--ticks", "--starts", "3", "--out", "o")
+    run("fit", "t.csv", "-k", "2", "--starts", "3", "--out", "o")
     assert (load("o/model.json").n_parameters_, load("o/model.json").n_init) == (11, 3)
     assert run("predict", "o/model.json", "t.csv") == (tmp_path / "o/classes.csv").read_text()
 
@@ -175,15 +175,16 @@ def test_the_three_files_agree(tmp_path):
     table = data("votes").iloc[:, :5].rename(columns={"Class": "class"})
     table.insert(0, "id", [f"{i:04}" for i in range(len(table))])
     table.to_csv("t.csv", index=False, sep=";", encoding="utf-16")
-    run("fit", "t.csv", "-k", "2", "--out", "a/b")
+    run("fit", "t.csv", "-k", "2", "--out", "a/b", "--keep", "*")
     assert sorted(os.listdir("a/b")) == ["classes.csv", "model.json", "report.html", "tables.xlsx"]
     rows, model = pd.read_csv("a/b/classes.csv", dtype={"id": str}), load("a/b/model.json")
+    assert rows.pop("fitted_row").tolist() == list(range(1, 436))
     assert rows.iloc[:, :6].astype(object).equals(table.astype(object))
     assert rows["fitted_class"].tolist() == model.predict(table).tolist()
     np.testing.assert_allclose(rows.iloc[:, 7:], model.predict_proba(table))
     written = (tmp_path / "a/b/classes.csv").read_text()
-    assert run("predict", "a/b/model.json", "t.csv") == written
-    run("predict", "a/b/model.json", "t.csv", "--out", "again.csv")
+    assert run("predict", "a/b/model.json", "t.csv", "--keep", "*") == written
+    run("predict", "a/b/model.json", "t.csv", "--keep", "1:6", "--out", "again.csv")
     assert (tmp_path / "again.csv").read_text() == written
 
 
@@ -192,9 +193,9 @@ def test_formulas_stay_text_and_numbers_stay_numbers(tmp_path):
     labels = ["=1+1", "@SUM(A1)", "-2+3", "+x", "<script>", "é"]
     table = pd.DataFrame({"=head": labels * 4, "x": np.linspace(-1, 1, 24)})
     table.to_csv("t.csv", index=False, sep=";", decimal=",")
-    run("fit", "t.csv", "-k", "1", "--out", "out")
+    run("fit", "t.csv", "-k", "1", "--out", "out", "--keep", "*")
     with open("out/classes.csv", encoding="utf-8-sig", newline="") as file:
-        header, *rows = csv.reader(file)
+        header, *rows = (row[1:] for row in csv.reader(file))
     assert header[0] == "'=head"
     assert [row[0] for row in rows[:6]] == ["'=1+1", "'@SUM(A1)", "'-2+3", "'+x", "<script>", "é"]
     assert [float(row[1]) for row in rows] == table["x"].tolist()
@@ -294,7 +295,8 @@ def test_a_run_that_ends_while_writing_leaves_what_was_there(tmp_path, monkeypat
         ("fit survey.csv --predictors 1:5", 1, "No column is left"),
         ("fit weights.csv --strata v", 1, "'v' is empty in line 2"),
         ("fit weights.csv --sampling-weight w", 1, "is negative in line 3"),
-        ("fit survey.csv --ou empty.csv", 1, "not a folder"),
+        ("fit survey.csv --keep Class", 2, "give --out"),
+        ("fit survey.csv --keep x --out o", 1, "no column 'x'"),
         ("fit survey.csv --threads 0", 2, "--threads"),
         ("fit survey.csv --seed -1", 2, "--seed"),
         ("fit absent.csv --out o", 1, "absent.csv: No such file"),
@@ -348,6 +350,7 @@ def test_an_interruption_while_the_files_move_leaves_a_whole_report(monkeypatch)
 
 def test_the_whole_study_is_that_of_the_estimator():
     votes, rng = data("votes").iloc[:, [0, 3, 4, 5, 8]], np.random.default_rng(0)
+    votes = votes.fillna({votes.columns[1]: "y"})
     others = {"age": rng.normal(50, 9, 435), "w": rng.uniform(1, 99, 435)}
     table = votes.assign(**others, s=np.arange(435) % 3 + 8, psu=np.arange(435) // 12)
     table.to_csv("t.csv", index=False)
@@ -378,8 +381,8 @@ def test_groups_and_names_reach_predict(tmp_path):
     assert found["groups"]["Class sizes"]["columns"] == ["A", "B"]
     assert load("o/model.json").invariant == data("votes").columns[2:5].tolist()
     assert run("predict", "o/model.json", "survey.csv") == (tmp_path / "o/classes.csv").read_text()
-    rows = pd.read_csv("o/classes.csv")
-    assert rows["class_name"].tolist() == ["AB"[k] for k in rows["class"]]
+    rows = pd.read_csv("o/classes.csv").dropna()
+    assert rows["class_name"].tolist() == ["AB"[int(k)] for k in rows["class"]]
 
 
 def test_help_loads_no_library_and_offers_what_the_library_has():
@@ -391,7 +394,7 @@ def test_help_loads_no_library_and_offers_what_the_library_has():
     assert done.stdout.strip() == b"set()"
     assert set(arguments.CRITERIA) == set(search.CRITERIA) - {"cv"}
     assert (arguments.TYPES, arguments.SELECTIONS) == (schema.TYPES, laws.SELECTIONS)
-    assert set(arguments.SPELLINGS) == set(levels.SPELLINGS)
+    assert set(arguments.SPELLINGS) == set(choices.SPELLINGS)
 
 
 def test_any_label_prints_in_any_locale(tmp_path, monkeypatch):

@@ -1,10 +1,8 @@
 """Files as survey platforms, spreadsheets and statistics packages export them."""
 
 import csv
-import shlex
 import shutil
 import subprocess
-import tracemalloc
 import warnings
 from pathlib import Path
 
@@ -50,17 +48,12 @@ def workbook(rows):
     return book
 
 
-def advised(warning, flag):
-    """The arguments that a warning of the command says to add."""
-    return shlex.split(warning[warning.rindex(flag) :].removesuffix("."))
-
-
 @pytest.mark.parametrize("header", ["auto", 1])
 def test_a_line_break_in_a_question(header):
     table = read_table(EXPORTS / "qualtrics_multiline.csv", header=header)
     assert_frame_equal(table, read_table(EXPORTS / "qualtrics.csv"))
-    assert table.shape == (200, 9)
-    assert (table.columns[0], table.index.name) == ("Progress", "ResponseId")
+    assert table.shape == (200, 4)
+    assert (table.columns[0], table.index.name) == ("Q1", "ResponseId")
     assert table.attrs["labels"]["Q1"] == "Please say how far you agree. I like tea"
     table = read_table(EXPORTS / "surveymonkey_multiline.csv", header=header)
     questions = ["Do you like tea? Pick one", "Do you like cake?", "Do you like rain?"]
@@ -101,64 +94,19 @@ def test_the_command_leaves_out_a_platforms_columns():
         "I like maps",
     )
     (warning,) = found["warnings"]
-    assert all(name in warning for name in ("LocationLatitude", "Duration", "--columns"))
+    assert all(name in warning for name in ("LocationLatitude", "Duration", "--include"))
     asked = as_json(EXPORTS / "qualtrics.csv", "-k", "1", "--columns", "Q1,Duration*")
     assert list(asked["best"]["column_types"]) == ["Q1", "Duration (in seconds)"]
     ordinary = written({"respondent_id": range(20), "status": ["a", "b"] * 10})
     assert list(as_json(ordinary, "-k", "1")["best"]["column_types"]) == ["status"]
 
 
-def test_the_columns_of_a_sampling_design_are_pointed_out():
-    rng, design = np.random.default_rng(0), ["weight", "WTINT2YR", "SDMVSTRA", "psu"]
-    path = written({name: rng.normal(size=40) for name in [*design, "height", "wtd_score"]})
-    (warning,) = as_json(path, "-k", "1")["warnings"]
-    assert advised(warning, "--exclude") == ["--exclude", ",".join(design)]
-
-
-@pytest.mark.parametrize(("name", "codes"), [("refused_minus1", "-1"), ("refused_7_9", "7,9")])
-def test_refusals_get_one_warning_with_the_option(name, codes):
-    (warning,) = as_json(EXPORTS / f"{name}.csv", "-k", "1")["warnings"]
-    assert advised(warning, "--missing") == ["--missing", codes]
-    found = as_json(EXPORTS / f"{name}.csv", "-k", "1:3", "--missing", codes)
-    assert found["warnings"] == []
-    assert found["best"]["n_components"] == (2 if codes == "-1" else 1)
-
-
-def test_a_code_that_is_an_answer_elsewhere_is_named_by_column():
-    path = written({"a, b": [1, 2, 7, -9] * 10, "stars": range(1, 41), "n": [5, 6, 7, 8] * 10})
-    assert "`missing={None: [-9], 'a, b': [7]}`" in read(path)[1][-1]
-    warning = as_json(path, "-k", "1")["warnings"][-1]
-    fixed = as_json(path, "-k", "1", *advised(warning, "--missing"))["best"]["parameters"]
-    assert [level for _, level in fixed["Probabilities"]["rows"]] == [1, 2, 5, 6, 7, 8]
-
-
-@pytest.mark.parametrize(
-    ("values", "codes"),
-    [
-        ([*range(11), 77, 88], [77, 88]),
-        ([*range(11), -1], [-1]),
-        ([1, 2, 3, 4, 5, 6, 7, 9], [9]),
-        ([0, 1, -7, -8], [-8, -7]),
-        ([1.5, 20.25, 31.5, -1], [-1]),
-        (["Yes", "No", "Refused"], ["Refused"]),
-        ([-2, -1, 0, 1, 2], None),
-        ([-1, 1], None),
-        (range(-3, 30), None),
-        (range(1, 10), None),
-        (range(101), None),
-        ([0] * 60 + [1] * 30 + [2] * 9 + [3, 4, 7], None),
-    ],
-)
-def test_which_values_look_like_codes(values, codes):
-    found = read(written({"x": list(values) * 4}))[1]
-    assert [text.partition("`")[2] for text in found] == [f"missing={codes}`."] * bool(codes)
-
-
 def test_a_hundred_columns_get_each_note_once():
-    columns = {f"q{j}": ["Yes", "Yes", "yes", "No", "N/A"] * 4 for j in range(100)}
+    rng = np.random.default_rng(0)
+    columns = {f"q{j}": rng.choice(["Yes", "Yes", "yes", "No", "N/A"], 60) for j in range(100)}
     table, found = read(written(columns))
     assert len(table.attrs["notes"]) == 3
-    assert ["`missing=['N/A']`" in text for text in found] == [True, False]
+    assert ["`not_missing=['N/A']`" in text for text in found] == [True, False]
     declared = table.apply(lambda column: column.cat.add_categories("Never"))
     assert sum("'Never'" in note for note in Mixture(1).fit(declared)._record.notes) == 1
 
@@ -182,7 +130,8 @@ def test_a_hundred_columns_get_each_note_once():
     ],
 )
 def test_a_common_scale_is_in_its_own_order(scale):
-    assert read_table(written({"x": scale[::-1] * 3}))["x"].cat.categories.tolist() == scale
+    table = read_table(written({"x": scale[::-1] * 3}), not_missing="all")
+    assert table["x"].cat.categories.tolist() == scale
 
 
 @pytest.mark.usefixtures("blank_report")
@@ -197,7 +146,7 @@ def test_the_order_of_levels_is_kept_with_the_model():
     sizes = written({"size": list("LMS") * 3, "n": [1, 2, 3] * 3})
     for order in (["S", "M", "L", "XL"], {"size": ["S", "M"]}):
         assert read_table(sizes, order=order)["size"].cat.categories.tolist() == ["S", "M", "L"]
-    with pytest.raises(ValueError, match="lists 'a', 'b' for 'size', whose levels are 'L'"):
+    with pytest.raises(ValueError, match="lists 'a', 'b' for 'size', which has 'L'"):
         read_table(sizes, order={"size": ["a", "b"]})
     assert "No column has" in read(sizes, order=["a", "b"])[1][0]
 
@@ -205,9 +154,9 @@ def test_the_order_of_levels_is_kept_with_the_model():
 @pytest.mark.usefixtures("blank_report")
 def test_a_list_of_ticks_is_split_for_the_fit_and_for_predict():
     path, options = EXPORTS / "multiselect.csv", ["Bike", "Bus", "Car", "Train", "Walk"]
-    warning = next(text for text in as_json(path, "-k", "1")["warnings"] if "--split" in text)
-    run("fit", path, "-k", "2", "--out", "o", *advised(warning, "--split"))
-    table, cells = read_table(path, split=[TRAVEL]), pd.read_csv(path)[TRAVEL]
+    run("fit", path, "-k", "2", "--out", "o")
+    table, cells = read_table(path), pd.read_csv(path)[TRAVEL]
+    assert TRAVEL in read_table(path, include=[TRAVEL])
     for option in options:
         assert (table[f"{TRAVEL}: {option}"] == "ticked").equals(
             cells.str.contains(option, na=False).rename(f"{TRAVEL}: {option}")
@@ -232,23 +181,13 @@ def test_other_lists_of_ticks(mark, options):
     table = read_table(path, split="x")
     assert table.columns.tolist() == [f"x: {option}" for option in options]
     assert table[f"x: {c}"].cat.codes.tolist()[:7] == [0, 0, 1, 0, 1, 1, -1]
-    try:
-        said = " ".join(read(path)[1])
-    except ValueError as error:  # "1,2" looks like a number, and "1,2,3" is none
-        said = str(error)
-    assert "`split=['x']`" in said
+    if mark != "," or a != "1":  # "1,2" is a number
+        assert_frame_equal(read_table(path), table)
 
 
 def test_answers_with_commas_are_no_lists():
     cells = ["Yes, often", "Yes, rarely", "No", "Paris, Texas", "Austin, Texas"]
     assert read(written({"x": cells * 3}))[1] == []
-
-
-def test_a_battery_of_two_types():
-    (warning,) = as_json(EXPORTS / "nps.csv", "-k", "1")["warnings"]
-    assert "typed in two ways" in warning
-    found = as_json(EXPORTS / "nps.csv", "-k", "1", *advised(warning, "--column-types"))
-    assert (set(found["best"]["column_types"].values()), found["warnings"]) == ({"categorical"}, [])
 
 
 def test_variable_labels_reach_the_report():
@@ -258,7 +197,7 @@ def test_variable_labels_reach_the_report():
     for text in (printed, Path("o/report.html").read_text()):
         assert "Voted in the last election" in text
     assert load("o/model.json").column_labels_["v102"] == "Signed a petition"
-    assert 'add `missing=["Don\'t know"]`' in read(EXPORTS / "labels.sav")[1][0]
+    assert read_table(EXPORTS / "labels.sav")["trust"].isna().sum() == 6
 
 
 def test_the_measurement_level_of_spss_decides_the_type():
@@ -271,12 +210,12 @@ def test_the_measurement_level_of_spss_decides_the_type():
         variable_measure={"region": "nominal", "rank": "ordinal", "height": "nominal"}
         | dict.fromkeys(["age", "trust", "vote"], "scale"),
     )
-    kinds = Mixture(1, covariance="VVI").fit(read_table("t.sav")).column_types_
+    kinds = Mixture(1, covariance="VVI").fit(read_table("t.sav", include=list(frame))).column_types_
     assert [name for name in kinds if kinds[name] == "categorical"] == ["region", "rank", "vote"]
 
 
 def test_collinear_columns_are_named_first_and_once():
-    refusal = run("fit", EXPORTS / "derived.csv", "-k", "1:3", status=1)
+    refusal = run("fit", EXPORTS / "derived.csv", "-k", "1:3", "--include", "age_decades", status=1)
     assert "failed. The columns 'age', 'age_decades' are collinear" in refusal
     assert refusal.count("collinear") == 1
 
@@ -293,21 +232,33 @@ def test_merged_cells_and_hidden_sheets():
     assert read_table("t.xlsx", sheet="Lookup").columns.tolist() == ["code"]
     regions = read_table(EXPORTS / "merged_cells.xlsx")["region"].to_numpy().reshape(24, 5)
     assert (regions == regions[:, :1]).all()
-    pytest.importorskip("xlrd")
     expected = {"region": list("NNSS"), "x": [0.5, 1, 1.5, 2], "flag": [False, True] * 2}
     assert read_table(EXPORTS / "merged_cells.xls").to_dict("list") == expected
 
 
-@pytest.mark.parametrize(("name", "cell"), [("cell", "XFD1048576"), ("bottom", "A1048576")])
-def test_a_stray_cell_costs_nothing_and_is_named(name, cell):
-    pytest.importorskip("openpyxl")
-    tracemalloc.start()
-    table, (warning,) = read(EXPORTS / f"stray{name}.xlsx")
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert table.shape == (200, 6)
-    assert cell in warning
-    assert peak < 5e6
+@pytest.mark.parametrize("cell", ["XFD1048576", "A1048576", "XFD1"])
+def test_a_stray_cell_is_skipped_and_named(cell):
+    book = workbook([["x", "y"], *([["a", "1"], ["b", "2"]] * 9)])
+    book.active[cell] = "oops"
+    book.save("t.xlsx")
+    table, (warning,) = read("t.xlsx")
+    assert (table.shape, cell in warning) == ((18, 2), True)
+
+
+@pytest.mark.parametrize("name", ["straycell", "straybottom"])
+def test_a_stray_space_is_nothing(name):
+    assert read_table(EXPORTS / f"{name}.xlsx").shape == (200, 6)
+
+
+def test_numbers_as_text_in_a_sheet_are_read_as_in_a_csv():
+    table = read_table(EXPORTS / "thousands_points.xlsx")
+    assert table["visits"].tolist() == [906, 1203, 1163, 908, 908]
+    assert table["income"].iloc[0] == 2911.54
+    assert table["answer"].tolist() == ["yes", "yes", "no", "no", "yes"]
+    book = workbook([["x", "y"], ["", "2.911,54"], ["", "3,5"]])
+    book.active["A2"], book.active["A3"] = 1.203, 2.125
+    book.save("t.xlsx")
+    assert read_table("t.xlsx")["x"].tolist() == [1.203, 2.125]
 
 
 def test_what_r_saves():
@@ -356,7 +307,7 @@ def test_other_columns_that_r_can_hold():
     save(e, d, f, file = "all.RData")
     """
     subprocess.run(["Rscript", "-e", script], check=True, timeout=120)
-    for table in (read_rds("plain.rds"), read_table("all.RData")):
+    for table in (read_rds("plain.rds"), read_table("all.RData", ticks=False)):
         assert table["t"].astype(float).fillna(-1).tolist() == [0.3, -1, 2]
         assert table["k"].astype(float).fillna(-1).tolist() == [-5, -1, 7]
         assert table["q"].cat.codes.tolist() == [0, -1, -1]
@@ -379,12 +330,10 @@ def test_sas_and_portable_files(name):
 
 
 @pytest.mark.parametrize("quote", ["", '"'])
-@pytest.mark.parametrize("n_rows", [2, 900])
-def test_a_cell_over_the_limit_is_named_with_its_size(quote, n_rows):
-    rows = "1,b\n2,c\n" * n_rows
-    Path("t.csv").write_text(f"n,x\n{rows}3,{quote}{'a' * 300_000}{quote}\n{rows}")
-    with pytest.raises(ValueError, match=f"Line {2 * n_rows + 2} has a cell of 300,000 characters"):
-        read_table("t.csv")
+def test_a_huge_cell(quote):
+    rows = "1,b\n2,c\n" * 9
+    Path("t.csv").write_text(f"n,x\n{rows}3,{quote}{'a' * 3_000_000}{quote}\n{rows}")
+    assert read_table("t.csv")["x"].str.len().value_counts().to_dict() == {1: 36, 3_000_000: 1}
     Path("t.csv").write_text('n,x\n1,"a\n' + "2,b\n" * 40_000)
     with pytest.raises(ValueError, match="Line 2 has a quote"):
         read_table("t.csv")

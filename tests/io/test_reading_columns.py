@@ -30,28 +30,17 @@ def notes(table):
 
 
 def test_none_is_an_answer_and_na_is_not(read):
-    table = read(["None", "none of these", "null", "N/A", "NA", "?", "", "#N/A"] * 3)
-    assert levels(table) == ["N/A", "None", "none of these", "null"]
+    table = read(["None", "none of these", "NA", "?", "", "#N/A"] * 3)
+    assert levels(table) == ["None", "none of these"]
     assert table["x"].isna().sum() == 12
-    assert "'NA' was read as missing, in 3 cell(s) of 'x'" in notes(table)
-    assert "'N/A'" in notes(table)
+    assert "Read as missing in 'x': 'NA' in 3 cells" in notes(table)
     assert levels(read(["NA", "EU"] * 3, not_missing=["NA"])) == ["EU", "NA"]
 
 
 def test_missing_codes_match_by_value_and_by_column(read):
-    cells = ["1", "2", "99.0", "Refused"] * 3
-    assert read(cells, missing=[99, "refused"])["x"].isna().sum() == 6
-    table = read(cells, missing={"x": [99, "Refused", "no"]})
-    assert table.isna().sum().tolist() == [0, 6]
-    assert "never found: 'no'" in notes(table)
-
-
-@pytest.mark.parametrize(
-    "cells", [[1, 2, 3, 4, 5, 99], [*range(20, 70, 3), 999], [0, 1, -9], [1, 2, 5, 9]]
-)
-def test_a_likely_missing_code_is_pointed_out(read, cells):
-    with pytest.warns(UserWarning, match=f"In 'x', '{cells[-1]}' is modelled as given.*missing"):
-        assert read(cells * 3)["x"].notna().all()
+    cells = ["1", "2", "3.0", "Later"] * 3
+    assert read(cells, missing=[3, "later"])["x"].isna().sum() == 6
+    assert read(cells, missing={"x": [3, "Later", "no"]}).isna().sum().tolist() == [0, 6]
 
 
 def test_spellings_of_one_answer_are_merged(read):
@@ -76,7 +65,6 @@ def test_invisible_differences_are_none(read):
     ]
 
 
-@pytest.mark.filterwarnings("ignore:Column .* levels")
 @pytest.mark.parametrize(
     ("name", "cells", "reason"),
     [
@@ -97,6 +85,13 @@ def test_invisible_differences_are_none(read):
         ("Postcode", 10115 + 700 * (np.arange(N) % 15), "an identifier"),
         ("Last name", [f"Li{i % 15}" for i in range(N)], "an identifier"),
         ("x", ["2024/03/01 1:05:11 PM GMT+1", "2024/03/02 2:00:00 AM EST"] * 30, "dates or times"),
+        ("uniqid", RNG.permutation(10**6)[:N], "an identifier"),
+        ("x", 10**9 * (1 + np.arange(N) % 3) + RNG.permutation(9000)[:N], "an identifier"),
+        ("x", [10**17 + 3 * i for i in range(N)], "an identifier"),
+        ("x", [f"area {i % 45}" for i in range(4 * N)], "a code with too many levels"),
+        ("county", 7 * (np.arange(4 * N) % 45), "a code with too many levels"),
+        ("interview_date", 45_000 + np.arange(N) // 2, "dates or times"),
+        ("Timestamp", 1.7e9 + RNG.random(N) * 1e6, "dates or times"),
         ("x", [""] * N, "empty"),
     ],
 )
@@ -114,6 +109,11 @@ def test_what_must_not_be_modelled_is_set_aside(read, name, cells, reason):
         ("income", np.sort(RNG.permutation(90_000)[:N]) + 10_000),
         ("age", RNG.integers(18, 100, N)),
         ("party_id", RNG.integers(1, 8, N)),
+        ("paid", RNG.permutation(90_000)[:N]),
+        ("population", np.exp(RNG.normal(14, 2, N)).astype(int)),
+        ("days in hospital", RNG.integers(1, 40, N)),
+        ("school", RNG.integers(0, 21, N)),
+        ("salary", 45_000 + np.arange(N) // 2),
         ("acid", RNG.integers(1, 40, N)),
         ("scale", RNG.integers(1, 10, N)),
         ("year", RNG.integers(1990, 2020, N)),
@@ -133,25 +133,31 @@ def test_an_identifier_becomes_the_index_of_the_results(read):
 
 
 def test_words_among_numbers(read):
-    with pytest.warns(UserWarning, match=r"'10\+' among numbers"):
-        assert levels(read(["2", "10+", "1"] * 3)) == ["1", "2", "10+"]
+    assert levels(read(["2", "10+", "1"] * 3)) == ["1", "2", "10+"]
     cells = [1.5, 2.5, "about 3", 4.25, "None"]
-    with pytest.raises(ValueError, match=r"'x' is numeric but holds 'about 3' \(line 4\).*missing"):
+    with pytest.raises(ValueError, match=r"'x' holds 'about 3' \(line 4\), 'None'.*missing"):
         read(cells)
     assert read(cells, missing=["about 3", "None"])["x"].sum() == 8.25
 
 
-@pytest.mark.filterwarnings("ignore:In column")
-def test_tick_boxes_need_the_option(read):
+@pytest.mark.filterwarnings("ignore:Read as tick boxes")
+def test_tick_boxes(read):
     cells = ["x", "", "X", "x", ""]
-    with pytest.warns(UserWarning, match="In 'x', there is one answer.*ticks"):
-        assert read(cells, spellings="merge")["x"].isna().sum() == 2
-    with pytest.raises(ValueError, match=r"In every column.*ticks"):
-        read(cells, exclude="other")
-    ticked = read(cells, ticks=True, spellings="merge")["x"] == "x"
-    assert ticked.tolist() == [True, False, True, True, False]
-    assert levels(read([1, "", 1], ticks=True)) == ["1", "(not ticked)"]
+    with pytest.warns(UserWarning, match="Read as tick boxes.*'x'.*`ticks=False`"):
+        assert (read(cells)["x"] == "x").tolist() == [True, False, True, True, False]
+    assert read(cells, ticks=False, spellings="keep")["x"].isna().sum() == 2
+    assert levels(read([1, "", 1])) == ["(not ticked)", "1"]
     assert read(["a", "", "b"], ticks=True)["x"].isna().sum() == 1
+    for constant in ("No", "2020"):
+        assert read([constant, ""] * 3)["x"].isna().sum() == 3
+        assert read([constant, ""] * 3, ticks=True)["x"].notna().all()
+
+
+def test_an_empty_row_among_nothing_but_tick_boxes_is_an_answer(tmp_path):
+    (tmp_path / "t.csv").write_text("Bus,Car,Bike\nBus,,\n,,\n\nBus,Car,\n,Car,Bike\n,,\n")
+    with pytest.warns(UserWarning, match="tick boxes"):
+        table = read_table(tmp_path / "t.csv")
+    assert (table != "(not ticked)").sum(axis=1).tolist() == [1, 0, 2, 2, 0]
 
 
 def test_types(read):
@@ -174,7 +180,7 @@ def test_choosing_columns(read):
         ({"missing": {"z": 9}}, "no column 'z'"),
         ({"exclude": ["x", "other"]}, "No column is left"),
         ({"column_types": {"x": "ranked"}}, "'ranked'"),
-        ({"column_types": "continuous"}, r"'other' is numeric but holds 'yes' \(line 2\)"),
+        ({"column_types": "continuous"}, r"'other' holds 'yes' \(line 2\)"),
         ({"spellings": "all"}, "spellings"),
     ],
 )
@@ -186,4 +192,4 @@ def test_wrong_options(read, options, message):
 def test_the_limit_on_levels(read):
     cells = [f"c{i}" for i in range(10_001)] * 2
     with pytest.raises(ValueError, match="10,001 levels, and the limit is 10,000"):
-        read(cells)
+        read(cells, include="x")

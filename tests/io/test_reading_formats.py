@@ -1,5 +1,6 @@
 """Excel, Parquet, SPSS, Stata and R files."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -96,10 +97,11 @@ def test_value_labels(tmp_path):
     pyreadstat.write_sav(
         frame, str(path), variable_value_labels=labels, missing_ranges={"view": [9]}
     )
-    with pytest.warns(UserWarning, match="'age', 'Not given' is modelled"):
+    with pytest.warns(UserWarning, match="'Unsure' in 6 cells; 'Not given' in 1 cell"):
         table = read_table(path)
-    assert table["view"].cat.categories.tolist() == ["Some", "None", "Unsure"]
-    assert table["view"].isna().sum() == 6
+    assert table["view"].cat.categories.tolist() == ["Some", "None"]
+    assert table.isna().sum().tolist() == [12, 0, 1]
+    assert read_table(path, not_missing="Unsure")["view"].isna().sum() == 6
     assert table["scale"].cat.categories.tolist() == ["Low", "2", "High"]
     table = read_table(path, missing=[8, "Not given"], column_types={"scale": "continuous"})
     assert table.isna().sum().tolist() == [12, 0, 1]
@@ -154,6 +156,53 @@ def test_a_cut_file_is_refused(tmp_path, file):
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     with pytest.raises(ValueError, match="not a readable"):
         read_table(path)
+
+
+def rezipped(path, change):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, change(content))
+
+
+def test_strict_open_xml(tmp_path):
+    def strict(xml):
+        old, new = b"http://schemas.openxmlformats.org/", b"http://purl.oclc.org/ooxml/"
+        for part in (b"spreadsheetml/%bmain", b"officeDocument/%brelationships"):
+            xml = xml.replace(old + part % b"2006/", new + part % b"")
+        xml = xml.replace(b"<workbook ", b'<workbook conformance="strict" ')
+        return re.sub(rb'(<c r="C\d+")[^>]*><v>4\d+</v>', rb'\1 t="d"><v>2024-01-31</v>', xml)
+
+    table = data("faithful").assign(day=pd.Timestamp("2024-01-31"))
+    write_excel(table, path := tmp_path / "t.xlsx", index=False)
+    rezipped(path, strict)
+    assert b"purl.oclc.org" in (sheet := zipfile.ZipFile(path).read("xl/worksheets/sheet1.xml"))
+    assert b't="d"' in sheet
+    assert_frame_equal(read_table(path), data("faithful"))
+
+
+def test_open_document(tmp_path):
+    def cell(x):
+        kind = 'string"' if isinstance(x, str) else f'float" office:value="{x}"'
+        return (
+            f'<table:table-cell office:value-type="{kind}><text:p>{x}</text:p></table:table-cell>'
+        )
+
+    rows = [["x", "pet"], [1.5, "cat"], [2, "dog"], [4, "cat"]]
+    body = "".join(f"<table:table-row>{''.join(map(cell, r))}</table:table-row>" for r in rows)
+    urn = "urn:oasis:names:tc:opendocument:xmlns"
+    spaces = " ".join(f'xmlns:{x}="{urn}:{x}:1.0"' for x in ("office", "table", "text"))
+    with zipfile.ZipFile(tmp_path / "t.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {spaces}><office:body><office:spreadsheet><table:table "
+            f'table:name="a">{body}</table:table></office:spreadsheet></office:body>'
+            "</office:document-content>",
+        )
+    assert read_table(tmp_path / "t.ods").to_numpy().tolist() == rows[1:]
 
 
 def test_a_zip_archive_is_no_workbook(tmp_path):

@@ -72,7 +72,8 @@ def test_the_page_is_self_contained_and_labels_stay_text(report):
     assert "$x$" in drawn
 
 
-def test_the_calls_in_the_page_reproduce_it(report):
+def test_the_calls_in_the_page_reproduce_it(report, monkeypatch):
+    monkeypatch.chdir(report[0].parent)
     command, script = texts(report[0].read_text("utf-8"), "pre")
     words = shlex.split(command)
     assert words[:2] == ["mixmodpy", "fit"]

@@ -14,6 +14,7 @@ import pandas as pd
 from mixmodpy.io import numbers
 from mixmodpy.io.text import folded
 from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.tables.schema import FEW_VALUES
 
 
 class Tally(NamedTuple):
@@ -42,32 +43,18 @@ class Tally(NamedTuple):
 class Answers:
     """The distinct cells of a column that are not missing.
 
-    Attributes
-    ----------
-    cells : ndarray of shape (n_rows,)
-        Which answer each row has, or -1. In a column of plain numbers, the number or NaN.
-    values : ndarray
-        Each answer as a number, or NaN. Plain numbers are in rising order.
-    counts : ndarray
-        The number of rows that have each.
-    texts : list of str, or None for plain numbers
-        Each as tidy text, or its value label. Two may be equal.
-    declared : list, optional
-        Each as a level, if the table lists the levels and their order, as a factor does.
-    decimal : str
-        The decimal mark with which the texts were read.
-    dropped : dict
-        The number of cells of each answer that was made missing.
+    Plain numbers have no ``texts``; their ``values`` rise, and their ``cells`` are the numbers.
     """
 
     name: Any
-    cells: np.ndarray
-    values: Floats
-    counts: Integers
-    texts: list[str] | None = None
-    declared: list[Any] | None = None
+    cells: np.ndarray  # which answer each row has, or -1
+    values: Floats  # each answer as a number, or NaN
+    counts: Integers  # the rows that have each
+    texts: list[str] | None = None  # each as tidy text, or its value label; two may be equal
+    declared: list[Any] | None = None  # each as a level, where the table lists them in order
     decimal: str = "."
-    dropped: dict[str, int] = field(default_factory=dict)
+    dropped: dict[str, int] = field(default_factory=dict)  # the cells of each that was made missing
+    numeric: bool = False  # whether the column was found to be numbers, and not levels
 
     @classmethod
     def of_numbers(cls, name: Any, cells: Floats) -> Answers:
@@ -109,6 +96,10 @@ class Answers:
         padded = padded and any(text[0] == "0" and text[1:] for text in texts)
         return not padded and 2 * len(self.words) <= len(self.values) > 0
 
+    @property
+    def is_measured(self) -> bool:
+        return self.numeric and not (self.n_distinct <= FEW_VALUES and self.are_whole)
+
     @cached_property
     def tally(self) -> Tally:
         if self.texts is None:
@@ -119,6 +110,11 @@ class Answers:
 
     def text(self, answer: int | np.integer) -> str:
         return numbers.as_text(self.values[answer]) if self.texts is None else self.texts[answer]
+
+    def key(self, answer: int | np.integer) -> str:
+        """Its text, in which a number has one spelling."""
+        bare = not self.declared and not np.isnan(self.values[answer])
+        return numbers.as_text(self.values[answer]) if bare else self.text(answer)
 
     def all_texts(self) -> list[str]:
         return [self.text(answer) for answer in range(len(self.values))]
@@ -142,7 +138,7 @@ class Answers:
             return self
         kept, dropped = ~unwanted, dict(self.dropped)
         for answer in np.flatnonzero(unwanted & (self.counts > 0)):
-            text = self.text(answer)
+            text = self.key(answer)
             dropped[text] = dropped.get(text, 0) + int(self.counts[answer])
         rest = replace(self, values=self.values[kept], counts=self.counts[kept], dropped=dropped)
         if self.texts is None:
@@ -165,11 +161,11 @@ class Answers:
             return self.cells.astype(kind, copy=False)
         return self.by_row(self.values.astype(kind), 0 if complete else np.nan)
 
-    def as_levels(self, positions: Sequence[int], levels: Sequence[Any]) -> pd.Categorical:
-        """A level for each row, given the position of each answer's level."""
-        return categorical(
-            self.by_row(np.array(positions, np.min_scalar_type(-len(levels) - 1)), -1), levels
-        )
+    def sample(self, n: int) -> Floats:
+        """In n to 2n rows from all over the table: the number, or else the answer's position."""
+        cells = self.cells[:: len(self.cells) // n | 1]
+        own = self.values if self.numeric else range(len(self.values))
+        return cells if self.texts is None else np.append(own, np.nan)[cells]
 
 
 def categorical(codes: np.ndarray, levels: Sequence[Any]) -> pd.Categorical:

@@ -7,9 +7,8 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
-import joblib
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -24,18 +23,16 @@ from mixmodpy.tables.disguises import GAPS
 from mixmodpy.tables.schema import listing, plain
 
 MANY_ROWS = 20_000  # from which threads and Arrow's conversion pay
-SAMPLE = 2_000  # rows
+SAMPLE = 1_000  # rows
 EXACT = 2**53  # below which a float tells whole numbers apart
-T = TypeVar("T")
 
 
 class Cells:
     """A table that is being read. It is never changed."""
 
     def __init__(self, frame: pd.DataFrame, codebook: Codebook) -> None:
-        if not frame.columns.is_unique:
-            repeated = listing(frame.columns[frame.columns.duplicated()])
-            raise ValueError(f"The table has several columns named {repeated}. Rename them.")
+        if len(twice := frame.columns[frame.columns.duplicated()]):
+            raise ValueError(f"The table has several columns named {listing(twice)}. Rename them.")
         frame = frame.copy(deep=False)
         frame.attrs = {}  # which pandas would copy for each column
         self.columns: dict[Any, pd.Series] = dict(frame.items())
@@ -44,13 +41,11 @@ class Cells:
     def place(self, row: int) -> str:
         return f"{'line' if self.index.name == 'line' else 'row'} {plain(self.index[row])!r}"
 
-    def for_each(self, work: Callable[[Any], T], names: Iterable[Any]) -> dict[Any, T]:
+    def for_each(self, work: Callable[[Any], Any], names: Iterable[Any]) -> dict[Any, Any]:
         """In threads if the table is long, since Arrow and NumPy then do most of the work."""
-        names = list(names)
-        if len(self.index) < MANY_ROWS:
-            return {name: work(name) for name in names}
-        with ThreadPoolExecutor(min(joblib.cpu_count(), 8)) as pool:
-            return dict(zip(names, pool.map(work, names), strict=True))
+        with ThreadPoolExecutor(min(pa.cpu_count(), 8)) as pool:
+            each = pool.map if len(self.index) >= MANY_ROWS else map
+            return dict(each(lambda name: (name, work(name)), names))
 
     def read(
         self, name: Any, kept: Iterable[str] = (), numeric: bool = True, n_rows: int | None = None
@@ -68,7 +63,7 @@ class Cells:
             if column.dtype.kind == "f" or (np.abs(answers.values) < EXACT).all():
                 return answers
         text = _as_arrow(column)
-        if text is not None and len(text) >= MANY_ROWS and numeric:
+        if text is not None and len(text) >= MANY_ROWS and numeric and n_rows is None:
             first = self.read(name, kept, n_rows=SAMPLE)
             if (answers := _converted(first, text, gaps)) is not None:
                 return answers
@@ -81,24 +76,49 @@ class Cells:
         decimal = self.codebook.decimal or self._decimal(answers, numeric and not declared)
         return replace(answers, values=numbers.parse(answers.all_texts(), decimal), decimal=decimal)
 
+    def read_if_ever_new(self, name: Any) -> Answers | None:
+        """The first rows of a column whose texts hardly repeat, and which is slow to read whole."""
+        if len(self.read(name, numeric=False, n_rows=100).words) < 95:
+            return None
+        first = self.read(name, numeric=False, n_rows=SAMPLE)
+        return first if first.n_distinct > 0.95 * SAMPLE else None
+
+    def as_numbers(self, columns: list[Answers]) -> list[Answers]:
+        """The answers of numeric columns, or one error that names the words in all of them."""
+        columns, places = list(map(_with_signs, columns)), []
+        if not (worded := [answers for answers in columns if len(answers.words)]):
+            return columns
+        words = {x.name: [x.text(at) for at in x.words[:20]] for x in worded}
+        for x in worded:
+            first, *others = (repr(word[:40]) for word in words[x.name][:3])
+            place = self.place(x.first_row(x.words[0]))
+            places.append(", ".join([f"{x.name!r} holds {first} ({place})", *others]))
+        text = f"There are words among numbers: {'; '.join(places)}."
+        remedy = Remedy("correct them, or if they mean no answer", "missing", words)
+        raise Refusal("words_in_numbers", text, remedy, columns=words)
+
     def _decimal(self, answers: Answers, numeric: bool) -> str:
-        texts = answers.all_texts()
+        texts, name, marks = answers.all_texts(), answers.name, self.codebook.marks
         if evident := numbers.evident_decimal(texts):
             return evident
-        if (text := numbers.first_ambiguous(texts)) is None:
-            return self.codebook.marks.get(".", ".")
-        mark = "," if "," in text else "."
-        if mark in self.codebook.marks or not numeric:
-            return self.codebook.marks.get(mark, ".")
-        place = self.place(answers.first_row(texts.index(text)))
-        raise Refusal.of(
-            "ambiguous_mark",
-            f"Column {answers.name!r} holds {text!r} ({place}), in which {mark!r} may mark "
-            "decimals or thousands.",
-            Remedy("if decimals", "decimal", mark),
-            Remedy("if thousands", "decimal", ".,".replace(mark, "")),
-            columns=[answers.name],
+        mark = "," if "," in (text := numbers.first_ambiguous(texts) or "") else "."
+        if mark in marks or not numeric or not text:
+            return marks.get(mark, ".")
+        held = (
+            f"Column {name!r} holds {text!r} ({self.place(answers.first_row(texts.index(text)))})"
         )
+        decimals = Remedy("if decimals", "decimal", mark)
+        thousands = Remedy("if thousands", "decimal", ".,".replace(mark, ""))
+        text = f"{held}, in which {mark!r} may mark decimals or thousands."
+        raise Refusal("ambiguous_mark", text, decimals, thousands, columns=[name])
+
+
+def _with_signs(answers: Answers) -> Answers:
+    """With an accountant's (5) as -5, and without a factor's unused levels."""
+    values = answers.values.copy() if len(answers.words) else answers.values
+    signed = [numbers.with_minus(answers.text(at)) for at in answers.words]
+    values[answers.words] = numbers.parse(signed, answers.decimal)
+    return replace(answers, values=values, numeric=True).without(answers.counts == 0)
 
 
 def _as_arrow(column: pd.Series) -> pa.ChunkedArray | None:

@@ -1,7 +1,7 @@
 """Which answers mean that there is no answer: words such as "Refused", and numbers such as -9.
 
-No list can tell, since 99 is also an age and -1 the end of a scale. A number is a code if it is
-one that code books use and it stands apart from the rest of its column, or of its battery.
+No list can tell, since 99 is also an age and -1 the end of a scale. A number is a code if code
+books use it and it stands apart from the rest of its column, or of its battery.
 """
 
 from __future__ import annotations
@@ -9,22 +9,20 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mixmodpy.io.cleaning.answers import Answers, Tally
 from mixmodpy.io.cleaning.scales import rungs_of
+from mixmodpy.io.codebook import Codebook
 from mixmodpy.io.known import is_named, says
-from mixmodpy.io.numbers import as_text, parse
-from mixmodpy.io.text import folded
+from mixmodpy.io.numbers import as_text
 from mixmodpy.tables.disguises import GAPS, stands_for_number
 from mixmodpy.tables.schema import FEW_VALUES
 
-LONGEST_SCALE = 21  # points
-MOST_WORDS = 2000  # in a column of more, each answer is a text of its own
-OLDEST = 110
+LONGEST_SCALE, OLDEST, MOST_WORDS = 21, 110, 2000  # points, years, and answers of a column
 _USUAL = re.compile(r"-[1-9]|[789]|-?(([6-9])\2+|9+[4-8]|9+\.9+|\d(\.\d+)?e\+[3-9]\d+)")
 
 
@@ -33,58 +31,31 @@ def is_usual(value: float) -> bool:
     return bool(_USUAL.fullmatch(as_text(value)))
 
 
-def non_answers(answers: Answers, ordinal: bool) -> np.ndarray:
-    """Which of a column's words and value labels say that there is no answer."""
-    found = np.zeros(len(answers.values), dtype=bool)
-    worded = range(len(found)) if answers.declared else answers.words
-    texts = {at: answers.text(at) for at in worded} if len(worded) <= MOST_WORDS else {}
-    if answers.declared:  # a factor's level "NA" was made one on purpose
-        texts = {at: text for at, text in texts.items() if text not in GAPS}
-    sure = [at for at, text in texts.items() if says(text, "no_answer") or stands_for_number(text)]
-    unsure = [at for at, text in texts.items() if says(text, "unsure")]
-    if not sure and not unsure:
-        return found
-    found[sure + unsure] = True
-    rest = answers.values[~found]
-    others = [text for at, text in texts.items() if not found[at]]
+def is_no_answer(text: str) -> bool:
+    return says(text, "no_answer") or stands_for_number(text)
+
+
+def non_answers(answers: Answers, ordinal: bool) -> list[str]:
+    """Those of a column's words and value labels which say that there is no answer."""
+    worded = range(len(answers.values)) if answers.declared else answers.words
+    # A factor's level "NA" was made one on purpose.
+    texts = {at: answers.text(at) for at in worded[:MOST_WORDS] if answers.text(at) not in GAPS}
+    if not (found := {at: x for at, x in texts.items() if is_no_answer(x) or says(x, "unsure")}):
+        return []
+    rest, others = np.delete(answers.values, list(found)), [texts[x] for x in texts.keys() - found]
     numbered = len(rest) > 0 and not np.isnan(rest).any()
-    if numbered and not answers.declared:
-        return found
-    for at in sure + unsure:
-        value, text = answers.values[at], texts[at]
-        if numbered and (value > rest.max() + 1 or value < min(0, rest.min())):
-            continue  # its code lies apart
-        if at in unsure:  # which is the middle of a scale that has no other
-            found[at] = ordinal or len(rungs_of(tuple(others))) % 2 == 1
-        elif not any(map(str.isalnum, text)):  # "-" is an answer beside "+"
-            found[at] = all(any(map(str.isalnum, other)) for other in others)
-        elif not re.fullmatch(r"n\W?a|not applicable", text, re.IGNORECASE):
-            found[at] = not any(says(other, "outcomes") for other in others)
-    # Without them, "Yes" and "Declined" would be a constant.
-    return found if len(rest) != 1 or numbered else found & False
 
+    def is_none(text: str, code: float) -> bool:
+        if numbered and not min(0, rest.min()) <= code <= rest.max() + 1:
+            return True  # a word among numbers, or a label whose code lies apart
+        if says(text, "unsure"):  # which is the middle of a scale that has no other
+            return ordinal or len(rungs_of(tuple(others))) % 2 == 1
+        if not any(map(str.isalnum, text)):  # "-" is an answer beside "+"
+            return all(any(map(str.isalnum, other)) for other in others)
+        happened = says(text, "refusals") and any(says(other, "outcomes") for other in others)
+        return len(rest) != 1 and not happened  # "Yes" or "Declined" is no constant
 
-def given_labels(answers: Answers, labels: Mapping[Any, str], found: set[float]) -> set[float]:
-    """The codes of a column with value labels, from those that its numbers alone suggest."""
-    values = answers.tally.values
-    labelled = np.isin(values, [code for code in labels if not isinstance(code, str)])
-    bare = values[~labelled & ~np.isin(values, list(found))]
-    if len(bare) > 3:  # among measurements, only what is none needs a label and lies apart
-        return found | {
-            x for x in values[labelled] if not bare[0] - 1 <= x <= bare[-1] + 1 and is_usual(x)
-        }
-    found = {x for x in found if x < 0 or x not in labels}  # 97 may be "Other"
-    if np.count_nonzero(labelled) < 2:
-        return found
-    low, high = values[labelled][[0, -1]]
-    return found | set(bare) if all(is_usual(x) and not low < x < high for x in bare) else found
-
-
-def absent(codes: Iterable[str], cells: Iterable[Any]) -> list[str]:
-    """Those of the codes that none of the cells is, by its spelling or by its value."""
-    texts = [str(cell) for cell in cells]
-    spellings, values = set(map(folded, texts)), parse(texts, ".")
-    return [x for x in codes if folded(x) not in spellings and parse([x], ".")[0] not in values]
+    return [text for at, text in found.items() if is_none(text, answers.values[at])]
 
 
 class Range(NamedTuple):
@@ -95,81 +66,76 @@ class Range(NamedTuple):
     codes: frozenset[float]
 
 
-def numeric_codes(columns: Mapping[Any, Answers]) -> dict[Any, set[float]]:
+def numeric_codes(columns: list[Answers], codebook: Codebook) -> dict[Any, set[float]]:
     """The codes of each column. They include those of its battery that it happens to lack."""
-    tallies = {
-        name: answers.tally for name, answers in columns.items() if len(answers.tally.values)
-    }
-    scales = {name: columns[name] for name in tallies if _is_short(columns[name])}
-    skipped = _skipped_together(scales)
+    tallies = {x.name: x.tally for x in columns if x.tally.counts.sum() > max(5, x.n_observed / 2)}
+    short = (x for x in columns if x.name in tallies and len(x.values) <= LONGEST_SCALE + 4)
+    skipped = _skipped_together(scales := {x.name: x for x in short if x.are_whole})
     ranges = {name: _range(name, tally, skipped[name]) for name, tally in tallies.items()}
     stems = {name: re.sub(r"[\W_]*\d.*|_[^_]*$", "", str(name)) for name in scales}
-    batteries: dict[str, Counter[Range]] = defaultdict(Counter)
-    for name, stem in stems.items():
-        batteries[stem][ranges[name]] += 1
-    coded = {(stem, one) for stem, own in batteries.items() for one in own if one.codes}
-    negative = {x for one in ranges.values() for x in one.codes if x < 0}
-    found = {name: set(one.codes) for name, one in ranges.items()}
+    items = Counter((stem, ranges[name]) for name, stem in stems.items())
+    coded = [(stem, one) for stem, one in items if one.codes]
+    negative, found = {x for one in ranges.values() for x in one.codes if x < 0}, {}
     for name, own in ranges.items():
-        found[name] |= _negative_too(name, tallies[name], negative)
-        if name not in scales:
-            continue
-        values, battery = tallies[name].values, batteries[stems[name]]
-        for stem, other in coded:
-            inside = values[(other.low <= values) & (values <= other.high)]
-            beyond = values[values > other.high]
-            alike = len(inside) and (stem == stems[name] or own.low >= other.low)
-            if alike and all(x in other.codes or x in own.codes for x in beyond):
-                found[name] |= {x for x in other.codes if x > other.high}
-        for code in [x for x in found[name] if 0 < x <= 9]:  # a point that most items use is none
-            if 2 * sum(n for one, n in battery.items() if one.high >= code) > battery.total():
-                found[name].remove(code)
+        values, codes = (
+            tallies[name].values,
+            own.codes | _negative_too(name, tallies[name], negative),
+        )
+        for stem, other in coded if name in scales else ():
+            alike = (stem == stems[name] or own.low >= other.low) and own.low <= other.high
+            if alike and (other.codes | own.codes).issuperset(values[values > other.high]):
+                codes |= {x for x in other.codes if x > other.high}
+        for code in (x for x in codes if 0 < x <= 9 and name in scales):
+            votes = (
+                n * (2 * (x.high >= code) - 1) for (s, x), n in items.items() if s == stems[name]
+            )
+            codes -= {code} if sum(votes) > 0 else set()  # a point that most items use is none
+        labels = codebook.value_labels.get(name)
+        found[name] = _given_labels(values, labels, set(codes)) if labels else set(codes)
     return found
 
 
-def _is_short(answers: Answers) -> bool:
-    return len(answers.tally.values) <= LONGEST_SCALE + 4 and answers.are_whole
+def _given_labels(values: np.ndarray, labels: Mapping[Any, str], found: set[float]) -> set[float]:
+    """Among measurements the value with a label is suspect, and among labels the one without."""
+    labelled = [x for x in values.tolist() if x in labels]
+    if len(bare := [x for x in values.tolist() if x not in labels and x not in found]) > 3:
+        return found | {x for x in labelled if is_usual(x) and not bare[0] - 1 <= x <= bare[-1] + 1}
+    found = {x for x in found if x < 0 or x not in labels}  # 97 may be "Other"
+    outside = len(labelled) > 1 and not any(labelled[0] < x < labelled[-1] for x in bare)
+    return found | set(bare) if outside and all(map(is_usual, bare)) else found
 
 
 def _negative_too(name: Any, tally: Tally, codes: set[float]) -> set[float]:
     """The codes of other columns, in one that has no other negative number."""
     values, counts = tally.part(None, int(np.searchsorted(tally.values, 0)))
-    if not codes or is_named(name, "signed") or not codes.issuperset(values[:20].tolist()):
+    if not codes or not codes.issuperset(values[:20]) or is_named(name, "signed"):
         return set()
     mirrored = len(values) and -values[-1] <= tally.values[-1] <= -values[0]  # as in -1, 0, 1
     return set() if mirrored and counts.sum() > 0.1 * tally.counts.sum() else codes
 
 
 def _skipped_together(scales: Mapping[Any, Answers]) -> dict[Any, set[float]]:
-    """Usual codes that three items or more have in the very same rows, unlike their answers."""
-    rows: dict[tuple[float, bytes], list[Any]] = defaultdict(list)
-    for name, answers in scales.items():
-        values, counts = answers.tally
-        for value in values[(counts >= 10) & (values < 0) & (values >= -9)].tolist():
-            having = answers.by_row(answers.values == value, False)
-            rows[value, np.packbits(having).tobytes()].append(name)
-    found = defaultdict(set)
+    """Negative values that three items or more have in the very same rows, unlike their answers."""
+    rows, found = defaultdict(list), defaultdict(set)
+    for name, x in scales.items():
+        for value in x.values[(x.counts >= 10) & (x.values < 0) & (x.values >= -9)]:
+            rows[value, np.packbits(x.by_row(x.values == value, False)).tobytes()].append(name)
     for (value, _), names in rows.items():
-        if len({scales[name].tally.counts.tobytes() for name in names}) >= 3:
-            for name in names:
-                found[name].add(value)
+        for name in names * (len({scales[name].tally.counts.tobytes() for name in names}) >= 3):
+            found[name].add(value)
     return found
 
 
 def _range(name: Any, tally: Tally, known: set[float]) -> Range:
     """Going outwards from the ordinary values, the first that stands apart starts the codes."""
-    values = tally.values
-    centre = int(np.argmin(np.abs(values))) if len(values) < 100 else len(values) // 2
-    start, end = 0, len(values)
-    while start < centre and (values[start] in known or is_usual(values[start])):
+    values, start, end = tally.values, 0, len(tally.values)
+    centre = min(int(np.searchsorted(values, 0)), end - 1) if end < 100 else end // 2
+    while start < centre and is_usual(values[start]):
         start += 1
     while end > centre + 1 and is_usual(values[end - 1]):
         end -= 1
-    # Any other value must be the outermost to be a code.
-    if end == len(values) and _is_sentinel(tally.part(start, None)):
-        end -= 1
-    if start == 0 and _is_sentinel(tally.part(None, end).mirrored()):
-        start = 1
+    end -= _is_sentinel(tally.part(start, end))
+    start += _is_sentinel(tally.part(start, end).mirrored())
     while end < len(values) and is_usual(values[end]):
         if _is_high_code(name, tally.part(start, end + 1)):
             break
@@ -181,68 +147,44 @@ def _range(name: Any, tally: Tally, known: set[float]) -> Range:
     return Range(values[start], values[end - 1], frozenset([*values[:start], *values[end:]]))
 
 
-class _Last(NamedTuple):
-    """The last value of a tally, against the rest.
+class _Last:
+    """The last value of a tally, against the rest."""
 
-    ``unit`` is the precision of the rest, ``tail`` the mean excess of its 10 highest rows over the
-    next, and ``expected`` the rows that one more step would have if it went on falling as it does.
-    """
-
-    value: float
-    count: int
-    gap: float
-    span: float
-    unit: float
-    tail: float
-    expected: float
-
-    @classmethod
-    def of(cls, tally: Tally) -> _Last:
-        rest = tally.part(None, -1)
-        values, counts = rest
-        unit = min(1.0, np.diff(values[-50:]).min())
-        highest = rest.highest(11)
-        tail = max(highest[1:].mean() - highest[0], unit / 4)
-        expected = counts[-1] * min(1, counts[-1] / counts[-2])
-        gap, span = tally.values[-1] - values[-1], values[-1] - values[0]
-        return cls(tally.values[-1], tally.counts[-1], gap, span, unit, tail, expected)
-
-    @property
-    def is_pile(self) -> bool:
-        """Rows that thin out would not leave a gap and then meet on one value."""
+    def __init__(self, tally: Tally) -> None:
+        (values, counts), highest = tally.part(None, -1), tally.part(None, -1).highest(11)
+        self.value, self.count = tally.values[-1], tally.counts[-1]
+        self.gap, self.span = self.value - values[-1], values[-1] - values[0]
+        self.unit = min(1.0, np.diff(values[-50:]).min())
+        self.tail = max(highest[1:].mean() - highest[0], self.unit / 4)  # their mean excess
+        self.is_far = bool(self.gap > self.span and self.gap > 10 * self.tail)
+        # A scale ends where one more step would have had rows, while counts peter out.
+        self.is_abrupt = bool(counts[-1] * min(1, counts[-1] / counts[-2]) >= 5)
+        # Rows that thin out would not leave a gap and then meet on one value.
         wide = self.gap >= 0.08 * self.span or abs(self.value) >= 9999
-        return wide and (self.count - 1) * math.log(max(1, self.gap / self.unit)) >= 10
-
-    @property
-    def is_far(self) -> bool:
-        return self.gap > self.span and self.gap > 10 * self.tail
+        self.is_pile = bool(wide and (self.count - 1) * math.log(self.gap / self.unit) >= 10)
 
 
 def _is_sentinel(tally: Tally) -> bool:
-    """Many rows on one value such as 255 or -100, very far from a scale or a measurement."""
-    values = tally.values
-    if len(values) < 4 or tally.counts[-1] < 3 or values[-1] == 0:
+    """Many rows on any one value, such as 255 or -100, very far from a scale or a measurement."""
+    if len(values := tally.values) < 4 or tally.counts[-1] < 3 or values[-1] == 0:
         return False
     gap, span = values[-1] - values[-2], values[-2] - values[0]
     regular = len(values) > FEW_VALUES or span == len(values) - 2
-    return regular and gap > 10 * span and _Last.of(tally).is_far
+    return bool(regular and gap > 10 * span and _Last(tally).is_far)
 
 
 def _is_high_code(name: Any, tally: Tally) -> bool:
-    values = tally.values
-    if len(values) < 3 or np.isinf(values[0]):
+    if len(values := tally.values) < 3 or np.isinf(values[0]):
         return False
-    last, steps = _Last.of(tally), np.diff(values[-FEW_VALUES - 1 : -1])
-    few = len(values) <= FEW_VALUES + 1
-    if few and last.gap <= 1.5 * steps.max():
+    last, few = _Last(tally), len(values) <= FEW_VALUES + 1
+    if few and last.gap <= 1.5 * (step := np.diff(values[:-1]).max()):
         return False  # an even ladder, such as 1, 3, 5, 7
-    if abs(last.value) <= 9 and few and not (values % 1).any():
+    if few and abs(last.value) <= 9 and not (values % 1).any():
         week = values[0] == 0 and values[-2:].tolist() == [5, 7]
-        ladder = steps.max() == 1 and values[0] <= 1
-        likely = ladder or (last.value == 9 and values[-2] <= 5)
-        return likely and not week and (last.expected >= 5 or last.is_pile)
-    if few and last.span >= LONGEST_SCALE:  # a few prices or doses
-        return last.value > 3 * abs(values[-2])
+        scale = (step == 1 and values[0] <= 1) or (last.value == 9 and values[-2] <= 5)
+        return scale and not week and (last.is_abrupt or last.is_pile)
+    if (few and last.span >= LONGEST_SCALE) or (len(values) <= 5 and (values % 1).any()):
+        return last.value > max(9, 3 * abs(values[-2]))  # beyond a few prices or doses
     if 0 < last.value <= OLDEST and is_named(name, "age"):
         return last.value >= 95 and last.is_pile
     return last.is_pile or (last.is_far and abs(last.value) > 9)
@@ -250,20 +192,18 @@ def _is_high_code(name: Any, tally: Tally) -> bool:
 
 def _is_low_code(name: Any, tally: Tally, at: int) -> bool:
     """Whether the value at this position is a code, given that those above it are answers."""
-    (values, counts), own = tally, tally.part(at, None).mirrored()
-    least, most = values[at + 1], values[-1]
+    (values, counts), own, most = tally, tally.part(at, None).mirrored(), tally.values[-1]
     if len(own.values) < 3 or values[at] > 0 or (-most in values[: at + 1] and most <= 5):
         return False  # as on a scale from -2 to 2
-    if least < 0 or is_named(name, "signed"):
+    if values[at + 1] < 0 or is_named(name, "signed"):
         return values[at] != -most and _is_high_code("", own)
-    last = _Last.of(own)
-    if last.gap > last.unit:
+    if (last := _Last(own)).gap > last.unit:
         # How unlikely it is that the lowest answers reach below 0, and land on just this value.
         landing = math.log(max(last.gap, last.tail) / last.unit)
         return last.gap / last.tail + last.count * landing >= 6
     # -1 next to 0 may be the tail of whole numbers that pass through 0, which thins out in steps.
     depth = next(n for n in range(1, at + 2) if n > at or values[at - n] != -n - 1)
-    rising = (np.diff(counts[at + 1 - depth : at + 2]) < -2 * np.sqrt(counts[at + 1])).any()
+    piled = (np.diff(counts[at + 1 - depth : at + 2]) < -2 * np.sqrt(counts[at + 1])).any()
     floor = 2 * counts[at + 1] >= counts[at + 2] and counts[at + 1] >= 20 and most >= 3 * depth
     bounded = depth == 1 and most <= 10 and counts[-1] >= max(5, 0.03 * counts.sum())
-    return bool(rising or floor or bounded)
+    return bool(piled or floor or bounded)

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Collection
-from typing import Any, NamedTuple
+from typing import Any
 
 from mixmodpy.io.notes import Note, Remedy
-from mixmodpy.tables.disguises import UNTICKED
 from mixmodpy.tables.schema import listing
 
-MOST_DETAILS = 8
-MOST_NAMES, ROOM = 12, 320  # in a note, and the characters that they may take
+MOST_DETAILS, MOST_NAMES, ROOM = 8, 12, 320  # in a note, and the characters that names may take
 # Why a column is set aside, by its code.
 REASONS = {
     "row_names": "row names",
@@ -28,105 +25,65 @@ REASONS = {
     "frequencies": "the count of each row",
     "copy": "a function of other columns",
 }
-
-Values = dict[Any, list[Any]]  # by column, what an option would have to list
-
-
-class Wording(NamedTuple):
-    """A sentence about ``{columns}`` and ``{details}``, and the options that undo it."""
-
-    text: str
-    remedies: Callable[[Values], list[Remedy]] = lambda _: []
-    warns: bool = True
-
-
-def _undo(option: str, value: Callable[[Values], Any]) -> Callable[[Values], list[Remedy]]:
-    return lambda found: [Remedy("to undo", option, value(found))]
-
-
-def _every_value(found: Values) -> list[Any]:
-    return list(dict.fromkeys(value for own in found.values() for value in own))
-
-
-def _design(role: str) -> Wording:
-    def remedies(found: Values) -> list[Remedy]:
-        return [Remedy("to use the design", role, next(iter(found))), *_INCLUDE(found)]
-
-    return Wording(f"Set aside as {REASONS[role]}: {{columns}}.", remedies)
-
-
-_INCLUDE = _undo("include", list)
-_ALIKE = "In {columns}, spellings that differ only by case or form were"
-WORDINGS = {
-    **{
-        code: Wording(f"Set aside as {why}: {{columns}}.", _INCLUDE)
-        for code, why in REASONS.items()
-    },
-    **{role: _design(role) for role in ("weights", "strata", "clusters")},
-    "row_names": Wording("Set aside as row names: {columns}.", warns=False),
-    "empty": Wording("Set aside as empty: {columns}."),
-    "copy": Wording("Set aside as a function of other columns: {details}.", _INCLUDE),
-    "frequencies": Wording("Each row counts as many times as {columns} says: {details}.", _INCLUDE),
-    "no_answer": Wording(
-        "Read as no answer in {columns}: {details}.", _undo("not_missing", _every_value)
-    ),
-    "slip": Wording(
-        "Read as missing, since it lies far beyond all other values: {details}.",
-        _undo("not_missing", dict),
-    ),
-    "ticks": Wording(
-        f"In {{columns}}, which hold one answer, an empty cell is the answer {UNTICKED!r}.",
-        _undo("ticks", lambda _: False),
-    ),
-    "split": Wording("Split into a column for each option that is listed: {columns}.", _INCLUDE),
-    "dummies": Wording("Dummies were joined into one column each: {details}.", _INCLUDE),
-    "labels": Wording(
-        "Going by the name, the numbers of {columns} are levels.",
-        _undo("column_types", lambda found: dict.fromkeys(found, "continuous")),
-    ),
-    "merged": Wording(f"{_ALIKE} merged: {{details}}.", _undo("spellings", lambda _: "keep")),
-    "kept_apart": Wording(
-        f"{_ALIKE} kept apart: {{details}}.", _undo("spellings", lambda _: "merge")
-    ),
-    "other_options": Wording("In {columns}, options that are not listed were ignored: {details}."),
-    "unknown": Wording("In {columns}, levels that the fit never saw count as missing: {details}."),
-    "unused_order": Wording("No column has two of the levels whose order was given."),
-    "battery": Wording(
-        "Like the other items on their scale, {columns} are categorical.",
-        _undo("column_types", lambda found: dict.fromkeys(found, "continuous")),
-        False,
-    ),
-    "words": Wording(
-        "In {columns}, there is {details} among numbers, so all are levels.", warns=False
-    ),
-    "marked": Wording(
-        "The file marks {columns} as nominal or ordinal, so their numbers are levels.", warns=False
-    ),
-    "scale": Wording("In {columns}, the levels are in the order of their scale.", warns=False),
-    "ordered": Wording("In {columns}, the levels are in the order that was given.", warns=False),
-    "comma": Wording("The decimal mark is a comma in {columns}.", warns=False),
-    "missing": Wording("Read as missing in {columns}: {details}.", warns=False),
-    "unused_missing": Wording("Listed as missing, but never found: {details}.", warns=False),
+WARNINGS = {code: f"Set aside as {reason}: {{columns}}." for code, reason in REASONS.items()} | {
+    "copy": "Set aside as a function of other columns: {details}.",
+    "frequencies": "Each row counts as many times as {columns} says: {details}.",
+    "no_answer": "Read as no answer in {columns}: {details}.",
+    "slip": "Read as missing, since it lies far beyond all other values: {details}.",
+    "ticks": "Read as tick boxes, in which an empty cell means not ticked: {columns}.",
+    "split": "Split into a column for each option that is listed: {columns}.",
+    "dummies": "Dummies were joined into one column each: {details}.",
+    "labels": "Going by the name, the numbers of {columns} are levels.",
+    "merged": "In {columns}, spellings that differ only by case were merged: {details}.",
+    "kept_apart": "In {columns}, spellings that differ only by case were kept apart: {details}.",
+    "unknown": "In {columns}, answers that the fit never saw were passed over: {details}.",
+    "unused_order": "No column has two of the levels whose order was given.",
+}
+REMARKS = {
+    "row_names": WARNINGS.pop("row_names"),
+    "battery": "Taken as categorical, like the other items on the same scale: {columns}.",
+    "levels": "The numbers of {columns} are levels, for the file's marks or for words among them.",
+    "scale": "In {columns}, the levels are in the order of their scale.",
+    "ordered": "In {columns}, the levels are in the order that was given.",
+    "comma": "The decimal mark is a comma in {columns}.",
+    "missing": "Read as missing in {columns}: {details}.",
 }
 
 
 class Findings:
     def __init__(self) -> None:
-        self.values: dict[str, Values] = defaultdict(dict)
-        self.details: dict[str, dict[str, None]] = defaultdict(dict)
+        self.found: dict[str, dict[Any, list[Any]]] = defaultdict(dict)
+        self.details: dict[str, list[str]] = defaultdict(list)
 
-    def add(self, code: str, name: Any, *details: str, values: Collection[Any] = ()) -> None:
-        self.values[code].setdefault(name, []).extend(values)
-        self.details[code] |= dict.fromkeys(details)
+    def add(self, code: str, name: Any, *details: str, values: Any = ()) -> None:
+        """``values`` are the cells of that column which were made missing."""
+        self.found[code].setdefault(name, []).extend(values)
+        self.details[code] += details
 
     def notes(self) -> list[Note]:
-        return [self._note(code) for code in WORDINGS if code in self.values]
+        return [self._note(*pair) for pair in (WARNINGS | REMARKS).items() if pair[0] in self.found]
 
-    def _note(self, code: str) -> Note:
-        found, details, wording = self.values[code], list(self.details[code]), WORDINGS[code]
+    def _note(self, code: str, template: str) -> Note:
+        found, details = self.found[code], list(dict.fromkeys(self.details[code]))
         shown = "; ".join(details[:MOST_DETAILS]) + "; ..." * (len(details) > MOST_DETAILS)
-        longest = max(len(str(name)) for name in found)  # fewer, if they are whole questions
-        columns = listing(found, min(MOST_NAMES, max(1, ROOM // max(1, longest))))
-        text = wording.text.format(columns=columns, details=shown)
-        names = tuple(name for name in found if name is not None)
-        return Note(code, text, tuple(wording.remedies(found)), names, wording.warns)
+        longest = max(len(repr(name)) for name in found)  # fewer, if they are whole questions
+        columns = listing(found, min(MOST_NAMES, max(1, ROOM // longest)))
+        text, names = template.format(columns=columns, details=shown), tuple(found)
+        remedies = [Remedy("to undo", *undo)] if (undo := _undoing(code, found)) else []
+        if code in ("weights", "strata", "clusters"):
+            remedies.insert(0, Remedy("to use the design", code, names[0]))
+        return Note(code, text, tuple(remedies), names, code in WARNINGS)
+
+
+def _undoing(code: str, found: dict[Any, list[Any]]) -> tuple[str, Any] | None:
+    if code in (*REASONS, "split", "dummies") and code != "empty":
+        return "include", list(found)
+    if code in ("labels", "battery"):
+        return "column_types", dict.fromkeys(found, "continuous")
+    return {
+        "no_answer": ("not_missing", list(dict.fromkeys(x for own in found.values() for x in own))),
+        "slip": ("not_missing", found),
+        "ticks": ("ticks", False),
+        "merged": ("spellings", "keep"),
+        "kept_apart": ("spellings", "merge"),
+    }.get(code)

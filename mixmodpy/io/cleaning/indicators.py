@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from itertools import groupby
 from typing import Any
 
@@ -15,23 +14,26 @@ from mixmodpy.io.known import letters, says
 from mixmodpy.io.text import folded
 from mixmodpy.tables.disguises import MOST_TICKED, is_tick
 
-NONE = "(none)"
 FEWEST_BOXES = 3
+_BREAKS = "-_.:=[ "  # between a question and its level
 
 
-def tick_boxes(columns: Mapping[Any, Answers], n_rows: int, every: bool) -> list[Any]:
-    """The columns of one answer and blanks, whose answer is a mark or one of several such options."""
+def tick_boxes(columns: list[Answers], asked: bool | None) -> dict[Any, str]:
+    """The mark of each column of one answer and blanks that is a box.
+
+    Unless the user has ``asked``, it is one if its mark is a tick or its own name, or among others.
+    """
     marks = {}
-    for name, answers in columns.items():
-        if answers.n_distinct <= 4 and 0 < answers.n_observed < len(answers.cells):
-            texts = {folded(answers.text(at)) for at in np.flatnonzero(answers.counts)}
-            if len(texts) == 1 and (every or answers.n_observed <= MOST_TICKED * n_rows):
-                marks[name] = texts.pop()
-    options = [name for name, mark in marks.items() if every or not says(mark, "no")]
-    if every or len(options) >= FEWEST_BOXES:
-        return options
-    named = (name for name in options if letters(name).endswith(letters(marks[name]) or " "))
-    return list(dict.fromkeys([*(name for name in options if is_tick(marks[name])), *named]))
+    for answers in (x for x in columns if x.n_distinct <= 4 and x.n_observed < len(x.cells)):
+        texts = {folded(answers.text(at)) for at in np.flatnonzero(answers.counts)}
+        plausible = answers.n_observed <= MOST_TICKED * len(answers.cells)
+        if len(texts) == 1 and (
+            plausible and not says(min(texts), "no") if asked is None else asked
+        ):
+            marks[answers.name] = answers.text(answers.counts.argmax())
+    if asked or len(marks) >= FEWEST_BOXES:
+        return marks
+    return {n: x for n, x in marks.items() if is_tick(x) or letters(n).endswith(letters(x) or " ")}
 
 
 def marked(answers: Answers) -> np.ndarray:
@@ -44,50 +46,35 @@ def is_indicator(answers: Answers) -> bool:
     return any(map(is_tick, texts)) and any(says(text, "no") for text in texts)
 
 
-def dummy_sets(columns: Mapping[Any, Answers]) -> Iterator[list[Any]]:
-    """Indicators of which no row has two, though by chance many would.
+def dummy_sets(columns: Mapping[Any, Answers]) -> Iterator[tuple[list[Any], str, tuple[str, ...]]]:
+    """Indicators of which no row has two, though by chance many would; their question and levels.
 
     They share the start of their names, or else they stand together and every row has one.
     """
     ones = {name: marked(answers) for name, answers in columns.items()}
     stems = {name: re.sub(r"(?<=.)[-_.:=\[ ]+[^-_.:=\[ ]*$", "", str(name)) for name in ones}
-    for _, alike in groupby(sorted(ones, key=stems.__getitem__), stems.__getitem__):
-        if len(names := list(alike)) > 1 and _exclusive_run(names, ones) == names:
-            yield names
-            for name in names:
-                del ones[name]
-    names = list(ones)
-    while names:
-        run = _exclusive_run(names, ones)
-        covered = np.max([ones[name] for name in run], axis=0).all() if run else False
-        if run and ((covered and len(run) > 2) or len(re.sub(r"\W?\d*$", "", _stem(run))) > 2):
-            yield run
-            names = names[len(run) :]
-        else:
-            names = names[1:]
+    alike = [list(names) for _, names in groupby(sorted(ones, key=stems.__getitem__), stems.get)]
+    every = list(ones)
+    for names in (*alike, *(every[at : at + 200] for at in range(len(every)))):
+        if not (run := _exclusive_run(names, ones)):
+            continue
+        marks, start = np.array([ones[name] for name in run]), str(run[0])
+        while not all(str(name).startswith(start) for name in run):
+            start = start[:-1]
+        if len(start.rstrip("0123456789")) > 2 or (len(run) > 2 and marks.max(axis=0).all()):
+            start = next(iter(re.findall(r".*[-_.:=\[ ]", start)), start if len(start) > 2 else "")
+            own = [str(name)[len(start) :].removesuffix("]") or str(name) for name in run]
+            none = ["(none)"] * bool((marks == 0).all(axis=0).any())
+            yield run, start.rstrip(_BREAKS) or "/".join(own), (*own, *none)
+            ones = {name: own for name, own in ones.items() if name not in run}
 
 
 def _exclusive_run(names: list[Any], ones: Mapping[Any, np.ndarray]) -> list[Any]:
     """The longest run from the first, or nothing if chance explains it."""
-    taken, run, expected = np.zeros(len(ones[names[0]]), dtype=bool), [], 0.0
+    taken, run, expected = np.zeros(1, dtype=bool), [], 0.0
     for name in names:
-        own = ones[name] > 0
-        if (taken & own).any():
+        if name not in ones or (taken & (own := ones[name] > 0)).any():
             break
-        expected += np.count_nonzero(taken) * np.count_nonzero(own) / len(own)
-        taken |= own
+        expected, taken = expected + taken.sum() * own.mean(), taken | own
         run.append(name)
-    complete = len(run) > 2 and taken.all()
-    return run if expected >= (5 if complete else 20) else []
-
-
-def _stem(names: Sequence[Any]) -> str:
-    return os.path.commonprefix([str(name) for name in names])
-
-
-def merged_names(names: Sequence[Any]) -> tuple[str, list[str]]:
-    """The name of the question, and that of each dummy's level."""
-    stem = _stem(names)
-    stem = next(iter(re.findall(r".*[-_.:=\[ ]", stem)), stem if len(stem) > 2 else "")
-    levels = [str(name)[len(stem) :].removesuffix("]") or str(name) for name in names]
-    return stem.rstrip("-_.:=[ ") or "/".join(levels), levels
+    return run if expected >= (5 if len(run) > 2 and taken.all() else 20) else []

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable
 from typing import Any
 
 from mixmodpy.io.cleaning.answers import Answers
@@ -12,6 +12,7 @@ from mixmodpy.io.cleaning.choices import Choices
 from mixmodpy.io.cleaning.findings import Findings
 from mixmodpy.io.cleaning.scales import in_given_order, in_natural_order, rungs_of
 from mixmodpy.io.cleaning.unfit import MANY_LEVELS, MOST_LEVELS
+from mixmodpy.io.codebook import Codebook
 from mixmodpy.io.notes import Refusal, Remedy
 from mixmodpy.io.text import folded
 from mixmodpy.tables.schema import FEW_VALUES, listing
@@ -19,16 +20,22 @@ from mixmodpy.tables.schema import FEW_VALUES, listing
 LONGEST_RATING = 16  # points
 
 
-def labels_of(answers: Answers, spellings: str, findings: Findings) -> list[Any]:
+def are_levels(answers: Answers, codebook: Codebook) -> bool:
+    """As far as the answers and the file tell. The estimator judges few whole numbers itself."""
+    labels, measure = codebook.value_labels.get(answers.name), codebook.measures.get(answers.name)
+    all_numbers = not len(answers.words)
+    if all_numbers and answers.are_whole and measure in ("nominal", "ordinal"):
+        return True
+    if answers.declared:
+        # "scale" is the default of SPSS, so it says nothing where every value has a label.
+        bare = sum(x not in labels for x in answers.values) if labels else 0
+        return not (all_numbers and (bare > FEW_VALUES or (bare and measure == "scale")))
+    few = len(answers.tally.values) <= FEW_VALUES and answers.are_whole
+    return not answers.are_numbers or (few and not all_numbers)
+
+
+def _labels(answers: Answers, spellings: str, findings: Findings) -> list[Any]:
     """The level of each answer."""
-    if len(answers.values) > MOST_LEVELS:
-        raise Refusal.of(
-            "too_many_levels",
-            f"Column {answers.name!r} has {len(answers.values):,} levels, and the limit is "
-            f"{MOST_LEVELS:,}.",
-            Remedy("group them, or leave it out", "exclude", [answers.name]),
-            columns=[answers.name],
-        )
     if answers.declared:
         if not all(isinstance(level, str) for level in answers.declared):
             return answers.declared
@@ -44,11 +51,12 @@ def labels_of(answers: Answers, spellings: str, findings: Findings) -> list[Any]
     return [merged.get(text, text) for text in texts]
 
 
-def in_order(
-    answers: Answers, labels: list[Any], choices: Choices, findings: Findings
-) -> list[Any]:
-    """The user's order, the table's own, that of a common scale, or else the alphabet's."""
-    name, levels, rungs = answers.name, list(dict.fromkeys(labels)), []
+def levels_of(answers: Answers, choices: Choices, findings: Findings) -> list[Any]:
+    """In the user's order, the table's own, that of a common scale, or else the alphabet's."""
+    name, rungs = answers.name, []
+    if (m := len(answers.values)) > MOST_LEVELS:
+        raise ValueError(f"Column {name!r} has {m:,} levels, and the limit is {MOST_LEVELS:,}.")
+    levels = list(dict.fromkeys(_labels(answers, choices.spellings, findings)))
     if not answers.declared:
         levels = in_natural_order(levels)
         if len(levels) <= 2 * MANY_LEVELS and isinstance(levels[0], str):
@@ -59,46 +67,32 @@ def in_order(
         if given := in_given_order(scale, order):
             findings.add("ordered", name)
             return given
+    shown = listing(levels)
     if own:
-        raise ValueError(
-            f"The order lists {listing(own[0])} for {name!r}, whose levels are {listing(levels)}."
-        )
+        raise ValueError(f"The order lists {listing(own[0])} for {name!r}, which has {shown}.")
     if scale != levels:
         findings.add("scale", name)
-    known = rungs or answers.declared or all(str(x).lstrip("-")[:1].isdigit() for x in levels)
-    if (
-        choices.kind(name) == "ordinal"
-        and len(levels) > 2
-        and (not known or 0 < len(rungs) < len(levels))
-    ):
-        raise Refusal.of(
-            "unknown_order",
-            f"Column {name!r} is ordinal, but the order of its levels ({listing(levels)}) is not "
-            "known.",
-            Remedy("list them from low to high", "order"),
-            Remedy("if one is not on the scale", "missing"),
-            columns=[name],
-        )
+    numbered = all(str(level).lstrip("-")[:1].isdigit() for level in levels)
+    known = answers.declared or numbered or len(levels) in (1, 2, len(rungs))
+    if choices.kind(name) == "ordinal" and not known:
+        text = f"Column {name!r} is ordinal, but the order of its levels ({shown}) is not known."
+        order, off = Remedy("give it", "order"), Remedy("if one is not on the scale", "missing")
+        raise Refusal("unknown_order", text, order, off, columns=[name])
     return scale
 
 
-def long_items(columns: Mapping[Any, Answers]) -> list[Any]:
-    """Items of over FEW_VALUES points, in a battery whose other items use no more than that."""
-    scales = {
-        name: (*answers.tally.values[[0, -1]], len(answers.tally.values))
-        for name, answers in columns.items()
-        if 5 <= len(answers.tally.values) <= LONGEST_RATING and answers.are_whole
-    }
-    short = {scale for scale in scales.values() if scale[2] <= FEW_VALUES}
+def long_items(columns: Iterable[Answers]) -> list[Any]:
+    """Rating scales of over FEW_VALUES points, beside items that use fewer of the same points."""
+    tallies = {x.name: x.tally.values for x in columns if x.are_whole and not len(x.words)}
+    short = {(x[0], x[-1], len(x)) for x in tallies.values() if 5 <= len(x) <= FEW_VALUES}
 
     def has_short_twin(low: float, high: float, n_points: int) -> bool:
-        rating = low in (0, 1, -high) and FEW_VALUES < n_points == high - low + 1
         inside = (one for one in short if low <= one[0] and one[1] <= high)
-        return rating and any(
-            high - top <= 1 or (bottom == low and n >= 8) for bottom, top, n in inside
-        )
+        alike = (high - top <= 1 or (bottom == low and n >= 8) for bottom, top, n in inside)
+        return low in (0, 1, -high) and n_points == high - low + 1 and any(alike)
 
-    return [name for name, scale in scales.items() if has_short_twin(*scale)]
+    long = {name: x for name, x in tallies.items() if FEW_VALUES < len(x) <= LONGEST_RATING}
+    return [name for name, x in long.items() if has_short_twin(x[0], x[-1], len(x))]
 
 
 def _merged(findings: Findings, name: Any, counts: Counter[str], spellings: str) -> dict[str, str]:

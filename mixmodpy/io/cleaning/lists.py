@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from mixmodpy.io.cleaning.answers import Answers
-from mixmodpy.io.notes import Refusal, Remedy
+from mixmodpy.io.cleaning.scales import in_natural_order
 from mixmodpy.tables.disguises import UNTICKED
 
 TICK_LEVELS = (UNTICKED, "ticked")
@@ -18,10 +18,6 @@ JOINT = ": "
 MOST_OPTIONS = 200
 SAMPLE = 500  # distinct answers
 _BETWEEN = ";|,"
-
-
-def tick_name(column: str, option: str) -> str:
-    return f"{column}{JOINT}{option}"
 
 
 def lists_options(answers: Answers) -> bool:
@@ -43,14 +39,9 @@ def lists_options(answers: Answers) -> bool:
 def options_of(answers: Answers) -> list[str]:
     options = {part for parts in _split(answers.all_texts()) for part in parts}
     if len(options) > MOST_OPTIONS:
-        raise Refusal.of(
-            "many_options",
-            f"Column {answers.name!r} would split into {len(options):,} options, and the limit is "
-            f"{MOST_OPTIONS}.",
-            Remedy("if it is free text", "exclude", [answers.name]),
-            columns=[answers.name],
-        )
-    return list(options)
+        many = f"{len(options):,} options, and the limit is {MOST_OPTIONS}"
+        raise ValueError(f"Column {answers.name!r} would split into {many}.")
+    return in_natural_order(list(options))
 
 
 def _split(texts: Sequence[str]) -> list[list[str]]:
@@ -73,7 +64,7 @@ def _split(texts: Sequence[str]) -> list[list[str]]:
 def as_ticks(
     answers: Answers, options: Sequence[str]
 ) -> tuple[dict[str, np.ndarray], dict[str, int]]:
-    """For each option 1 or 0 by row, and whatever else was listed, with the first answer that has it.
+    """For each option 1 or 0 by row; and whatever else was listed, with its first answer.
 
     A row without any answer is -1 in them all.
     """

@@ -37,7 +37,7 @@ def why_unfit(answers: Answers, nominal: bool) -> str | None:
         return None
     once = np.count_nonzero(answers.counts == 1)
     wordy = np.mean([text.count(" ") for text in (answers.texts or [""])[:500]]) >= 2
-    if once == n and (n > FEW_ROWS or 4 * n < len(answers.cells)):
+    if once == n > 1 and (n > FEW_ROWS or 4 * n < len(answers.cells)):
         return "identifier" if 2 * n > len(answers.cells) and not wordy else "free_text"
     scattered = once > 0.4 * n or (wordy and once > 0.6 * m)
     if m > FEW_VALUES and (scattered or is_named(answers.name, "open_question")):

@@ -6,7 +6,6 @@ import codecs
 import csv
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
 from typing import Any
@@ -18,7 +17,7 @@ from pyarrow import compute
 
 from mixmodpy.io import numbers
 from mixmodpy.io.notes import Note, Refusal, Remedy
-from mixmodpy.io.parsing.grid import Grid, as_source, lay_out, rows_like
+from mixmodpy.io.parsing.grid import Grid
 from mixmodpy.io.parsing.source import Dialect, Source
 from mixmodpy.tables.arrays import Integers
 
@@ -48,24 +47,22 @@ def read_delimited(raw: bytes, dialect: Dialect, spaces: bool = True) -> Source:
     notes.insert(0, Note("format", f"Text in {encoding}, separated by {between}."))
     width = max(_widths(lines, separator).items(), key=lambda item: item[::-1], default=(1,))[0]
     grid = _grid(*_unpadded(raw, separator), width)
-    layout = lay_out(grid, dialect, notes)
-    source = as_source(grid, layout, notes)
+    layout = grid.layout(dialect, notes)
     cells = (cell for row in layout.sample[:SAMPLE_LINES] for cell in row.cells)
-    source.codebook.marks = numbers.implied_marks(cells, separator)
-    return source
+    return grid.source(layout, notes, numbers.implied_marks(cells, separator))
 
 
 def _as_utf8(raw: bytes, given: str | None, notes: list[Note]) -> tuple[bytes, str]:
     """The text in UTF-8, and the name of its own encoding."""
-    import chardet
+    from chardet import EncodingEra, detect
 
-    # Only the part with foreign letters can tell, and in a long file it may come late.
-    pieces = (raw[at : at + PIECE] for at in range(0, len(raw), PIECE))
-    start = next((at * PIECE for at, piece in enumerate(pieces) if not piece.isascii()), 0)
-    telling = raw[start : start + 4 * PIECE].rstrip(b"\0\x1a")
-    found = (
-        given or chardet.detect(telling, encoding_era=chardet.EncodingEra.MODERN_WEB)["encoding"]
-    )
+    # Only a part with foreign letters can tell, and in a long file it may come late.
+    start = 0
+    for end, step in ((len(raw), PIECE), (PIECE, 1024)):
+        places = range(start, start + end, step)
+        start = next((at for at in places if not raw[at : at + step].isascii()), start)
+    telling = re.sub(rb"\0{4,}$|\x1a$", b"", raw[max(0, start - 64) : start + PIECE])
+    found = given or detect(telling, encoding_era=EncodingEra.MODERN_WEB)["encoding"]
     if found is None:
         raise ValueError("This is not a text file. Its extension must tell its format.")
     try:
@@ -89,7 +86,7 @@ def _undecodable(error: UnicodeDecodeError) -> Refusal:
     line = error.object.count(b"\n", 0, error.start) + 1
     text = f"Line {line} holds the byte 0x{error.object[error.start]:02X}, which is not in the "
     remedy = Remedy("correct it, or name the encoding, as in", "encoding", "cp1252")
-    return Refusal.of("undecodable", f"{text}encoding of the rest.", remedy)
+    return Refusal("undecodable", f"{text}encoding of the rest.", remedy)
 
 
 def _widths(lines: list[str], separator: str) -> Counter[int]:
@@ -144,34 +141,23 @@ def _grid(raw: bytes, separator: str, width: int) -> Grid:
         _refuse_open_quote(raw, separator)
         more = sum(compute.count_substring(x, "\n").fill_null(0).to_numpy() for x in broken)
         lines[1:] += np.cumsum(more)
-    if len(blank := rows_like(cells, [""] * cells.num_columns)):
+    grid = Grid(cells, lines, widths, "line")
+    if len(grid.blank):  # Arrow gives an empty line as many cells as any row
         lengths = np.diff(np.flatnonzero(np.frombuffer(raw, np.uint8) == NEWLINE), prepend=-1)
         empty_lines = 1 + np.flatnonzero(lengths <= 1 + (b"\r" in raw[:PIECE]))
-        widths[blank[np.isin(lines[blank], empty_lines)]] = 0
-    return Grid(cells, lines, widths, blank, "line")
+        widths[grid.blank[np.isin(lines[grid.blank], empty_lines)]] = 0
+    return grid
 
 
-def _parse(
-    raw: bytes, separator: str, width: int, odd: Callable[[Any], str] | None = None
-) -> pa.Table:
-    """With ``odd``, which gets the rows of another width, it takes the slow and general way."""
-    names, general = list(map(str, range(width))), odd is not None
-    block = min(len(raw) + 1, 1 << 30) if general else BLOCK
-    return pyarrow.csv.read_csv(
-        pa.BufferReader(raw),
-        pyarrow.csv.ReadOptions(column_names=names, use_threads=not general, block_size=block),
-        pyarrow.csv.ParseOptions(
-            delimiter=separator,
-            newlines_in_values=general,
-            ignore_empty_lines=False,
-            invalid_row_handler=odd,
-        ),
-        pyarrow.csv.ConvertOptions(
-            column_types=dict.fromkeys(names, pa.string()),
-            null_values=[""],
-            strings_can_be_null=True,
-        ),
-    )
+def _parse(raw: bytes, separator: str, width: int, odd: Any = None) -> pa.Table:
+    """With a function that gets the ``odd`` rows, of another width, it takes the slower way."""
+    names, block = list(map(str, range(width))), min(len(raw) + 1, 1 << 30) if odd else BLOCK
+    read = pyarrow.csv.ReadOptions(column_names=names, use_threads=not odd, block_size=block)
+    parse = pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False)
+    parse.newlines_in_values, parse.invalid_row_handler = bool(odd), odd
+    convert = pyarrow.csv.ConvertOptions(null_values=[""], strings_can_be_null=True)
+    convert.column_types = dict.fromkeys(names, pa.string())
+    return pyarrow.csv.read_csv(pa.BufferReader(raw), read, parse, convert)
 
 
 def _parse_irregular(raw: bytes, separator: str, width: int) -> tuple[pa.Table, Integers]:
@@ -206,7 +192,5 @@ def _refuse_open_quote(raw: bytes, separator: str) -> None:
     quoted = rf'"(?:[^"\n]|"")*+"|"(?:[^"]++|"")*+" *(?![^{bound}])'
     sound = re.match(rf'(?:[^"]++|(?<=[^{bound}])"|{quoted})*+'.encode(), raw)
     if sound and sound.end() < len(raw):
-        raise ValueError(
-            f'Line {raw.count(NEWLINE, 0, sound.end()) + 1} has a quote (") that is not closed '
-            "where its cell ends. Close it or remove it."
-        )
+        line = raw.count(NEWLINE, 0, sound.end()) + 1
+        raise ValueError(f'Line {line} has a quote (") that is not closed where its cell ends.')

@@ -21,7 +21,7 @@ from mixmodpy.io.notes import Note, Refusal, Remedy
 from mixmodpy.io.parsing.delimited import read_delimited
 from mixmodpy.io.parsing.r_files import r_tables
 from mixmodpy.io.parsing.source import Dialect, Source
-from mixmodpy.io.parsing.workbooks import Workbook, sheet_source
+from mixmodpy.io.parsing.workbooks import sheet_source, sheets_of
 from mixmodpy.io.text import tidy
 from mixmodpy.io.writing import as_path
 from mixmodpy.tables.frames import column_labels
@@ -64,9 +64,8 @@ def _library(name: str, kind: str) -> Any:
     try:
         return importlib.import_module(name)
     except ImportError as error:
-        raise ImportError(
-            f"Reading {kind} files needs {name}. Install it with: pip install 'mixmodpy[files]'"
-        ) from error
+        advice = "Install it with: pip install 'mixmodpy[files]'"
+        raise ImportError(f"Reading {kind} files needs {name}. {advice}") from error
 
 
 def _chosen(tables: Mapping[str, Any], sheet: str | int | None, noun: str) -> str:
@@ -78,7 +77,7 @@ def _chosen(tables: Mapping[str, Any], sheet: str | int | None, noun: str) -> st
         return names[0]
     if sheet is None:
         text = f"The file holds several {noun}s: {listing(names)}."
-        raise Refusal.of("several_tables", text, Remedy("choose one, as in", "sheet", names[0]))
+        raise Refusal("several_tables", text, Remedy("choose one, as in", "sheet", names[0]))
     by_number = {str(number): name for number, name in enumerate(names, start=1)}
     if (name := sheet if sheet in names else by_number.get(str(sheet))) is None:
         raise ValueError(f"There is no {noun} {sheet!r} with data, only {listing(names)}.")
@@ -88,22 +87,17 @@ def _chosen(tables: Mapping[str, Any], sheet: str | int | None, noun: str) -> st
 def _read_workbook(raw: bytes, dialect: Dialect) -> Source:
     calamine = _library("python_calamine", "Excel")
     with _damage("Excel"):
-        book = Workbook(calamine, raw)
-        visible = book.sheets(hidden=False)
-        sheets = visible if visible and dialect.sheet is None else book.sheets(hidden=True)
+        visible = sheets_of(calamine, raw, hidden=False) if dialect.sheet is None else {}
+        sheets = visible or sheets_of(calamine, raw, hidden=True)
     name = _chosen(sheets, dialect.sheet, "sheet")
-    notes = [Note("format", f"A workbook, sheet {name!r}.")]
-    return sheet_source(sheets[name], dialect, notes)
+    return sheet_source(sheets[name], dialect, [Note("format", f"A workbook, sheet {name!r}.")])
 
 
 def _read_zipped(raw: bytes, dialect: Dialect) -> Source:
     with _damage("Excel"):
         members = zipfile.ZipFile(io.BytesIO(raw)).namelist()
     if not any(name.startswith(("xl/", "content.xml")) for name in members):
-        raise ValueError(
-            "This is a zip archive or a document, not a workbook. Unpack it, or save the table as "
-            ".xlsx or CSV."
-        )
+        raise ValueError("This is a zip archive or a document, not a workbook. Unpack the table.")
     return _read_workbook(raw, dialect)
 
 
@@ -131,9 +125,7 @@ def _read_labelled(raw: bytes, dialect: Dialect, kind: str, suffix: str) -> Sour
     return source
 
 
-def _describe(
-    source: Source, name: str, label: str | None, values: Mapping[Any, str] | None
-) -> None:
+def _describe(source: Source, name: str, label: str | None, values: Any) -> None:
     if label := tidy(label or ""):
         source.codebook.labels[name] = label
     if values:
@@ -150,9 +142,7 @@ def _read_r(raw: bytes, dialect: Dialect, single: bool) -> Source:
         tables = r_tables(raw, single, dialect.encoding)
     name = _chosen(tables, dialect.sheet, "data frame")
     table = tables[name]
-    source = Source.of_frame(
-        table.frame(), "An R object." if single else f"R data, object {name!r}."
-    )
+    source = Source.of_frame(table.frame(), "An R object." if single else f"R's object {name!r}.")
     for column, variable in zip(source.cells, table.variables, strict=True):
         _describe(source, column, variable.label, variable.value_labels)
     if not all(str(row).isdigit() for row in table.row_names or ()):

@@ -125,7 +125,7 @@ class _Finder:
             if (apart or fuller) and _Columns(rows[later + 1 :]).are_named_by(rows[later]):
                 at = later
         if _Columns([r for r in rows[at:] if r.cells != rows[at].cells]).could_hold(rows[at]):
-            raise Refusal.of(
+            raise Refusal(
                 "no_header",
                 f"{self.unit.title()} {rows[at].number} looks like data, not like column names "
                 f"({rows[at].shown}).",

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import pandas as pd
 
 from mixmodpy.io.codebook import Codebook
 from mixmodpy.io.notes import Note
-from mixmodpy.io.text import Names, tidy
+from mixmodpy.io.text import tidy
 from mixmodpy.tables.schema import listing
 
 
@@ -37,7 +36,7 @@ class Dialect:
 class Source:
     """The cells are text, or of the file's own types. Their index is each one's line or row.
 
-    ``blank`` has the positions of the rows that hold nothing.
+    Rows that hold nothing are left out, and ``blank`` has the positions that they had.
     """
 
     cells: pd.DataFrame
@@ -53,10 +52,6 @@ class Source:
         frame = frame.set_axis(names, axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1, name="row"))
         frame.attrs = {}  # which pandas would copy for each column
         return cls(frame, notes)
-
-    @cached_property
-    def names(self) -> Names:
-        return Names(self.cells.columns)
 
 
 def column_names(header: Iterable[str], notes: list[Note]) -> list[str]:
