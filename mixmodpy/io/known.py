@@ -34,7 +34,7 @@ def says(text: str, kind: str) -> bool:
     pattern, bare = _pattern("words", kind), folded(text).replace("_", " ")
     if pattern.fullmatch(bare):
         return True
-    bare = re.sub(r"^[(\[]?-?\d+[.:)\]]* ?[-=]? ?|(?<=\w) ?\(.*\)$|[()\[\]<>]", "", bare)
+    bare = re.sub(r"^[(\[]?-?\d+[-=.:)\] ]+|(?<=\w) ?\(.*\)$|[()\[\]<>]", "", bare)
     parts = re.split(r" ?[/,;:] ?| or | - ", bare)
     return bool(pattern.fullmatch(bare)) or all(pattern.fullmatch(part) for part in parts)
 

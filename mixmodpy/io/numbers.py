@@ -93,7 +93,7 @@ def as_text(number: float) -> str:
 def precision(values: Floats) -> float:
     """To what they were rounded: 1, 0.1 and so on, or 0. Single precision does not hide it."""
     first = values[:200]
-    return next((10.0**-n for n in range(6) if np.allclose(first, first.round(n), 2e-7, 0)), 0.0)
+    return next((10.0**-n for n in range(6) if np.allclose(first, first.round(n), 2e-6, 0)), 0.0)
 
 
 def implied_marks(cells: Iterable[str], separator: str = "") -> dict[str, str]:

@@ -126,12 +126,15 @@ def _row_labels(source: Source, cleaned: Cleaned) -> pd.Index:
     """The first identifier, unless it only counts the rows."""
     for name, reason in cleaned.set_aside.items():
         if reason in ("row_names", "identifier") or is_named(name, "identifier"):
-            column = source.cells[name]
-            labels = pd.Index(column.astype(str)).rename(None if reason == "row_names" else name)
-            if all(re.fullmatch(r"0|[1-9]\d{0,17}", cell_text(x)) for x in column.iloc[:1000]):
+            labels = source.cells[name].rename(None if reason == "row_names" else name)
+            ends = [cell_text(x) for x in (*labels.iloc[:1000], labels.iloc[-1])]
+            counted = (int(ends[0] == "1") + at for at in (0, 1, len(labels) - 1))
+            if labels.hasnans or [*ends[:2], ends[-1]] == list(map(str, counted)):
+                continue
+            index = pd.Index(labels.astype(str))
+            if all(re.fullmatch(r"0|[1-9]\d{0,17}", text) for text in ends):
                 with suppress(ValueError, TypeError):
-                    labels = pd.Index(column.astype("int64"), name=labels.name)
-            counts_off = labels.dtype == "int64" and labels[0] < 2 and (np.diff(labels) == 1).all()
-            if not (counts_off or column.hasnans) and labels.is_unique:
-                return labels
+                    index = pd.Index(labels.astype("int64"))
+            if index.is_unique:
+                return index
     return pd.RangeIndex(len(source.cells))

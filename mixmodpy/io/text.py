@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import difflib
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
@@ -18,12 +19,13 @@ from mixmodpy.tables.schema import listing
 
 # Control characters that are not spaces, the soft hyphen, and spaces of no width.
 _INVISIBLE = dict.fromkeys([*range(9), *range(14, 28), 0x7F, 0xAD, 0x200B, 0x2060, 0xFEFF])
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")  # of a terminal
 
 
 def tidy(text: str) -> str:
     """Without stray spaces and invisible characters, and with accents composed."""
     if not (text.isascii() and text.isprintable()):
-        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+        text = unicodedata.normalize("NFC", _COLOUR.sub("", text).translate(_INVISIBLE))
     return " ".join(text.split())
 
 
@@ -38,7 +40,7 @@ def cell_text(cell: Any, decimal: str = ".") -> str:
     if isinstance(cell, str):
         return cell
     if isinstance(cell, float | np.floating):
-        return as_text(cell).replace(".", decimal) if cell == cell else ""
+        return as_text(float(cell)).replace(".", decimal) if cell == cell else ""
     if pd.isna(cell) is True:
         return ""
     return str(cell).removesuffix(" 00:00:00") if isinstance(cell, dt.datetime) else str(cell)

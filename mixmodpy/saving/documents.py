@@ -77,7 +77,8 @@ def read_document(path: str | os.PathLike[str], read_estimator: Callable[[Any], 
 
 
 def _decision(fields: dict[str, Any]) -> Decision:
-    one = Decision(**{key: tuple(x) if isinstance(x, list) else x for key, x in fields.items()})
+    fields = {key: tuple(x) if isinstance(x, list) else x for key, x in fields.items()}
+    one = Decision(**fields)
     texts = all(type(text) is str for text in (*one.missing, *one.kept, one.option))
     bounds = len(one.bounds) in (0, 2) and all(type(x) in (int, float) for x in one.bounds)
     named = len({one.name}) == 1 and 0 < len(set(one.sources)) == len(one.sources)

@@ -58,7 +58,7 @@ def numbers_in_text(column: pd.Series) -> pd.Series | None:
     gaps = np.array([stands_for_number(text) for text in texts], dtype=bool)
     if gaps.all() or not gaps.any() or any(re.fullmatch(r"0\d+", text) for text in texts):
         return None
-    values = np.asarray(pd.to_numeric(np.where(gaps, None, texts), errors="coerce"), dtype=float)
+    values = pd.to_numeric(pd.Series(texts).mask(gaps), errors="coerce").to_numpy(float)
     if not np.isfinite(values[~gaps]).all():
         return None
     return pd.Series(np.append(values, np.nan)[codes], column.index, name=column.name)

@@ -96,8 +96,8 @@ def test_a_battery_is_decided_once():
     frame = items(np.random.default_rng(0), 0, 3)
     frame["q3"] = np.repeat([0, 1, 2, 3, 7], [500, 80, 17, 2, 1])
     assert clean(frame).frame.notna().all(axis=None)
-    frame.loc[:4, "q0"] = 7
-    assert clean(frame).frame.isna().sum().tolist() == [5, 0, 0, 1]
+    frame.loc[:4, ["q0", "q1"]] = 7
+    assert clean(frame).frame.isna().sum().tolist() == [5, 5, 0, 1]
     frame = items(np.random.default_rng(0), 1, 7).replace({"q3": {6: 5}})
     assert clean(frame).frame.notna().all(axis=None)
 
@@ -170,6 +170,14 @@ TRUE_ANSWERS = {
     "count": lambda rng: rng.poisson(4, N),
     "frequency": lambda rng: rng.integers(1, 6, N),
     "pet": lambda rng: [*rng.choice(["cat", "dog", "None"], N), "newt"],
+    "deck": lambda rng: rng.choice(["1st", "2nd", "3rd"], N),
+    "nation": lambda rng: rng.choice(["DE", "DK", "FR", "NO", "SE"], N),
+    "sampled at": lambda rng: rng.choice([0.25, 0.5, 0.75, 1, 1.25, 2, 3, 4, 5, 6, 8], N),
+    "tumours": lambda rng: rng.choice([1, 2, 3, 4, 5, 6, 8], N),
+    "experience": lambda rng: rng.integers(0, 40, N) - rng.geometric(0.5, N) + 1,
+    "bwght": lambda rng: rng.normal(120, 20, N).round(),
+    "Weight": lambda rng: rng.lognormal(1.5, 1.5, N),
+    "growth": lambda rng: np.append(rng.normal(size=N), [np.inf, np.inf]),
     "loan": lambda rng: rng.choice(["Approved", "Pending", "Declined"], N),
     "tooth": lambda rng: rng.choice(["Filled", "Missing"], N),
     "test": lambda rng: rng.choice(["-", "+", "++"], N),
@@ -299,6 +307,12 @@ def test_a_table_of_patterns(name, n_items):
     assert clean(patterns, include=name).frequencies is None
 
 
+def test_a_panel_is_no_table_of_patterns():
+    rng, panel = np.random.default_rng(0), pd.MultiIndex.from_product([range(40), range(4)])
+    frame = panel.to_frame(False, ["chick", "week"]).assign(count=rng.poisson(5, 160))
+    assert clean(frame).frequencies is None
+
+
 COPIES = {
     "in words": lambda t: t["q0"].map(dict(enumerate("edcba", 1))),
     "reversed": lambda t: 6 - t["q0"],
@@ -357,7 +371,8 @@ def test_coincidences_and_true_groups_stay():
     short = pd.DataFrame({"a": [0, 1] * 20, "b": [1, 0] * 20, "c": rng.integers(3, size=40)})
     ladder = pd.DataFrame(rng.random((N, 1)) < [0.2, 0.4, 0.6, 0.8])
     wide = pd.DataFrame(rng.random((40, 200)) < 0.1)
-    for frame in (apart, short, ladder, wide):
+    trends = pd.DataFrame(rng.random((60, 2)).cumsum(axis=0))
+    for frame in (trends, apart, short, ladder, wide):
         assert list(clean(frame).frame) == list(frame)
 
 
@@ -387,6 +402,11 @@ def test_dummies_are_one_column(spread, name, levels):
     assert cleaned.frame[name].cat.categories.tolist() == levels
     assert cleaned.frame[name].astype(str).replace("(none)", "cat").tolist() == pets.tolist()
     assert_frame_equal(replay(cleaned.decisions, frame[:3])[0], cleaned.frame[:3])
+
+
+def test_dummies_beside_their_question_go():
+    pets = pd.DataFrame({"pet": np.random.default_rng(0).choice(["cat", "dog", "fish"], N)})
+    assert list(clean(pd.concat([pd.get_dummies(pets), pets], axis=1)).frame) == ["pet"]
 
 
 @pytest.mark.parametrize(("n_answers", "kept"), [(3, False), (25, False), (40, True)])
@@ -437,7 +457,7 @@ def test_new_rows_are_read_one_by_one_as_the_table_was():
         assert_frame_equal(row, cleaned.frame.iloc[[at]], check_dtype=False)
     new = frame[:1].assign(q1=-9, y=-999, view="No answer")
     assert replay(cleaned.decisions, new)[0][["q1", "y", "view"]].isna().all(axis=None)
-    with pytest.raises(Refusal, match="'c' .row 'p0'., which the fit never saw"):
+    with pytest.raises(Refusal, match=r"'c' \(row 'p0'\), which the fit never saw"):
         replay(cleaned.decisions, frame[:1].assign(view="c"))
 
 

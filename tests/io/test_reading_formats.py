@@ -71,7 +71,8 @@ def test_several_sheets_need_the_option(tmp_path):
     path = tmp_path / "book.xlsx"
     with pd.ExcelWriter(path) as book:
         pd.DataFrame().to_excel(book, sheet_name="Blank")
-        pd.DataFrame({"code": ["a", "b"]}).to_excel(book, sheet_name="Codes", index=False)
+        pd.DataFrame({"Read me": ["a"]}).to_excel(book, sheet_name="Notes", index=False)
+        pd.DataFrame({"code": ["a", "b"], "n": 1}).to_excel(book, sheet_name="Codes", index=False)
         answers = {"x": [1.234, "None", 2.5], "day": pd.date_range("2020-01-01", periods=3)}
         pd.DataFrame(answers).to_excel(book, sheet_name="Answers", index=False)
     with pytest.raises(ValueError, match=r"several sheets: 'Codes', 'Answers'.*sheet"):
@@ -80,7 +81,7 @@ def test_several_sheets_need_the_option(tmp_path):
         read_table(path, sheet="Data")
     with pytest.raises(ValueError, match=r"holds 'None' \(row 3\)"):
         read_table(path, sheet="Answers")
-    table = read_table(path.rename(tmp_path / "misnamed.csv"), sheet=2, missing="None")
+    table = read_table(path.rename(tmp_path / "misnamed.csv"), sheet=3, missing="None")
     np.testing.assert_array_equal(table, [[1.234], [np.nan], [2.5]])
 
 

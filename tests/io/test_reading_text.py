@@ -68,6 +68,9 @@ SPELLINGS = {
     "a total": lambda r: joined([*r, ["Total"] + ["12"] * (len(r[0]) - 1)]),
     "a total beside a margin": lambda r: joined([["", *row] for row in [*r, ["Mean", "1"]]]),
     "a footnote": lambda r: joined(r) + "\nSource: a survey\n",
+    "a blank of spaces": lambda r: joined(r[:9]) + "  \n" + joined(r[9:]),
+    "a terminal's colours": lambda r: joined([*r[:-1], [f"\x1b[32m{x}\x1b[0m" for x in r[-1]]]),
+    "the end mark of DOS": lambda r: joined(r) + "\x1a",
     "gzip": lambda r: gzip.compress(joined(r).encode()),
 }
 

@@ -63,6 +63,13 @@ class Answers:
         starts = np.flatnonzero(np.append(len(rising) > 0, rising[1:] != rising[:-1]))
         return cls(name, cells, rising[starts], np.diff(starts, append=len(rising)))
 
+    @classmethod
+    def of_texts(
+        cls, name: Any, codes: np.ndarray, texts: list[str], levels: Any = None
+    ) -> Answers:
+        counts = np.bincount(np.add(codes, 1, dtype=np.intp), minlength=len(texts) + 1)[1:]
+        return cls(name, codes, np.full(len(texts), np.nan), counts, texts, levels)
+
     @cached_property
     def codes(self) -> np.ndarray:
         """Which answer each row has, or -1."""
@@ -76,7 +83,7 @@ class Answers:
 
     @cached_property
     def n_distinct(self) -> int:
-        return np.count_nonzero(self.counts)
+        return int(np.count_nonzero(self.counts))
 
     @cached_property
     def words(self) -> Integers:
@@ -165,7 +172,8 @@ class Answers:
         """In n to 2n rows from all over the table: the number, or else the answer's position."""
         cells = self.cells[:: len(self.cells) // n | 1]
         own = self.values if self.numeric else range(len(self.values))
-        return cells if self.texts is None else np.append(own, np.nan)[cells]
+        cells = cells if self.texts is None else np.append(own, np.nan)[cells]
+        return np.where(np.isinf(cells), np.nan, cells)
 
 
 def categorical(codes: np.ndarray, levels: Sequence[Any]) -> pd.Categorical:

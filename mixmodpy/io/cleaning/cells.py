@@ -65,12 +65,12 @@ class Cells:
         text = _as_arrow(column)
         if text is not None and len(text) >= MANY_ROWS and numeric and n_rows is None:
             first = self.read(name, kept, n_rows=SAMPLE)
-            if (answers := _converted(first, text, gaps)) is not None:
-                return answers
+            if converted := _converted(first, text, gaps):
+                return converted
         codes, found = _distinct(column, text)
         texts = [tidy(cell_text(cell)) for cell in found]
         declared = isinstance(column.dtype, pd.CategoricalDtype)
-        answers = _of_texts(name, codes, texts, found if declared else None)
+        answers = Answers.of_texts(name, codes, texts, found if declared else None)
         absent = {""} if declared else gaps
         answers = answers.without(np.array([cell in absent for cell in texts], dtype=bool))
         decimal = self.codebook.decimal or self._decimal(answers, numeric and not declared)
@@ -142,18 +142,13 @@ def _distinct(column: pd.Series, text: pa.ChunkedArray | None) -> tuple[np.ndarr
     return codes, found.tolist()
 
 
-def _of_texts(name: Any, codes: np.ndarray, texts: list[str], levels: list[Any] | None) -> Answers:
-    counts = np.bincount(np.add(codes, 1, dtype=np.intp), minlength=len(texts) + 1)[1:]
-    return Answers(name, codes, np.full(len(texts), np.nan), counts, texts, levels)
-
-
 def _labelled(name: Any, column: pd.Series, labels: dict[Any, str]) -> Answers:
     codes, found = pd.factorize(column, sort=True)
     bare = [tidy(cell_text(code)) for code in found]
     texts = [labels.get(code) or text for code, text in zip(found, bare, strict=True)]
     shared = {text for text, n in Counter(texts).items() if n > 1}
     texts = [f"{t} ({code})" if t in shared else t for t, code in zip(texts, bare, strict=True)]
-    answers = replace(_of_texts(name, codes, texts, texts), values=numbers.parse(bare, "."))
+    answers = replace(Answers.of_texts(name, codes, texts, texts), values=numbers.parse(bare, "."))
     return answers.without(np.array([not text for text in texts], dtype=bool))
 
 

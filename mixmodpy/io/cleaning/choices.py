@@ -48,7 +48,7 @@ class Choices:
             raise ValueError(f"spellings is {spellings!r}. Choose from {listing(SPELLINGS)}.")
         if not isinstance(column_types, str | Mapping):
             raise TypeError(f"column_types must be a type's name or a dict, not {column_types!r}.")
-        self.types = dict(_items(column_types, names))
+        self.types: dict[Any, str] = dict(_items(column_types, names))
         if unknown := [kind for kind in self.types.values() if kind not in (*TYPES, "auto")]:
             raise ValueError(f"column_types has {unknown[0]!r}; use one of {listing(TYPES)}.")
         self.missing, self.not_missing = ByColumn(missing, names), ByColumn(not_missing, names)

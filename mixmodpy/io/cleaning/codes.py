@@ -23,7 +23,7 @@ from mixmodpy.tables.disguises import GAPS, stands_for_number
 from mixmodpy.tables.schema import FEW_VALUES
 
 LONGEST_SCALE, OLDEST, MOST_WORDS = 21, 110, 2000  # points, years, and answers of a column
-_USUAL = re.compile(r"-[1-9]|[789]|-?(([6-9])\2+|9+[4-8]|9+\.9+|\d(\.\d+)?e\+[3-9]\d+)")
+_USUAL = re.compile(r"-[1-9]|[789]|-?(([6-9])\2+|9+[4-8]|9+\.9+|(1|9\.9+)e\+[3-9]\d+)")
 
 
 def is_usual(value: float) -> bool:
@@ -52,6 +52,8 @@ def non_answers(answers: Answers, ordinal: bool) -> list[str]:
             return ordinal or len(rungs_of(tuple(others))) % 2 == 1
         if not any(map(str.isalnum, text)):  # "-" is an answer beside "+"
             return all(any(map(str.isalnum, other)) for other in others)
+        if re.fullmatch("[A-Z]{2,3}", text) and sum(len(x) == len(text) for x in others) > 3:
+            return False  # DK is Denmark among countries
         happened = says(text, "refusals") and any(says(other, "outcomes") for other in others)
         return len(rest) != 1 and not happened  # "Yes" or "Declined" is no constant
 
@@ -75,6 +77,7 @@ def numeric_codes(columns: list[Answers], codebook: Codebook) -> dict[Any, set[f
     stems = {name: re.sub(r"[\W_]*\d.*|_[^_]*$", "", str(name)) for name in scales}
     items = Counter((stem, ranges[name]) for name, stem in stems.items())
     coded = [(stem, one) for stem, one in items if one.codes]
+    n_coded = sum(bool(one.codes) for one in ranges.values())
     negative, found = {x for one in ranges.values() for x in one.codes if x < 0}, {}
     for name, own in ranges.items():
         values, codes = (
@@ -89,7 +92,8 @@ def numeric_codes(columns: list[Answers], codebook: Codebook) -> dict[Any, set[f
             votes = (
                 n * (2 * (x.high >= code) - 1) for (s, x), n in items.items() if s == stems[name]
             )
-            codes -= {code} if sum(votes) > 0 else set()  # a point that most items use is none
+            # It is none if most items use it, nor if it is as lonely as the 8 of "8 or more".
+            codes -= {code} if sum(votes) > 0 or (n_coded == 1 and codes <= {7, 8}) else set()
         labels = codebook.value_labels.get(name)
         found[name] = _given_labels(values, labels, set(codes)) if labels else set(codes)
     return found
@@ -152,13 +156,13 @@ class _Last:
 
     def __init__(self, tally: Tally) -> None:
         (values, counts), highest = tally.part(None, -1), tally.part(None, -1).highest(11)
-        self.value, self.count = tally.values[-1], tally.counts[-1]
+        self.value, self.count, n = tally.values[-1], tally.counts[-1], counts.sum()
         self.gap, self.span = self.value - values[-1], values[-1] - values[0]
         self.unit = min(1.0, np.diff(values[-50:]).min())
         self.tail = max(highest[1:].mean() - highest[0], self.unit / 4)  # their mean excess
         self.is_far = bool(self.gap > self.span and self.gap > 10 * self.tail)
         # A scale ends where one more step would have had rows, while counts peter out.
-        self.is_abrupt = bool(counts[-1] * min(1, counts[-1] / counts[-2]) >= 5)
+        self.is_abrupt = bool(counts[-1] * min(1, counts[-1] / counts[-2]) >= max(5, n / 200))
         # Rows that thin out would not leave a gap and then meet on one value.
         wide = self.gap >= 0.08 * self.span or abs(self.value) >= 9999
         self.is_pile = bool(wide and (self.count - 1) * math.log(self.gap / self.unit) >= 10)
@@ -177,13 +181,14 @@ def _is_high_code(name: Any, tally: Tally) -> bool:
     if len(values := tally.values) < 3 or np.isinf(values[0]):
         return False
     last, few = _Last(tally), len(values) <= FEW_VALUES + 1
-    if few and last.gap <= 1.5 * (step := np.diff(values[:-1]).max()):
-        return False  # an even ladder, such as 1, 3, 5, 7
-    if few and abs(last.value) <= 9 and not (values % 1).any():
+    step, whole = np.diff(values[-FEW_VALUES - 1 : -1]).max(), not (values[-50:] % 1).any()
+    if last.gap <= (1.5 if whole else 3) * step and abs(last.value) < 9999:
+        return False  # one more rung of a ladder, such as 1, 3, 5, 7
+    if few and whole and abs(last.value) <= 9:
         week = values[0] == 0 and values[-2:].tolist() == [5, 7]
         scale = (step == 1 and values[0] <= 1) or (last.value == 9 and values[-2] <= 5)
         return scale and not week and (last.is_abrupt or last.is_pile)
-    if (few and last.span >= LONGEST_SCALE) or (len(values) <= 5 and (values % 1).any()):
+    if (few and last.span >= LONGEST_SCALE) or (len(values) <= 5 and not whole):
         return last.value > max(9, 3 * abs(values[-2]))  # beyond a few prices or doses
     if 0 < last.value <= OLDEST and is_named(name, "age"):
         return last.value >= 95 and last.is_pile
@@ -195,7 +200,8 @@ def _is_low_code(name: Any, tally: Tally, at: int) -> bool:
     (values, counts), own, most = tally, tally.part(at, None).mirrored(), tally.values[-1]
     if len(own.values) < 3 or values[at] > 0 or (-most in values[: at + 1] and most <= 5):
         return False  # as on a scale from -2 to 2
-    if values[at + 1] < 0 or is_named(name, "signed"):
+    scattered = at >= 3 and counts[: at + 1].max() < 5
+    if values[at + 1] < 0 or scattered or is_named(name, "signed"):
         return values[at] != -most and _is_high_code("", own)
     if (last := _Last(own)).gap > last.unit:
         # How unlikely it is that the lowest answers reach below 0, and land on just this value.
@@ -203,7 +209,9 @@ def _is_low_code(name: Any, tally: Tally, at: int) -> bool:
         return last.gap / last.tail + last.count * landing >= 6
     # -1 next to 0 may be the tail of whole numbers that pass through 0, which thins out in steps.
     depth = next(n for n in range(1, at + 2) if n > at or values[at - n] != -n - 1)
-    piled = (np.diff(counts[at + 1 - depth : at + 2]) < -2 * np.sqrt(counts[at + 1])).any()
-    floor = 2 * counts[at + 1] >= counts[at + 2] and counts[at + 1] >= 20 and most >= 3 * depth
+    piled = (np.diff(np.sqrt(counts[at + 1 - depth : at + 2])) < -2).any()  # by 3 standard errors
+    floor = (
+        2 * counts[at + 1] >= counts[at + 2] and counts[at + 1] >= 20 and depth <= min(2, most / 3)
+    )
     bounded = depth == 1 and most <= 10 and counts[-1] >= max(5, 0.03 * counts.sum())
     return bool(piled or floor or bounded)

@@ -33,7 +33,8 @@ def _recodings(columns: list[Answers]) -> Iterator[Copy]:
     measured = np.array([column.is_measured for column in columns])
     n_levels = np.where(measured, np.inf, [column.n_distinct for column in columns])
     free, reach = np.ones(len(columns), dtype=bool), max(100, MOST_PAIRS // len(columns))
-    for a in (a for a in np.lexsort(([-x.n_observed for x in columns], -n_levels)) if free[a]):
+    ranked = sorted(range(len(columns)), key=lambda a: (-n_levels[a], -columns[a].n_observed))
+    for a in (a for a in ranked if free[a]):
         free[a], order = False, np.argsort(sample[a])[: np.count_nonzero(~np.isnan(sample[a]))]
         others = np.flatnonzero(free[(start := max(0, a - reach)) : a + reach]) + start
         for rows in (order[:: 1 + len(order) // 32], order):
@@ -58,14 +59,17 @@ def _follows(copy: Answers, original: Answers) -> bool:
     x, y = x[both], y[both]
     order = np.lexsort((y := -y if y[x.argmax()] < y[x.argmin()] else y, x))
     gaps, steps = np.diff(x[order]), np.diff(y[order])
-    if copy.is_measured:
-        return bool((steps >= 0).all() and np.count_nonzero(steps * gaps) >= FEW_VALUES)
+    if copy.is_measured:  # Two series that only rise with time are none. Linear ones are sums.
+        trend = (np.diff(x) > 0).all()
+        return bool(
+            not trend and (steps >= 0).all() and np.count_nonzero(steps * gaps) >= FEW_VALUES
+        )
     counts, changes, n_free = np.unique(y, return_counts=True)[1], steps != 0, (gaps > 0).sum() + 1
     if not changes.any() or (changes & (gaps == 0)).any():
         return False
     if original.is_measured:
         # Bands are cut through the values. A group that lies apart, or all on one value, is none.
-        apart = gaps[changes].min() > 4 * np.quantile(gaps[gaps > 0], 0.9)
+        apart = np.median(gaps[changes]) > 4 * np.quantile(gaps[gaps > 0], 0.9)
         piled = len(counts) == 2 and not gaps[: changes.argmax()].any()
         if changes.sum() >= (n_free := len(counts)) or apart or piled:
             return False
@@ -96,7 +100,7 @@ def _sums(columns: list[Answers]) -> Iterator[Copy]:
 def _relation(table: Floats, measured: list[bool]) -> list[int]:
     """The first columns that are linearly dependent, starting with the one that can go."""
     n, scales = len(table), table.std(axis=0)
-    triangle = np.linalg.qr((table - table.mean(axis=0)) / scales / np.sqrt(n), "r")
+    triangle: Any = np.linalg.qr((table - table.mean(axis=0)) / scales / np.sqrt(n), "r")
     for j in np.flatnonzero(np.abs(triangle.diagonal()) < 0.05):
         residual = max(1e-6, abs(triangle[j, j]) * np.sqrt(n / (n - j)))
         slopes = np.append(np.linalg.lstsq(triangle[:j, :j], triangle[:j, j])[0], -1)

@@ -13,7 +13,7 @@ from mixmodpy.io import numbers
 from mixmodpy.io.cleaning.answers import Answers, categorical
 from mixmodpy.io.cleaning.cells import Cells
 from mixmodpy.io.cleaning.findings import Findings
-from mixmodpy.io.cleaning.indicators import marked
+from mixmodpy.io.cleaning.indicators import level_of, marked
 from mixmodpy.io.cleaning.lists import JOINT, as_ticks
 from mixmodpy.io.notes import Refusal, Remedy
 from mixmodpy.io.text import cell_text, folded, tidy
@@ -107,9 +107,7 @@ def _matched(one: Decision, answers: Answers, pass_over: Callable[..., None]) ->
 
 
 def _joined(one: Decision, marks: np.ndarray, cells: Cells) -> pd.Categorical:
-    """A level beyond those of the sources is that of the rows in which none is marked."""
     if len(twice := np.flatnonzero((marks > 0).sum(axis=0) > 1)):
         where = f"{listing(one.sources)} are marked in {cells.place(twice[0])}"
         raise ValueError(f"Several of {where}, though they are levels of one question. Correct it.")
-    none = np.where((marks.min(axis=0) == 0) & (len(one.levels) > len(marks)), len(marks), -1)
-    return categorical(np.where(marks.max(axis=0) > 0, marks.argmax(axis=0), none), one.levels)
+    return categorical(level_of(marks, len(one.levels)), one.levels)

@@ -41,17 +41,23 @@ def marked(answers: Answers) -> np.ndarray:
     return answers.by_row(np.array([not says(x, "no") for x in answers.all_texts()], np.int8), -1)
 
 
+def level_of(marks: np.ndarray, n_levels: int) -> np.ndarray:
+    """By row, the dummy that is marked. A level beyond them is that of the rows without a mark."""
+    none = np.where((marks.min(axis=0) == 0) & (n_levels > len(marks)), len(marks), -1)
+    return np.where(marks.max(axis=0) > 0, marks.argmax(axis=0), none)
+
+
 def is_indicator(answers: Answers) -> bool:
     texts = answers.all_texts() if len(answers.values) == 2 else []
     return any(map(is_tick, texts)) and any(says(text, "no") for text in texts)
 
 
-def dummy_sets(columns: Mapping[Any, Answers]) -> Iterator[tuple[list[Any], str, tuple[str, ...]]]:
-    """Indicators of which no row has two, though by chance many would; their question and levels.
+def dummy_sets(columns: Mapping[Any, Answers]) -> Iterator[tuple[tuple[Any, ...], Answers]]:
+    """Indicators of which no row has two, though by chance many would; and their question.
 
     They share the start of their names, or else they stand together and every row has one.
     """
-    ones = {name: marked(answers) for name, answers in columns.items()}
+    ones = {name: marked(answers) for name, answers in columns.items() if len(columns) > 1}
     stems = {name: re.sub(r"(?<=.)[-_.:=\[ ]+[^-_.:=\[ ]*$", "", str(name)) for name in ones}
     alike = [list(names) for _, names in groupby(sorted(ones, key=stems.__getitem__), stems.get)]
     every = list(ones)
@@ -64,8 +70,9 @@ def dummy_sets(columns: Mapping[Any, Answers]) -> Iterator[tuple[list[Any], str,
         if len(start.rstrip("0123456789")) > 2 or (len(run) > 2 and marks.max(axis=0).all()):
             start = next(iter(re.findall(r".*[-_.:=\[ ]", start)), start if len(start) > 2 else "")
             own = [str(name)[len(start) :].removesuffix("]") or str(name) for name in run]
-            none = ["(none)"] * bool((marks == 0).all(axis=0).any())
-            yield run, start.rstrip(_BREAKS) or "/".join(own), (*own, *none)
+            own += ["(none)"] * bool((marks == 0).all(axis=0).any())
+            question = start.rstrip(_BREAKS) or "/".join(own[: len(run)])
+            yield tuple(run), Answers.of_texts(question, level_of(marks, len(own)), own)
             ones = {name: own for name, own in ones.items() if name not in run}
 
 

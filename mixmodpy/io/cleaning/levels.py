@@ -76,8 +76,8 @@ def levels_of(answers: Answers, choices: Choices, findings: Findings) -> list[An
     known = answers.declared or numbered or len(levels) in (1, 2, len(rungs))
     if choices.kind(name) == "ordinal" and not known:
         text = f"Column {name!r} is ordinal, but the order of its levels ({shown}) is not known."
-        order, off = Remedy("give it", "order"), Remedy("if one is not on the scale", "missing")
-        raise Refusal("unknown_order", text, order, off, columns=[name])
+        give, off = Remedy("give it", "order"), Remedy("if one is not on the scale", "missing")
+        raise Refusal("unknown_order", text, give, off, columns=[name])
     return scale
 
 
@@ -113,6 +113,7 @@ def _merged(findings: Findings, name: Any, counts: Counter[str], spellings: str)
 
 
 def _cased_on_purpose(text: str) -> bool:
-    """Some whole words in capitals and some in small letters, as in BLACK_white."""
+    """Some whole words in capitals and some in small letters, as in BLACK_white; or as in hAd."""
     words = re.findall(r"[^\W\d_]{2,}", text)
-    return any(map(str.isupper, words)) and any(map(str.islower, words))
+    mixed = any(map(str.isupper, words)) and any(map(str.islower, words))
+    return mixed or bool(re.fullmatch("[a-z][A-Z][a-z]+", text))

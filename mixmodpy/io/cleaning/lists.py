@@ -15,7 +15,7 @@ from mixmodpy.tables.disguises import UNTICKED
 
 TICK_LEVELS = (UNTICKED, "ticked")
 JOINT = ": "
-MOST_OPTIONS = 200
+MOST_OPTIONS, MOST_FOUND = 200, 40  # of a column that is named, and of one that is recognised
 SAMPLE = 500  # distinct answers
 _BETWEEN = ";|,"
 
@@ -28,7 +28,7 @@ def lists_options(answers: Answers) -> bool:
     lists = _split(texts)
     combined = Counter(part for parts in lists if len(parts) > 1 for part in parts)
     alone = {parts[0] for parts in lists if len(parts) == 1}
-    if len(options := alone | combined.keys()) > MOST_OPTIONS:
+    if len(options := alone | combined.keys()) > MOST_FOUND:
         return False
     if len(alone & combined.keys()) >= 2 and len(options) < len(texts):
         return True

@@ -53,7 +53,7 @@ def clean(frame: pd.DataFrame, codebook: Codebook | None = None, **choices: Any)
     work.find_boxes_and_scraps()
     work.tell_numbers_from_levels()
     work.drop_strays()
-    decisions = work.decide(work.join_dummies())
+    decisions = work.decide(work.join_dummies_and_drop_copies())
     table = assemble(decisions, work.answers, cells, work.findings)
     kinds = {one.name: work.choices.kind(one.sources[0]) for one in decisions}
     types = {name: kind for name, kind in kinds.items() if kind != "auto"}
@@ -160,23 +160,26 @@ class _Cleaning:
             if self._drop(name, [text], "slip"):
                 self.findings.add("slip", name, f"{text} in {name!r} ({self.cells.place(row)})")
 
-    def join_dummies(self) -> dict[Any, Decision]:
-        """For each dummy, the column that it is part of."""
-        free, joined, taken = self._free("categorical"), {}, set(self.answers)
+    def join_dummies_and_drop_copies(self) -> dict[Any, Decision]:
+        """For each dummy that stays, the column that it is part of."""
+        free, joined, questions = self._free("categorical"), dict[Any, Any](), dict[Any, Any]()
         binary = {x: a for x, a in free.items() if x in self.boxes or indicators.is_indicator(a)}
-        for names, question, own in indicators.dummy_sets(binary):
-            while question in taken:
-                question += "*"
-            taken.add(question)
-            for name in names:
-                joined[name] = Decision(question, "dummies", tuple(names), own)
-                self.findings.add("dummies", name, f"{names[0]!r} to {names[-1]!r} as {question!r}")
+        for names, question in indicators.dummy_sets(binary):
+            while question.name in self.answers or question.name in questions:
+                question = replace(question, name=f"{question.name}*")
+            questions[question.name] = question
+            one = Decision(question.name, "dummies", names, tuple(question.all_texts()))
+            joined |= dict.fromkeys(names, one)
+        apart = {*self.split, *self.boxes, *joined}
+        columns = [answers for name, answers in self._free().items() if name not in apart]
+        for copy, originals in copies([*columns, *questions.values()]):
+            for name in [name for name, one in joined.items() if one.name == copy] or [copy]:
+                self._set_aside(name, "copy", f"{name!r}, of {listing(originals, 3)}")
+        for name, one in (pair for pair in joined.items() if pair[0] in self.answers):
+            self.findings.add("dummies", name, f"{listing(one.sources, 2)} as {one.name!r}")
         return joined
 
     def decide(self, joined: dict[Any, Decision]) -> tuple[Decision, ...]:
-        apart = {*self.split, *self.boxes, *joined}
-        for name, originals in copies([a for x, a in self._free().items() if x not in apart]):
-            self._set_aside(name, "copy", f"{name!r}, of {listing(originals, 3)}")
         decisions: dict[Any, Decision] = {}
         for name, answers in self.answers.items():
             for one in [joined[name]] if name in joined else self._columns_of(answers):

@@ -31,7 +31,7 @@ def _extremes(answers: Answers) -> Iterator[int]:
     tally, n = answers.tally, answers.n_observed
     if len(tally.values) <= FEW_VALUES or n < FEWEST_ROWS or np.isinf(tally.values[[0, -1]]).any():
         return
-    (median,), most = tally.quantiles(0.5), min(max(2, n // 200), MOST_SLIPS)
+    (median,), most = tally.quantiles(0.5), min(max(2, n // 1000), MOST_SLIPS)
     factor = 25 if answers.are_whole and tally.values[0] == 0 else 5  # counts have long tails
     for sign, own in ((-1, tally.mirrored()), (1, tally)):
         for value in sign * np.unique(_beyond_the_tail(own, sign * median, most, factor)):
@@ -68,11 +68,10 @@ def false_zeros(columns: Iterable[Answers]) -> list[Any]:
 
 def _has_stranded_zeros(answers: Answers) -> bool:
     """Amounts that are truly 0 at times, such as spending, lean to the right or come close to 0."""
-    (values, counts), rest = answers.tally, answers.tally.part(1, None)
-    if len(values) <= FEW_VALUES + 1 or values[0] != 0 or counts[0] < max(5, counts.sum() / 200):
+    (values, counts), rest, n = answers.tally, answers.tally.part(1, None), answers.n_observed
+    if len(values) <= FEW_VALUES + 1 or values[0] != 0 or not max(10, n / 200) <= counts[0] < n / 2:
         return False
-    least, low, median, high = rest.quantiles(0.005, 0.02, 0.5, 0.98)
-    step = np.median(np.diff(values[1:12]))
-    apart = least > 0.15 * median and values[1] > max(0.08 * median, 2 * step)
+    third, low, median, high = rest.quantiles(3 / (n - counts[0]), 0.02, 0.5, 0.98)
+    apart = third > 0.2 * median and values[1] > 2 * np.median(np.diff(values[1:12]))
     even = high - median < 2 * (median - low) and rest.counts[0] < 0.05 * rest.counts.sum()
     return bool(apart and even and not is_named(answers.name, "amount"))

@@ -78,6 +78,8 @@ def _holds_moments(answers: Answers) -> bool:
 def _numbers_the_rows(answers: Answers) -> bool:
     """Whole numbers that never repeat, and lie as no measurement would."""
     values, n = answers.tally.values, answers.n_observed
+    if values[0] >= 1e5 and answers.are_whole and is_named(answers.name, "serial"):
+        return answers.n_distinct > FEW_VALUES
     # Some forms are entered twice.
     if n <= FEW_ROWS or answers.n_distinct < 0.98 * n or not answers.are_whole:
         return False

@@ -25,6 +25,7 @@ SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": 
 SAMPLE_LINES = 200
 PIECE, HEAD, BLOCK = 1 << 16, 1 << 21, 1 << 21  # bytes: for chardet, for the separator, for Arrow
 NEWLINE = ord("\n")
+_PLAIN_CELLS = re.compile(rb"(?<![^,;\t\n])[ -~\t\r\n\x1b]*[,;\t\n]|\0{4,}$|\x1a$")
 
 
 def read_delimited(raw: bytes, dialect: Dialect, spaces: bool = True) -> Source:
@@ -56,12 +57,9 @@ def _as_utf8(raw: bytes, given: str | None, notes: list[Note]) -> tuple[bytes, s
     """The text in UTF-8, and the name of its own encoding."""
     from chardet import EncodingEra, detect
 
-    # Only a part with foreign letters can tell, and in a long file it may come late.
-    start = 0
-    for end, step in ((len(raw), PIECE), (PIECE, 1024)):
-        places = range(start, start + end, step)
-        start = next((at for at in places if not raw[at : at + step].isascii()), start)
-    telling = re.sub(rb"\0{4,}$|\x1a$", b"", raw[max(0, start - 64) : start + PIECE])
+    # Only cells with foreign letters can tell, and in a long file they may come late.
+    start = next((at for at in range(0, len(raw), PIECE) if not raw[at : at + PIECE].isascii()), 0)
+    telling = _PLAIN_CELLS.sub(b"", raw[max(0, start - 64) : start + 2 * PIECE])
     found = given or detect(telling, encoding_era=EncodingEra.MODERN_WEB)["encoding"]
     if found is None:
         raise ValueError("This is not a text file. Its extension must tell its format.")
@@ -154,7 +152,8 @@ def _parse(raw: bytes, separator: str, width: int, odd: Any = None) -> pa.Table:
     names, block = list(map(str, range(width))), min(len(raw) + 1, 1 << 30) if odd else BLOCK
     read = pyarrow.csv.ReadOptions(column_names=names, use_threads=not odd, block_size=block)
     parse = pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False)
-    parse.newlines_in_values, parse.invalid_row_handler = bool(odd), odd
+    if odd:
+        parse.newlines_in_values, parse.invalid_row_handler = True, odd
     convert = pyarrow.csv.ConvertOptions(null_values=[""], strings_can_be_null=True)
     convert.column_types = dict.fromkeys(names, pa.string())
     return pyarrow.csv.read_csv(pa.BufferReader(raw), read, parse, convert)

@@ -88,7 +88,9 @@ def _read_workbook(raw: bytes, dialect: Dialect) -> Source:
     calamine = _library("python_calamine", "Excel")
     with _damage("Excel"):
         visible = sheets_of(calamine, raw, hidden=False) if dialect.sheet is None else {}
-        sheets = visible or sheets_of(calamine, raw, hidden=True)
+        # Beside a table, a sheet of one column holds notes.
+        tables = {name: x for name, x in visible.items() if len({j for _, j in x.cells}) > 1}
+        sheets = tables or visible or sheets_of(calamine, raw, hidden=True)
     name = _chosen(sheets, dialect.sheet, "sheet")
     return sheet_source(sheets[name], dialect, [Note("format", f"A workbook, sheet {name!r}.")])
 

@@ -29,7 +29,7 @@ class Grid:
 
     def __init__(self, cells: pa.Table, numbers: Integers, widths: Integers, unit: str) -> None:
         self.cells, self.numbers, self.widths, self.unit = cells, numbers, widths, unit
-        self.blank = self._rows_like([""] * cells.num_columns)
+        self.blank = _rows_like(cells, [""] * cells.num_columns)
 
     def layout(self, dialect: Dialect, notes: list[Note]) -> Layout:
         if not len(filled := np.delete(np.arange(len(self.cells)), self.blank)):
@@ -44,8 +44,8 @@ class Grid:
         filled, kept = np.ones(len(numbers), dtype=bool), np.zeros(len(numbers), dtype=bool)
         filled[self.blank], kept[body := self._body(layout)] = False, True
         self._refuse_long_rows(kept, len(names))
-        same = self._rows_like(names) if layout.skips_repeats else self.blank[:0]
-        if len(repeats := same[kept[same]]):
+        repeats = _rows_like(self.cells[body], names) + body.start if layout.skips_repeats else []
+        if len(repeats):
             reason = f"repeats the column names ({len(repeats)} such in all)"
             notes.append(Row(numbers[repeats[0]], names, 0).skipped(unit, reason, layout.header))
         kept[repeats] = kept[self.blank[widths[self.blank] < 2]] = False
@@ -74,13 +74,6 @@ class Grid:
             rows.append(Row(int(self.numbers[at]), texts, int(self.numbers[at + 1])))
         return [row for row in rows if any(row.cells)]
 
-    def _rows_like(self, texts: Sequence[str]) -> Integers:
-        """The rows that start with these texts."""
-        rows = np.flatnonzero(_equal(self.cells[0], texts[0]))
-        for text, column in zip(texts[1:], self.cells.columns[1:], strict=False):
-            rows = rows[_equal(column.take(rows), text)] if len(rows) else rows
-        return rows
-
     def _body(self, layout: Layout) -> slice:
         """Empty rows at either end are rows of data too, if as long a run of them occurs between.
 
@@ -101,6 +94,14 @@ class Grid:
                 text = f"{held}, but there are {width} column names. Quote a cell that holds the"
                 remedies = Remedy("or set", "separator"), Remedy("or", "header")
                 raise Refusal("long_row", f"{text} separator.", *remedies)
+
+
+def _rows_like(cells: pa.Table, texts: Sequence[str]) -> Integers:
+    """The rows that start with these texts."""
+    rows = np.flatnonzero(_equal(cells[0], texts[0]))
+    for text, column in zip(texts[1:], cells.columns[1:], strict=False):
+        rows = rows[_equal(column.take(rows), text)] if len(rows) else rows
+    return rows
 
 
 def _equal(column: pa.ChunkedArray, text: str) -> np.ndarray:

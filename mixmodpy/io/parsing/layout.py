@@ -19,7 +19,7 @@ from mixmodpy.tables.schema import listing
 
 SAMPLE_ROWS = 300
 MOST_SUBHEADERS = 3
-_GAPS = GAPS | {"*", "-"}
+_GAPS = GAPS | {"*"}
 _NO_ITEM = ("", *KNOWN["headers"]["no_item"])  # under a single question, in survey exports
 _FOR_MACHINES = re.compile(KNOWN["headers"]["machine_row"], re.DOTALL)
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|moyenne):?", re.I)

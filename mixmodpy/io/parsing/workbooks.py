@@ -40,10 +40,11 @@ def sheets_of(calamine: Any, raw: bytes, hidden: bool) -> dict[str, Sheet]:
     book, merges, found = calamine.load_workbook(io.BytesIO(raw)), b"opendoc" not in raw[:99], {}
     for about in (x for x in book.sheets_metadata if x.typ == calamine.SheetTypeEnum.WorkSheet):
         if hidden or about.visible == calamine.SheetVisibleEnum.Visible:
+            gone: set[Place] = set()
             try:
-                sheet, gone = book.get_sheet_by_name(about.name, load_merged_cells=merges), set()
+                sheet = book.get_sheet_by_name(about.name, load_merged_cells=merges)
             except calamine.CalamineError:  # it holds a sheet's whole rectangle, up to a limit
-                trimmed = calamine.load_workbook(_without_strays(raw, gone := set()))
+                trimmed = calamine.load_workbook(_without_strays(raw, gone))
                 sheet = trimmed.get_sheet_by_name(about.name, load_merged_cells=merges)
             rows = enumerate(sheet.iter_rows() if sheet.start else ())
             filled = ((i, enumerate(x, sheet.start[1])) for i, x in rows if x.count("") < len(x))
