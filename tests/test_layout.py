@@ -129,7 +129,7 @@ def underscored(folder):
     return {name for name in defined if re.fullmatch(r"_[a-z]\w*", name)}, used
 
 
-@pytest.mark.parametrize("folder", [*PACKAGES[1:], "mixmodpy/criteria"])
+@pytest.mark.parametrize("folder", [*PACKAGES[1:], "mixmodpy/criteria", "mixmodpy/io"])
 def test_estimators_are_reached_through_their_core(folder):
     theirs, (own, used) = underscored("mixmodpy/estimators")[0], underscored(folder)
     allowed = {"self": own, "super()": own | set(HOOKS)}

@@ -15,6 +15,7 @@ from mixmodpy.cli.wording import flag
 from mixmodpy.io.cleaning.choices import ALL
 from mixmodpy.io.cleaning.findings import REASONS
 from mixmodpy.io.cleaning.step import Cleaned, clean
+from mixmodpy.io.cleaning.unfit import are_too_many
 from mixmodpy.io.notes import Note, Refusal, Remedy
 from mixmodpy.io.parsing.source import Source
 from mixmodpy.tables.schema import FEW_VALUES
@@ -47,9 +48,8 @@ class Study:
         if coded := _coded(cleaned, roles):
             choices["column_types"] |= dict.fromkeys(coded, "categorical")
             cleaned = clean(source.cells, source.codebook, **choices)
-        for name in (name for name in roles.beside if name not in cleaned.frame):
-            fault = REASONS.get(cleaned.set_aside.get(name, ""), "split")
-            raise ValueError(f"{flag(roles.of_column(name)[0])} names {name!r}, which is {fault}.")
+        for name in roles.beside:
+            _check_variable(name, flag(roles.of_column(name)[0]), cleaned)
         if (counts := cleaned.frequencies) is not None and (roles.design or roles.one("weight")):
             text = f"Column {counts.name!r} counts the rows, which cannot go with other weights."
             raise Refusal("two_weights", text, Remedy("to ignore it", "exclude", [counts.name]))
@@ -139,6 +139,18 @@ def _order(levels: list[str]) -> tuple[str | None, list[str]]:
         raise ValueError("--order takes two levels or more, with commas between them.")
     text, _, first = levels[0].partition("=")
     return (text, [first.strip(), *levels[1:]]) if first and text.strip("<> ") else (None, levels)
+
+
+def _check_variable(name: str, option: str, cleaned: Cleaned) -> None:
+    if name not in cleaned.frame:
+        fault = REASONS.get(cleaned.set_aside.get(name, ""), "split")
+        raise ValueError(f"{option} names {name!r}, which is {fault}.")
+    values = cleaned.frame[name]
+    untyped = values.dtype == "category" and name not in cleaned.column_types
+    if untyped and are_too_many(n_levels := values.nunique(), values.count()):
+        text = f"{option} names {name!r}, which has {n_levels:,} levels."
+        remedy = Remedy("to use it all the same", "column_types", {name: "categorical"})
+        raise Refusal("many_levels", text, remedy, columns=[name])
 
 
 def _coded(cleaned: Cleaned, roles: Roles) -> list[str]:

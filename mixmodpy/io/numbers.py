@@ -19,16 +19,12 @@ _UNIT = r"[$€£¥%]"
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
     whole = rf"[1-9]\d{{0,2}}(?:[{grouping} '’]\d{{3}})+|\d+"
     digits = rf"(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+"
-    return re.compile(
-        rf"([-+]?)(?:{_UNIT} ?)?([-+]?(?:{digits})(?:[eE][-+]?\d+)?)(?: ?{_UNIT})?", re.ASCII
-    )
+    number = rf"([-+]?(?:{digits})(?:[eE][-+]?\d+)?)"
+    return re.compile(rf"([-+]?)(?:{_UNIT} ?)?{number}(?: ?{_UNIT})?", re.ASCII)
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_PLAIN = {
-    ".": str.maketrans("", "", ", '’"),
-    ",": str.maketrans(",", ".", ". '’"),
-}
+_PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
 _SIMPLE = {mark: re.compile(rf"[-+0-9eE{mark}]*") for mark in ".,"}
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}(?!\d)")
 _THOUSANDS_OF_MONEY = re.compile(r"-?[$£¥] ?[1-9]\d{0,2},\d{3}")

@@ -96,11 +96,8 @@ def read_table(
     >>> from pathlib import Path
     >>> from mixmodpy import read_table
     >>> _ = Path("pets.csv").write_text("pet;weight\\nCat;4,5\\nDog;21\\nCat;3\\n")
-    >>> read_table("pets.csv")
-       pet  weight
-    0  Cat     4.5
-    1  Dog    21.0
-    2  Cat     3.0
+    >>> read_table("pets.csv").to_dict("list")
+    {'pet': ['Cat', 'Dog', 'Cat'], 'weight': [4.5, 21.0, 3.0]}
     """
     source = open_source(path, Dialect(encoding, separator, decimal, header, sheet))
     names = {"columns": columns, "exclude": exclude, "include": include, "split": split}

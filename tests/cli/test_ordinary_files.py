@@ -150,6 +150,8 @@ def test_predictors_are_typed_by_themselves():
     assert test("predictor_gaps.csv --predictors income")["n"] == 319
     printed = run("fit", EXPORTS / "predictor_gaps.csv", "-k", "2", "--predictors", "income")
     assert "income (p = 0.001, n = 319)" in printed
+    refusal = run("fit", EXPORTS / "private.csv", "--predictors", "Comments", status=1)
+    assert "--predictors names 'Comments', which has 200 levels" in refusal
 
 
 @pytest.mark.usefixtures("blank_report")
@@ -195,6 +197,7 @@ def test_a_damaged_record_of_the_cleaning_is_refused():
     [
         "frequencies.csv --columns q1:q5",
         "blank_rows.csv",
+        "blank_rows.csv --clusters id",
         "block_codes.csv --outcomes q6 --not-missing -4",
         "design_modelled.csv --sampling-weight weight --strata strata",
         "bare_type.csv --types ordinal --predictors age",

@@ -61,6 +61,7 @@ def undone(frame, cleaned):
         (1, 5, [7, 8, 9]),
         (1, 5, [97, 98, 99]),
         (1, 5, [255]),
+        (1, 4, [-10, -11]),
         (1, 5, [-100]),
         (1, 7, [9]),
         (1, 9, [99]),
@@ -120,7 +121,9 @@ MEASUREMENTS = {
         ("age", [-1]),
         ("income", [-9, -8, -1]),
         ("income", [9999998, 9999999]),
+        ("income", [9999]),
         ("bmi", [99.9]),
+        ("bmi", [float(np.float32(99.9))]),
         ("bmi", [-9999]),
         ("bmi", [0]),
         ("z", [-9]),
@@ -210,12 +213,13 @@ def test_a_code_in_one_column_is_an_answer_in_another():
     [
         *("N/A", "n.a.", "Refused", "Don’t know", "DK/NA", "Don't know (VOL.)", "9. No answer"),
         *("Prefer not to say", "I'd rather not say", "NOT_ASKED", "(missing)", "-", "Keine Angabe"),
+        "-99",
         *("Item legitimate skip/NA", "Not applicable", "Unknown", "Don't know / Refused"),
     ],
 )
 def test_words_for_no_answer(word):
     for levels in (["No", "Yes"], AGREEMENT):
-        for dtype in (object, "str", "category"):
+        for dtype in (object, "str", "category")[: 2 if word == "-99" else 3]:
             column = alone(pd.Series([*levels, word] * 9, dtype=dtype)).frame["x"]
             assert (set(column.cat.categories), column.isna().sum()) == (set(levels), 9)
 
@@ -267,6 +271,13 @@ def test_slips_of_the_hand(slips):
     assert undone(frame, cleaned).frame.equals(frame)
     frame.loc[5:6, "y"] = 3000
     assert clean(frame).frame.loc[5].notna().all()
+
+
+def test_a_slip_hides_no_code_and_is_seen_on_a_long_scale():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": rng.normal(20, 2, N).round(1), "rating": rng.integers(11, size=N)})
+    frame.loc[:19, "x"], frame.loc[20, "x"], frame.loc[21, "rating"] = 99, 2010, 43
+    assert clean(frame).frame.isna().sum().tolist() == [21, 1]
 
 
 @pytest.mark.parametrize(

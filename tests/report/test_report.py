@@ -222,7 +222,9 @@ def test_write_report_writes_a_papers_files_in_which_text_stays_text(tmp_path):
         "s",
     )
     rows = pd.read_csv(tmp_path / "classes.csv")
-    assert rows["class"].tolist() == model.labels_.tolist()
+    classified = rows["class"].notna().to_numpy()
+    assert np.flatnonzero(~classified).tolist() == [107, 183, 248, 394]  # which have no answer
+    assert rows["class"][classified].tolist() == model.labels_[classified].tolist()
     assert load(tmp_path / "model.json").class_names_ == NAMES
 
 

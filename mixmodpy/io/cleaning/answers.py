@@ -64,9 +64,7 @@ class Answers:
         return cls(name, cells, rising[starts], np.diff(starts, append=len(rising)))
 
     @classmethod
-    def of_texts(
-        cls, name: Any, codes: np.ndarray, texts: list[str], levels: Any = None
-    ) -> Answers:
+    def of_texts(cls, name: Any, codes: Any, texts: list[str], levels: Any = None) -> Answers:
         counts = np.bincount(np.add(codes, 1, dtype=np.intp), minlength=len(texts) + 1)[1:]
         return cls(name, codes, np.full(len(texts), np.nan), counts, texts, levels)
 

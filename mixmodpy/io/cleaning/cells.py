@@ -104,12 +104,10 @@ class Cells:
         mark = "," if "," in (text := numbers.first_ambiguous(texts) or "") else "."
         if mark in marks or not numeric or not text:
             return marks.get(mark, ".")
-        held = (
-            f"Column {name!r} holds {text!r} ({self.place(answers.first_row(texts.index(text)))})"
-        )
-        decimals = Remedy("if decimals", "decimal", mark)
+        place = self.place(answers.first_row(texts.index(text)))
+        decimals = Remedy("if it marks decimals", "decimal", mark)
         thousands = Remedy("if thousands", "decimal", ".,".replace(mark, ""))
-        text = f"{held}, in which {mark!r} may mark decimals or thousands."
+        text = f"Column {name!r} holds {text!r} ({place}), where {mark!r} may mark thousands."
         raise Refusal("ambiguous_mark", text, decimals, thousands, columns=[name])
 
 
@@ -161,11 +159,9 @@ def _converted(first: Answers, text: pa.ChunkedArray, gaps: frozenset[str]) -> A
     for expected in (first.dropped.keys() - {""}, gaps):
         with suppress(pa.ArrowInvalid):
             rest, dropped = text, {}
-            if expected:
-                is_gap = compute.is_in(text, pa.array(expected, text.type))
-                found = text.filter(is_gap).value_counts().to_pylist()
-                dropped = {entry["values"]: entry["counts"] for entry in found}
-                rest = compute.if_else(is_gap, None, text)
+            for gap in expected:
+                if n := compute.sum(is_gap := compute.equal(rest, gap)).as_py():
+                    rest, dropped[gap] = compute.if_else(is_gap, None, rest), n
             cells = np.array(rest.cast(pa.float64()), copy=None)
             answers = Answers.of_numbers(first.name, cells)
             if max(-answers.values[0], answers.values[-1]) < EXACT:

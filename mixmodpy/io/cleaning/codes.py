@@ -23,16 +23,24 @@ from mixmodpy.tables.disguises import GAPS, stands_for_number
 from mixmodpy.tables.schema import FEW_VALUES
 
 LONGEST_SCALE, OLDEST, MOST_WORDS = 21, 110, 2000  # points, years, and answers of a column
-_USUAL = re.compile(r"-[1-9]|[789]|-?(([6-9])\2+|9+[4-8]|9+\.9+|(1|9\.9+)e\+[3-9]\d+)")
+_USUAL = re.compile(r"-[1-9]|-[12][01]|[789]|-?(([5-9])\2+|9+[4-8]|9+\.9+|(1|9\.9+)e\+[3-9]\d+)")
 
 
 def is_usual(value: float) -> bool:
     """Whether code books use it: 7 to 9, -1 to -9, and such as 88, -97, 999 or 99.9."""
-    return bool(_USUAL.fullmatch(as_text(value)))
+    return bool(_USUAL.fullmatch(as_text(value) if value.is_integer() else f"{value:.7g}"))
 
 
 def is_no_answer(text: str) -> bool:
     return says(text, "no_answer") or stands_for_number(text)
+
+
+def among_words(answers: Answers) -> list[str]:
+    """Usual codes in a column of words, as the -99 among "Yes" and "No"."""
+    numbers = answers.tally.values if len(answers.words) > 1 and not answers.declared else ()
+    if not 0 < len(numbers) <= 3 or any(re.search(r"\d", answers.text(x)) for x in answers.words):
+        return []
+    return list(map(as_text, numbers)) if all(map(is_usual, numbers)) else []
 
 
 def non_answers(answers: Answers, ordinal: bool) -> list[str]:
@@ -76,27 +84,27 @@ def numeric_codes(columns: list[Answers], codebook: Codebook) -> dict[Any, set[f
     ranges = {name: _range(name, tally, skipped[name]) for name, tally in tallies.items()}
     stems = {name: re.sub(r"[\W_]*\d.*|_[^_]*$", "", str(name)) for name in scales}
     items = Counter((stem, ranges[name]) for name, stem in stems.items())
-    coded = [(stem, one) for stem, one in items if one.codes]
-    n_coded = sum(bool(one.codes) for one in ranges.values())
-    negative, found = {x for one in ranges.values() for x in one.codes if x < 0}, {}
+    every = [one.codes for one in ranges.values() if one.codes]
+    negative, found = {code for codes in every for code in codes if code < 0}, {}
     for name, own in ranges.items():
-        values, codes = (
-            tallies[name].values,
-            own.codes | _negative_too(name, tallies[name], negative),
-        )
-        for stem, other in coded if name in scales else ():
-            alike = (stem == stems[name] or own.low >= other.low) and own.low <= other.high
-            if alike and (other.codes | own.codes).issuperset(values[values > other.high]):
-                codes |= {x for x in other.codes if x > other.high}
-        for code in (x for x in codes if 0 < x <= 9 and name in scales):
-            votes = (
-                n * (2 * (x.high >= code) - 1) for (s, x), n in items.items() if s == stems[name]
-            )
-            # It is none if most items use it, nor if it is as lonely as the 8 of "8 or more".
-            codes -= {code} if sum(votes) > 0 or (n_coded == 1 and codes <= {7, 8}) else set()
+        codes = _negative_too(name, tallies[name], negative) | own.codes
+        if name in scales:
+            codes = _in_battery(codes, own, tallies[name].values, stems[name], items)
+        if len(every) == 1 and codes <= {7, 8}:  # as lonely as the 8 of "8 or more"
+            codes = set()
         labels = codebook.value_labels.get(name)
-        found[name] = _given_labels(values, labels, set(codes)) if labels else set(codes)
+        found[name] = _given_labels(tallies[name].values, labels, codes) if labels else codes
     return found
+
+
+def _in_battery(codes: set[float], own: Range, values: Any, stem: str, items: Any) -> set[float]:
+    """With the codes of items on the same scale, and without a point that most of its like use."""
+    for other_stem, other in (item for item in items if item[1].codes):
+        alike = (stem == other_stem or own.low >= other.low) and own.low <= other.high
+        if alike and (other.codes | own.codes).issuperset(values[values > other.high]):
+            codes = codes | {x for x in other.codes if x > other.high}
+    highs = np.array([one.high for like, one in items.elements() if like == stem] if codes else [])
+    return {x for x in codes if not (0 < x <= 9 and (highs >= x).mean() > 0.5)}
 
 
 def _given_labels(values: np.ndarray, labels: Mapping[Any, str], found: set[float]) -> set[float]:
@@ -148,7 +156,11 @@ def _range(name: Any, tally: Tally, known: set[float]) -> Range:
         if _is_low_code(name, tally.part(None, end), start - 1):
             break
         start -= 1
-    return Range(values[start], values[end - 1], frozenset([*values[:start], *values[end:]]))
+    codes = {*values[:start], *values[end:]}
+    if end - start > 100:  # among amounts that hardly repeat, a spike of nines is one anywhere
+        mode, (second, most) = values[tally.counts.argmax()], np.partition(tally.counts, -2)[-2:]
+        codes |= {mode} if mode > 990 and is_usual(mode) and most >= 5 * max(2, second) else set()
+    return Range(values[start], values[end - 1], frozenset(codes))
 
 
 class _Last:
@@ -210,8 +222,6 @@ def _is_low_code(name: Any, tally: Tally, at: int) -> bool:
     # -1 next to 0 may be the tail of whole numbers that pass through 0, which thins out in steps.
     depth = next(n for n in range(1, at + 2) if n > at or values[at - n] != -n - 1)
     piled = (np.diff(np.sqrt(counts[at + 1 - depth : at + 2])) < -2).any()  # by 3 standard errors
-    floor = (
-        2 * counts[at + 1] >= counts[at + 2] and counts[at + 1] >= 20 and depth <= min(2, most / 3)
-    )
+    floor = counts[at + 1] >= max(20, counts[at + 2] / 2) and depth <= min(2, most / 3)
     bounded = depth == 1 and most <= 10 and counts[-1] >= max(5, 0.03 * counts.sum())
     return bool(piled or floor or bounded)

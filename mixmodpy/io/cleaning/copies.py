@@ -16,7 +16,7 @@ from mixmodpy.tables.schema import FEW_VALUES
 EVIDENCE = 50  # minus the log of the chance that unrelated columns agree so
 FEWEST_UNUSUAL, FEWEST_ROWS = 15, 30  # rows that differ from the commonest answer, and in all
 SCREENED, CHECKED = 1000, 50_000  # rows
-MOST_PAIRS, MOST_SUMMED = 4_000_000, 300  # of columns
+MOST_PAIRS, MOST_SUMMED = 1_000_000, 300  # of columns
 
 Copy = tuple[Any, list[Any]]  # a column that can go, and those from which it follows
 
@@ -60,10 +60,8 @@ def _follows(copy: Answers, original: Answers) -> bool:
     order = np.lexsort((y := -y if y[x.argmax()] < y[x.argmin()] else y, x))
     gaps, steps = np.diff(x[order]), np.diff(y[order])
     if copy.is_measured:  # Two series that only rise with time are none. Linear ones are sums.
-        trend = (np.diff(x) > 0).all()
-        return bool(
-            not trend and (steps >= 0).all() and np.count_nonzero(steps * gaps) >= FEW_VALUES
-        )
+        trend, n_steps = (np.diff(x) > 0).all(), np.count_nonzero(steps * gaps)
+        return bool(not trend and (steps >= 0).all() and n_steps >= FEW_VALUES)
     counts, changes, n_free = np.unique(y, return_counts=True)[1], steps != 0, (gaps > 0).sum() + 1
     if not changes.any() or (changes & (gaps == 0)).any():
         return False

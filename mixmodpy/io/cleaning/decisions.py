@@ -96,9 +96,7 @@ def _matched(one: Decision, answers: Answers, pass_over: Callable[..., None]) ->
         if (found := exact.get(text)) is None:
             # classes.csv guards a level such as =1+1 with an apostrophe.
             alike = [j for j, own in enumerate(texts) if folded(own) == folded(text.lstrip("'"))]
-            alike = (
-                alike or np.flatnonzero(numbers.parse(texts, ".") == answers.values[at]).tolist()
-            )
+            alike = alike or list(np.flatnonzero(numbers.parse(texts, ".") == answers.values[at]))
             if (found := alike[0] if len(alike) == 1 else -1) < 0 and answers.counts[at]:
                 pass_over(answers, at, text, one.levels)
         positions.append(found)

@@ -26,10 +26,9 @@ def tick_boxes(columns: list[Answers], asked: bool | None) -> dict[Any, str]:
     marks = {}
     for answers in (x for x in columns if x.n_distinct <= 4 and x.n_observed < len(x.cells)):
         texts = {folded(answers.text(at)) for at in np.flatnonzero(answers.counts)}
-        plausible = answers.n_observed <= MOST_TICKED * len(answers.cells)
-        if len(texts) == 1 and (
-            plausible and not says(min(texts), "no") if asked is None else asked
-        ):
+        share = answers.n_observed / len(answers.cells)
+        likely = share <= MOST_TICKED and not says(min(texts), "no")
+        if len(texts) == 1 and (likely if asked is None else asked):
             marks[answers.name] = answers.text(answers.counts.argmax())
     if asked or len(marks) >= FEWEST_BOXES:
         return marks

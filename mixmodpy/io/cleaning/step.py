@@ -101,15 +101,15 @@ class _Cleaning:
             for text in codes.non_answers(answers, self.choices.kind(name) == "ordinal"):
                 certain = answers.are_numbers and stands_for_number(text)
                 self._drop(name, [text], "missing" if certain else "no_answer")
+            self._drop(name, codes.among_words(self.answers[name]))
         found = codes.numeric_codes([self.answers[name] for name in names], self.cells.codebook)
         self.cells.for_each(lambda name: self._drop(name, map(as_text, sorted(found[name]))), found)
 
     def set_aside_unfit(self) -> None:
         book, free = self.cells.codebook, self._free()
         surveyed = any(is_named(x, "strata") or is_named(x, "clusters") for x in self.cells.columns)
-        self.split |= {
-            x: [] for x, a in self._free("categorical").items() if lists.lists_options(a)
-        }
+        untyped = self._free("categorical").items()
+        self.split |= {name: [] for name, answers in untyped if lists.lists_options(answers)}
         for name, answers in list(self.answers.items()):
             if not answers.n_distinct:
                 self._set_aside(name, "empty")
@@ -122,11 +122,9 @@ class _Cleaning:
                     self._set_aside(name, reason)
 
     def find_boxes_and_scraps(self) -> None:
-        choices, n_rows = (
-            self.choices,
-            max((x.n_observed for x in self.answers.values()), default=0),
-        )
-        possible = [x for x in self.answers.values() if choices.kind(x.name) in ("auto", *LEVELLED)]
+        choices, every = self.choices, self.answers.values()
+        n_rows = max((answers.n_observed for answers in every), default=0)
+        possible = [x for x in every if choices.kind(x.name) in ("auto", *LEVELLED)]
         self.boxes = indicators.tick_boxes(possible, choices.ticks)
         for name, answers in self._free().items():
             if name not in self.boxes and unfit.is_nearly_empty(answers, n_rows):
@@ -159,6 +157,8 @@ class _Cleaning:
         for name, text, row in strays.slips([self.answers[name] for name in names]):
             if self._drop(name, [text], "slip"):
                 self.findings.add("slip", name, f"{text} in {name!r} ({self.cells.place(row)})")
+        if "slip" in self.findings.found:  # which may have hidden a code
+            self.drop_codes()
 
     def join_dummies_and_drop_copies(self) -> dict[Any, Decision]:
         """For each dummy that stays, the column that it is part of."""

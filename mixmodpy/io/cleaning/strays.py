@@ -32,7 +32,8 @@ def _extremes(answers: Answers) -> Iterator[int]:
     if len(tally.values) <= FEW_VALUES or n < FEWEST_ROWS or np.isinf(tally.values[[0, -1]]).any():
         return
     (median,), most = tally.quantiles(0.5), min(max(2, n // 1000), MOST_SLIPS)
-    factor = 25 if answers.are_whole and tally.values[0] == 0 else 5  # counts have long tails
+    counted = answers.are_whole and tally.values[0] == 0 and tally.counts[-2] < 0.02 * n
+    factor = 25 if counted else 5  # since counts have long tails
     for sign, own in ((-1, tally.mirrored()), (1, tally)):
         for value in sign * np.unique(_beyond_the_tail(own, sign * median, most, factor)):
             if not (0 <= value <= OLDEST and is_named(answers.name, "age")):

@@ -42,9 +42,12 @@ def why_unfit(answers: Answers, nominal: bool) -> str | None:
     scattered = once > 0.4 * n or (wordy and once > 0.6 * m)
     if m > FEW_VALUES and (scattered or is_named(answers.name, "open_question")):
         return "many_levels" if answers.are_numbers else "free_text"
-    # Each level costs a parameter in each class, which so few rows for each cannot repay.
-    crowded = m > max(MANY_LEVELS, 1.5 * np.sqrt(n)) or m > MOST_LEVELS
-    return "many_levels" if crowded else None
+    return "many_levels" if are_too_many(m, n) else None
+
+
+def are_too_many(n_levels: int, n_rows: int) -> bool:
+    """Each level costs a parameter in each class, which so few rows for each cannot repay."""
+    return n_levels > min(max(MANY_LEVELS, 1.5 * n_rows**0.5), MOST_LEVELS)
 
 
 def has_label_numbers(answers: Answers) -> bool:
@@ -92,9 +95,7 @@ def _numbers_the_rows(answers: Answers) -> bool:
     if n < 30 or values[0] < 1e4 or len(values) < 3:
         return False
     # Serial numbers after a prefix, such as that of a country, lie in tight clumps.
-    logs = np.log(values)
-    clumped = n * np.median(np.diff(logs)) < 0.005 * (
-        logs[-len(logs) // 10] - logs[len(logs) // 10]
-    )
+    logs, tenth = np.log(values), len(values) // 10
+    clumped = n * np.median(np.diff(logs)) < 0.005 * (logs[-1 - tenth] - logs[tenth])
     equally_long = values[0] >= 1e8 and len(f"{values[0]:.0f}") == len(f"{values[-1]:.0f}")
     return bool(clumped or equally_long)

@@ -111,12 +111,8 @@ class _Finder:
         width = _usual_width(rows)
         wide = [at for at, row in enumerate(rows) if _spans(row, width)]
         at = wide[0] if wide else 0
-        for top in range(min(at + 1, len(rows) - 1)):
-            if (
-                top >= at - 1
-                and _n_export_rows(rows[top], rows[top + 1 :])
-                and rows[top].n_filled > 1
-            ):
+        for top in range(max(at - 1, 0), min(at + 1, len(rows) - 1)):
+            if rows[top].n_filled > 1 and _n_export_rows(rows[top], rows[top + 1 :]):
                 return top
         for later in wide[1:6]:
             above = rows[later - 1]
@@ -125,13 +121,10 @@ class _Finder:
             if (apart or fuller) and _Columns(rows[later + 1 :]).are_named_by(rows[later]):
                 at = later
         if _Columns([r for r in rows[at:] if r.cells != rows[at].cells]).could_hold(rows[at]):
-            raise Refusal(
-                "no_header",
-                f"{self.unit.title()} {rows[at].number} looks like data, not like column names "
-                f"({rows[at].shown}).",
-                Remedy("if the file has no names", "header", None),
-                Remedy("if these are the names", "header", rows[at].number),
-            )
+            place, shown = f"{self.unit.title()} {rows[at].number}", rows[at].shown
+            text = f"{place} looks like data, not like column names ({shown})."
+            none = Remedy("if the file has no names", "header", None)
+            raise Refusal("no_header", text, none, Remedy("otherwise", "header", rows[at].number))
         return at
 
     def _join_tiers(self, at: int) -> int:
@@ -243,9 +236,8 @@ def _usual_width(rows: list[Row]) -> int:
 
 def _spans(row: Row, width: int) -> bool:
     # Row names have no heading, or no cell at all in the header.
-    return row.n_filled + 1 >= max(0.75 * width, min(width + 1, 3)) or (
-        width == 2 and row.cells[0] == "" and row.n_filled == 1
-    )
+    beside_row_names = width == 2 and row.cells[0] == "" and row.n_filled == 1
+    return row.n_filled + 1 >= max(0.75 * width, min(width + 1, 3)) or beside_row_names
 
 
 def _are_tiers(upper: Row, lower: Row) -> bool:
@@ -254,9 +246,8 @@ def _are_tiers(upper: Row, lower: Row) -> bool:
         return False
     pairs = list(zip(upper.cells, lower.cells, strict=True))
     above_only = [top for top, item in pairs if top and item in _NO_ITEM]
-    return len(above_only) > 1 and any(
-        item and (not top or item in _NO_ITEM) for top, item in pairs
-    )
+    below_only = any(item and (not top or item in _NO_ITEM) for top, item in pairs)
+    return len(above_only) > 1 and below_only
 
 
 def _joined(upper: Row, lower: Row) -> tuple[str, ...]:
