@@ -210,7 +210,8 @@ def _is_high_code(name: Any, tally: Tally) -> bool:
 def _is_low_code(name: Any, tally: Tally, at: int) -> bool:
     """Whether the value at this position is a code, given that those above it are answers."""
     (values, counts), own, most = tally, tally.part(at, None).mirrored(), tally.values[-1]
-    if len(own.values) < 3 or values[at] > 0 or (-most in values[: at + 1] and most <= 5):
+    two_sided = at + 1 >= 0.6 * most and (-most in values or (at >= 3 and values[at + 1] == 0))
+    if len(own.values) < 3 or values[at] > 0 or (two_sided and values[at] >= -max(most, at + 1)):
         return False  # as on a scale from -2 to 2
     scattered = at >= 3 and counts[: at + 1].max() < 5
     if values[at + 1] < 0 or scattered or is_named(name, "signed"):
@@ -222,6 +223,8 @@ def _is_low_code(name: Any, tally: Tally, at: int) -> bool:
     # -1 next to 0 may be the tail of whole numbers that pass through 0, which thins out in steps.
     depth = next(n for n in range(1, at + 2) if n > at or values[at - n] != -n - 1)
     piled = (np.diff(np.sqrt(counts[at + 1 - depth : at + 2])) < -2).any()  # by 3 standard errors
-    floor = counts[at + 1] >= max(20, counts[at + 2] / 2) and depth <= min(2, most / 3)
+    lowest, inner, zero, one = counts[[at + 1 - depth, at + 2 - depth, at + 1, at + 2]]
+    cut_off = lowest * min(1, lowest / inner) >= 5 or (depth == 1 and zero >= one)
+    floor = cut_off and zero >= max(20, one / 2) and depth <= min(2, most / 3)
     bounded = depth == 1 and most <= 10 and counts[-1] >= max(5, 0.03 * counts.sum())
     return bool(piled or floor or bounded)
