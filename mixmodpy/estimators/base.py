@@ -15,7 +15,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils import Tags
 
-from mixmodpy.criteria.information import penalised_criteria
+from mixmodpy.criteria.information import criteria_on
 from mixmodpy.engine.automatic import Problem
 from mixmodpy.engine.fitting import Fit
 from mixmodpy.engine.posterior import Posterior, posterior
@@ -36,8 +36,9 @@ from mixmodpy.saving.records import Record
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.covariates import found_in, split_off, with_covariates
 from mixmodpy.tables.design import Design
-from mixmodpy.tables.encoding import new_table, training_table
+from mixmodpy.tables.encoding import as_frame, estimator_table, new_table
 from mixmodpy.tables.filling import filled
+from mixmodpy.tables.frames import is_frame
 from mixmodpy.tables.groups import with_groups
 from mixmodpy.tables.partitioned import PartitionedTable, is_partitioned
 from mixmodpy.tables.schema import ColumnTypes, listing, names
@@ -45,6 +46,8 @@ from mixmodpy.tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+NUMERIC_LAWS = {"covariance": "VVV", "continuous": "gaussian", "subspace": None, "noise": False}
 
 
 class MixtureEstimator(BaseEstimator, ABC):
@@ -72,7 +75,21 @@ class MixtureEstimator(BaseEstimator, ABC):
 
     def _encode(self, X: Any, y: Any = None, sample_weight: Any = None) -> Table:
         """The training table. Candidates of a search share it if their ``_encoding`` is equal."""
-        return training_table(X, self.column_types, sample_weight)
+        return estimator_table(X, self._column_types(X), sample_weight)
+
+    @property
+    def _names_numeric_law(self) -> bool:
+        """Whether an argument asks for something that only continuous columns have."""
+        return any(getattr(self, name, usual) != usual for name, usual in NUMERIC_LAWS.items())
+
+    def _column_types(self, X: Any) -> ColumnTypes:
+        """An array's numbers are measurements, however few, if a law for those was named."""
+        if self.column_types != "auto" or not self._names_numeric_law:
+            return self.column_types
+        if is_frame(X) or is_partitioned(X):
+            return "auto"
+        numeric = as_frame(X).infer_objects().select_dtypes("number")
+        return dict.fromkeys(numeric, "continuous")
 
     def _training_table(self, X: Any, y: Any, sample_weight: Any, **options: Any) -> Table:
         """The table for the arguments of ``fit``."""
@@ -106,7 +123,7 @@ class MixtureEstimator(BaseEstimator, ABC):
     ) -> Self:
         """Record a fit. ``criteria`` and ``notes`` add to those that every fit has."""
         n = table.total_weight
-        common = penalised_criteria(fit.loglik, fit.model.n_parameters, n, fit.entropy)
+        common = criteria_on(table, fit.loglik, fit.model.n_parameters, fit.entropy)
         all_notes = (*describe.table_notes(table), *notes, *describe.law_notes(fit.model, table))
         self.__dict__.pop("labels_", None)
         self._record_ = Record(fit, n, common | (criteria or {}), all_notes, details)
@@ -117,6 +134,8 @@ class MixtureEstimator(BaseEstimator, ABC):
 
     def _criterion(self, name: str) -> float:
         """The value by which a search ranks this fit. Lower is better."""
+        if name == "mplus_bic" and name not in self._criteria:  # which only a survey sets apart
+            name = "bic"
         if name not in self._criteria:
             raise ValueError(f"The criterion {name!r} is not defined for {type(self).__name__}.")
         return float(self._criteria[name])
@@ -440,7 +459,7 @@ class MixtureEstimator(BaseEstimator, ABC):
 
 def _terms_with(model: Model, attribute: str, problem: str) -> list[Any]:
     """The terms that have a parameter of this name."""
-    if not (terms := [term for term in model.families if hasattr(term, attribute)]):
+    if not (terms := [t for t in model.blanked.families if hasattr(t, attribute)]):
         raise AttributeError(problem)
     return terms
 

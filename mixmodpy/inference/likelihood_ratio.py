@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
+from mixmodpy.engine.fitting import Fit, FitError
+from mixmodpy.engine.strategy import Stage
 from mixmodpy.families.model import Model
 from mixmodpy.inference import resampling
 from mixmodpy.inference.findings import Ratio
-from mixmodpy.inference.resampling import Plan, Refit, next_seed
+from mixmodpy.inference.resampling import Plan, Refit, Restart, next_seed
 from mixmodpy.tables.table import Table
 
 TIE = 1e-4  # ratios this close differ only by where EM stopped
+# The sequential test ends once so many simulated ratios reach the observed one, or after so many
+# tables. With fewer of the first than that, p is at most 2 / 40.
+ENOUGH, MOST_TABLES = 2, 39
+MOST_ROWS = 10_000  # of its tables, beyond which the ratio's law hardly depends on their number
 
 
 def bootstrap_ratio(
@@ -26,7 +33,7 @@ def bootstrap_ratio(
     if table.sampling is not None:
         raise ValueError(
             "The bootstrap likelihood-ratio test simulates independent rows, and so is not valid "
-            "under a survey's design. Use method='vlmr', or compare the criteria."
+            "under a survey's design. Compare the criteria, which allow for it."
         )
     like = resampling.unit_rows(table)
     larger = fit_larger(table, plan.seed)
@@ -41,6 +48,43 @@ def bootstrap_ratio(
         float(resampling.p_values(statistic, replicates, TIE)),
         replicates,
     )
+
+
+def sequential_ratio(
+    fewer: Fit, more: Fit, table: Table, searches: tuple[Refit, Refit], plan: Plan
+) -> Ratio:
+    """The same test with only as many tables as its verdict at 5% needs (Besag and Clifford, 1991).
+
+    ``fewer`` and ``more`` are the fits to the table. ``searches`` fit the larger model to a
+    simulated table, in haste and in full. The smaller one starts from the parameters that made it.
+    """
+    statistic = _ratio(fewer.loglik, more.loglik)
+    counts = fewer.model.n_parameters, more.model.n_parameters
+    like, (hasty, thorough) = resampling.unit_rows(table, MOST_ROWS), searches
+    restart = Restart(fewer.model, (Stage(max_iter=5000, tol=1e-7, accelerate=True),))
+    margin = counts[1] - counts[0] + 15  # which a full search hardly ever adds to a hasty one
+
+    def replicate(rng: np.random.Generator) -> float:
+        rows, seed = resampling.simulate(fewer.model, like, rng), next_seed(rng)
+        smaller = restart(rows, seed).loglik
+        # Only whether a ratio reaches the observed one matters, and often a glance tells that.
+        with suppress(FitError):
+            if statistic > 2 * margin:
+                ratio = _ratio(smaller, hasty(rows, seed).loglik)
+                if statistic > 1.5 * ratio + margin:
+                    return ratio
+        return _ratio(smaller, thorough(rows, seed).loglik)
+
+    def n_reaching(ratios: list[float]) -> int:
+        return sum(ratio >= statistic - TIE for ratio in ratios)
+
+    plan = plan._replace(n_replicates=MOST_TABLES)
+    ratios = resampling.run_replicates(replicate, plan, lambda found: n_reaching(found) == ENOUGH)
+    reaching = n_reaching(ratios)
+    p_value = ENOUGH / len(ratios) if reaching == ENOUGH else (1 + reaching) / (1 + len(ratios))
+    n_classes = int((~fewer.model.noise).sum())
+    logliks = fewer.loglik, more.loglik
+    return Ratio(n_classes, logliks, counts, statistic, p_value, np.array(ratios))
 
 
 def _replicate(

@@ -2,6 +2,7 @@
 
 import tracemalloc
 from dataclasses import replace
+from functools import partial
 
 import law_twins
 import numpy as np
@@ -151,7 +152,7 @@ def test_the_review_splits_until_the_criterion_stops_falling():
     x, z = blobs(300, 4)
     one = Mixture(1).fit(x)
     review = Review(one._model, one._table)
-    chosen = review.choose(review.settle(one._model), DynamicMixture()._value)
+    chosen = review.choose(review.settle(one._model), partial(DynamicMixture()._value, None))
     assert adjusted_rand_score(z, one._table.per_row(posterior(chosen.model, one._table)[0])) == 1
 
 
@@ -205,7 +206,7 @@ def test_the_cap_is_reported(law, max_iter):
 def test_it_ends_on_hopeless_tables(law):
     rng, model = np.random.default_rng(0), DynamicMixture(continuous=law, random_state=0)
     assert model.fit([[0.0], [1.5]]).n_components_ == 1
-    tied = model.fit(rng.integers(4, size=(300, 2)).astype(float))
+    tied = model.fit(rng.integers(4, size=(300, 2)) / 2)
     classes = tied._model.families[0].gaussian() if law == "sal" else tied._model.families[0]
     assert np.linalg.eigvalsh(classes.matrices()).min() > 1e-3  # no class collapsed
     x = rng.normal(size=(60, 2))
