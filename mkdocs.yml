@@ -76,7 +76,7 @@ plugins:
       handlers:
         python:
           options:
-            extensions: [docs/hooks/bound_methods.py, docs/hooks/true_defaults.py]
+            extensions: [docs/hooks/true_defaults.py]
             docstring_style: numpy
             docstring_section_style: list
             inherited_members: true

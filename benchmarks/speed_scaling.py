@@ -25,7 +25,7 @@ def measure(workload: str, n: int, k: int) -> tuple[float, float]:
     """Seconds per iteration, and how far the iterations raise the process's peak memory."""
     frame = getattr(workloads, workload)(n)[0]
     start = Mixture(k, init="random", n_init=1, max_iter=1, tol=0, random_state=0).fit(frame)
-    model, table = start._model, start._table
+    model, table = start.fitted.model, start.fitted.table
     assert table is not None
     strategy = Strategy(model, (Stage(max_iter=ITERATIONS, tol=0),))
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak of making the table

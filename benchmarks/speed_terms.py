@@ -34,7 +34,7 @@ def iterations(rows: pd.DataFrame, k: int, **settings: Any) -> Callable[[], obje
     """Plain iterations on one thread, from a random start."""
     start = Mixture(k, init="random", n_init=1, max_iter=0, tol=0, random_state=0, **settings)
     start.fit(rows)
-    model, table = start._model, start._table
+    model, table = start.fitted.model, start.fitted.table
     assert table is not None
     strategy = Strategy(model, (Stage(max_iter=N_ITERATIONS, tol=0),))
     return lambda: fit_model(model, table, strategy, n_jobs=1)

@@ -13,7 +13,8 @@ from clustericat.estimator import PATIENCE_PER_COLUMN, ConditionalCorrelation
 from clustericat.partition import ward_groups
 from clustericat.results import ClustCat, ResultsCat
 from mixmodpy.engine.tasks import run_tasks
-from mixmodpy.estimators import validation
+from mixmodpy.estimators.base import fitted_to
+from mixmodpy.frames import validation
 from mixmodpy.frames.encoding import as_frame, training_table
 from mixmodpy.notes import listing
 from mixmodpy.results.summary import Summary
@@ -134,7 +135,7 @@ def clustercat(
             n_classes, column_types="categorical", anneal=False, **settings
         )
         try:
-            return ResultsCat(n_classes, estimator.core.fit_table(table))
+            return ResultsCat(n_classes, fitted_to(estimator, table))
         except FitError as error:
             return ResultsCat(n_classes, None, str(error))
 

@@ -14,10 +14,11 @@ from clustericat.plots import block_chart
 from clustericat.search import Search, fit_blocks, fit_one_class
 from clustericat.structures import read_structure
 from mixmodpy.engine.tasks import Progress
-from mixmodpy.estimators import validation
-from mixmodpy.estimators.categorical import CategoricalClusterer, checked_classes
-from mixmodpy.estimators.clusterer import Clusterer
+from mixmodpy.estimators.categorical import CategoricalClusterer, CategoricalFitter, column_names
+from mixmodpy.fitted.fitted import Fitted
+from mixmodpy.frames import validation
 from mixmodpy.model.model import Model
+from mixmodpy.plots.view import View
 from mixmodpy.search.fitting import Fit
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.schema import ColumnTypes
@@ -29,6 +30,67 @@ if TYPE_CHECKING:
 PATIENCE_PER_COLUMN = 20  # Table 1 of the paper
 LEAST_PATIENCE = 300  # with few columns a chain is cheap, and the paper's is too short
 PATIENCE_PER_TRIAL = 20  # iterations, over all chains, for each move of the annealing
+
+
+class CorrelationFitter(CategoricalFitter):
+    title = "Conditionally correlated model"
+
+    def fit(self, table: Table) -> Fitted:
+        search = self._search(table)
+        seed = validation.draw_seed(self.settings.random_state)
+        fit, starts = fit_blocks(
+            search, table.effective, seed, self.settings.n_jobs, self.settings.progress
+        )
+        return self.keep_clusters(fit.on(table), table, starts=starts)
+
+    def estimate(self, table: Table) -> Fit:
+        seed = validation.draw_seed(self.settings.random_state)
+        return fit_blocks(self._search(table), table, seed, self.settings.n_jobs)[0]
+
+    def _search(self, table: Table) -> Search:
+        n_classes = self.checked_classes(table)
+        if self.settings.blocks is not None and self.settings.init_blocks is not None:
+            raise ValueError("Give blocks to keep or init_blocks to search from, not both.")
+        patience = max(LEAST_PATIENCE, PATIENCE_PER_COLUMN * len(table.codes))
+        if self.settings.patience is not None:
+            patience = validation.whole("patience", self.settings.patience)
+        name = "init_blocks" if self.settings.blocks is None else "blocks"
+        given = getattr(self.settings, name)
+        n_chains = validation.whole("n_init", self.settings.n_init)
+        patience = patience if self.settings.blocks is None else 0
+        # Few columns have few structures, however long the chains wait.
+        effort = n_chains * min(patience, PATIENCE_PER_COLUMN * len(table.codes))
+        return Search(
+            n_classes,
+            None if given is None else read_structure(name, given, table.schema, n_classes),
+            n_chains,
+            patience,
+            validation.whole("max_iter", self.settings.max_iter),
+            validation.non_negative("tol", self.settings.tol),
+            effort // PATIENCE_PER_TRIAL if validation.flag("anneal", self.settings.anneal) else 0,
+        )
+
+    def one_class(self, model: Model, table: Table) -> float:
+        """NEC's L_1: with blocks that are searched anew, or else with the largest class's."""
+        search = self._search(table)
+        if self.settings.blocks is not None:
+            own = model.family(CorrelatedBlocks).blocks(table.schema, 0)
+            search = replace(search, structure=[[block.columns.tolist() for block in own]])
+        return fit_one_class(search, table, self.settings.n_jobs).loglik
+
+    def with_components(self, fitted: Fitted, n_components: int) -> Self:
+        """Where each class was given its own blocks, a further class has none."""
+        schema, changes = fitted.model.schema, {}
+        for name in ("blocks", "init_blocks"):
+            if (given := getattr(self.settings, name)) is not None:
+                own = read_structure(name, given, schema, fitted.n_components)
+                further = own[0] if all(groups == own[0] for groups in own) else []
+                structure = [*own, further][:n_components]
+                changes[name] = [[column_names(schema, g) for g in groups] for groups in structure]
+        return self.changed(n_components=n_components, **changes)
+
+    def figure_of_blocks(self, fitted: Fitted) -> Figure:
+        return block_chart(View.of(fitted))
 
 
 class ConditionalCorrelation(CategoricalClusterer):
@@ -87,7 +149,7 @@ class ConditionalCorrelation(CategoricalClusterer):
     categorical data.
     """
 
-    _title = "Conditionally correlated model"
+    _fitter = CorrelationFitter
 
     def __init__(
         self,
@@ -120,74 +182,19 @@ class ConditionalCorrelation(CategoricalClusterer):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    def _fit_table(self, table: Table) -> Self:
-        search = self._search(table)
-        seed = validation.draw_seed(self.random_state)
-        fit, starts = fit_blocks(search, table.effective, seed, self.n_jobs, self.progress)
-        return self.core.keep_clusters(fit.on(table), table, starts=starts)
-
-    def _estimate(self, table: Table) -> Fit:
-        seed = validation.draw_seed(self.random_state)
-        return fit_blocks(self._search(table), table, seed, self.n_jobs)[0]
-
-    def _with_components(self, n_components: int) -> Clusterer:
-        """Where each class was given its own blocks, a further class has none."""
-        twin, schema = super()._with_components(n_components), self.core.model.schema
-        for name in ("blocks", "init_blocks"):
-            if (given := getattr(self, name)) is not None:
-                own = read_structure(name, given, schema, self.n_components_)
-                further = own[0] if all(groups == own[0] for groups in own) else []
-                structure = [*own, further][:n_components]
-                setattr(
-                    twin,
-                    name,
-                    [[self.core.column_names(g) for g in groups] for groups in structure],
-                )
-        return twin
-
-    def _search(self, table: Table) -> Search:
-        n_classes = checked_classes(self, table)
-        if self.blocks is not None and self.init_blocks is not None:
-            raise ValueError("Give blocks to keep or init_blocks to search from, not both.")
-        patience = max(LEAST_PATIENCE, PATIENCE_PER_COLUMN * len(table.codes))
-        if self.patience is not None:
-            patience = validation.whole("patience", self.patience)
-        name = "init_blocks" if self.blocks is None else "blocks"
-        given = getattr(self, name)
-        n_chains = validation.whole("n_init", self.n_init)
-        patience = patience if self.blocks is None else 0
-        # Few columns have few structures, however long the chains wait.
-        effort = n_chains * min(patience, PATIENCE_PER_COLUMN * len(table.codes))
-        return Search(
-            n_classes,
-            None if given is None else read_structure(name, given, table.schema, n_classes),
-            n_chains,
-            patience,
-            validation.whole("max_iter", self.max_iter),
-            validation.non_negative("tol", self.tol),
-            effort // PATIENCE_PER_TRIAL if validation.flag("anneal", self.anneal) else 0,
-        )
-
-    def _one_class(self, model: Model, table: Table) -> float:
-        """NEC's L_1: with blocks that are searched anew, or else with the largest class's."""
-        search = self._search(table)
-        if self.blocks is not None:
-            own = model.family(CorrelatedBlocks).blocks(table.schema, 0)
-            search = replace(search, structure=[[block.columns.tolist() for block in own]])
-        return fit_one_class(search, table, self.n_jobs).loglik
-
     @property
     def _law(self) -> CorrelatedBlocks:
-        return self.core.model.family(CorrelatedBlocks)
+        return self._model.family(CorrelatedBlocks)
 
     def _partitions(self) -> list[list[tuple[list[int], float]]]:
-        return [self._law.partition(self.core.model.schema, k) for k in range(self.n_components_)]
+        return [self._law.partition(self._model.schema, k) for k in range(self.n_components_)]
 
     @property
     def blocks_(self) -> list[list[list[Hashable]]]:
         """For each class its blocks by falling rho. Independent columns share the last."""
         return [
-            [self.core.column_names(columns) for columns, _ in own] for own in self._partitions()
+            [column_names(self._model.schema, columns) for columns, _ in own]
+            for own in self._partitions()
         ]
 
     @property
@@ -198,18 +205,21 @@ class ConditionalCorrelation(CategoricalClusterer):
     @property
     def dependent_blocks_(self) -> list[list[list[Hashable]]]:
         """``blocks_`` without the independent columns, as ``blocks`` and ``init_blocks`` take."""
-        blocks = self._law.all_blocks(self.core.model.schema)
-        return [[self.core.column_names(block.columns) for block in own] for own in blocks]
+        blocks = self._law.all_blocks(self._model.schema)
+        return [
+            [column_names(self._model.schema, block.columns) for block in own] for own in blocks
+        ]
 
     @property
     def tau_(self) -> list[list[pd.Series]]:
         """For each of ``dependent_blocks_``, tau in falling order, indexed by the crossings."""
-        schema = self.core.model.schema
+        schema = self._model.schema
         return [
             [
                 pd.Series(block.tau, name="tau").set_axis(
                     pd.MultiIndex.from_tuples(
-                        block.named_crossings(schema), names=self.core.column_names(block.columns)
+                        block.named_crossings(schema),
+                        names=column_names(self._model.schema, block.columns),
                     )
                 )
                 for block in own
@@ -220,7 +230,7 @@ class ConditionalCorrelation(CategoricalClusterer):
     @property
     def alpha_(self) -> dict[Hashable, pd.DataFrame]:
         """Like ``probabilities_``, which are margins, but under independence alone."""
-        schema, alpha = self.core.model.schema, self._law.alpha
+        schema, alpha = self._model.schema, self._law.alpha
         return {
             name: pd.DataFrame(alpha[:, levels_of(schema, j)].copy(), margin.index, margin.columns)
             for j, (name, margin) in enumerate(self.probabilities_.items())
@@ -228,4 +238,4 @@ class ConditionalCorrelation(CategoricalClusterer):
 
     def plot_blocks(self) -> Figure:
         """Each class's blocks, with their rho, and their crossings with their tau."""
-        return block_chart(self.core.view())
+        return self.fitter.figure_of_blocks(self.fitted)

@@ -12,12 +12,12 @@ import pandas as pd
 from clustericat.estimator import ConditionalCorrelation
 from clustericat.family import Block, CorrelatedBlocks, leader_first, levels_of
 from clustericat.plots import block_chart
+from mixmodpy.fitted.fitted import class_index
 from mixmodpy.frames.positional import positional
 from mixmodpy.model.latent.proportions import Proportions
 from mixmodpy.model.model import Model
 from mixmodpy.plots.profiles import profiles
 from mixmodpy.plots.view import View
-from mixmodpy.results import describe
 from mixmodpy.results.summary import Summary, show
 from mixmodpy.rmixmod.arguments import pick_columns
 from mixmodpy.rmixmod.calling import partial_names
@@ -84,15 +84,18 @@ class ResultsCat(Summarised):
         self.probapost: Any = None
         self.partition: Any = None
         if estimator is not None:
-            self.likelihood, self.bic = estimator.loglik_, -estimator.core.criterion("bic") / 2
+            self.likelihood, self.bic = (
+                estimator.loglik_,
+                -estimator.fitter.criterion(estimator.fitted, "bic") / 2,
+            )
             self.sigma, self.parameters = _sigma(estimator), _parameters(estimator)
-        if estimator is not None and (table := estimator.core.table) is not None:
-            rows = estimator.core.posterior(table, probabilities=True)
+        if estimator is not None and (table := estimator.fitted.table) is not None:
+            rows = estimator.fitted.posterior(table, probabilities=True)
             self.probapost = positional(table.per_row(rows.probabilities, self._classes()))
             self.partition = table.per_row(rows.classes + 1)
 
     def _classes(self) -> pd.Index:
-        return describe.class_index(range(1, self.nbcluster + 1))
+        return class_index(range(1, self.nbcluster + 1))
 
     @property
     def _current(self) -> Any:
@@ -100,19 +103,19 @@ class ResultsCat(Summarised):
         fitted, slots = self.estimator, self.parameters
         if unchanged((self.sigma, slots), (_sigma(fitted), _parameters(fitted))):
             return fitted
-        return with_model(fitted, model_at(fitted.core.model.schema, self.sigma, *astuple(slots)))
+        return with_model(fitted, model_at(fitted.fitted.model.schema, self.sigma, *astuple(slots)))
 
     def _view(self) -> View:
         if self.error:
             raise FitError(self.error)
-        return self._current.core.view(class_labels=list(self._classes()))
+        return View.of(self._current.fitted.labelled(self._classes()))
 
     def summary(self) -> Summary:
         """The criteria, the proportions and each class's blocks."""
-        title = ConditionalCorrelation().core.title
+        title = ConditionalCorrelation().fitter.title
         if self.error:
             return Summary(title, {"Classes": self.nbcluster}, notes=[self.error])
-        full = self._current.core.summary(self._classes())
+        full = self._current.fitter.summary(self._current.fitted.labelled(self._classes()))
         facts = {
             "Classes": self.nbcluster,
             "BIC (higher is better)": self.bic,
@@ -203,7 +206,7 @@ def summary_dependencies(res: ClustCat | ResultsCat) -> None:
 
 
 def _sigma(estimator: ConditionalCorrelation) -> Integers:
-    columns = names(estimator.core.model.schema.columns)
+    columns = names(estimator.fitted.model.schema.columns)
     numbers = [
         {name: b for b, block in enumerate(own, start=1) for name in block}
         for own in estimator.blocks_
@@ -212,7 +215,7 @@ def _sigma(estimator: ConditionalCorrelation) -> Integers:
 
 
 def _parameters(estimator: ConditionalCorrelation) -> ParametersCat:
-    schema, law = estimator.core.model.schema, estimator._law
+    schema, law = estimator.fitted.model.schema, estimator.fitted.model.family(CorrelatedBlocks)
     padded = np.zeros(law.maps.shape)
     padded[:, np.arange(schema.n_levels.max()) < schema.n_levels[:, None]] = law.alpha
     tau, delta, alpha = [], [], []

@@ -1,11 +1,11 @@
-"""Runs the chains on threads, anneals their models, and brings the best to convergence."""
+"""The steps of the search for correlated blocks: chains, annealing, and a last run of GEM."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import count, cycle
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,12 +16,13 @@ from clustericat.family import CorrelatedBlocks
 from clustericat.ordering import restore
 from clustericat.partition import ward_groups
 from mixmodpy.blocks.ordering import Ordering
+from mixmodpy.blocks.pipeline import BlockSearch
 from mixmodpy.engine.posterior import open_sweeper
-from mixmodpy.engine.tasks import Progress, run_task, run_tasks
-from mixmodpy.model._kernel import Status
+from mixmodpy.engine.tasks import Progress, run_tasks
+from mixmodpy.model._kernel import Product, Status
 from mixmodpy.model.latent.proportions import Proportions
 from mixmodpy.model.model import Model
-from mixmodpy.search.fitting import Fit, FitError
+from mixmodpy.search.fitting import Fit
 from mixmodpy.search.starts import random_thetas
 from mixmodpy.tables.arrays import Codes, Floats
 from mixmodpy.tables.table import Table
@@ -32,7 +33,6 @@ STARTS = 3  # random starts, of which a chain takes the best
 WIDE = 30  # columns, above which a full pull towards a row would leave its class no other row
 # A restless chain costs three plain ones. The first few are restless, and then one in so many.
 FIRST_RESTLESS, ONE_RESTLESS_IN = 8, 5
-SAME_OPTIMUM = 0.1  # in log-likelihood: a smaller difference is taken for the same model
 
 
 @dataclass(frozen=True)
@@ -60,49 +60,69 @@ class Search:
     n_trials: int = 0
 
 
-class _End(NamedTuple):
-    """Where a chain ended. ``state`` has the fields of the compiled State."""
-
-    state: dict[str, Any]
-    theta: Floats
-    leaders: Codes
-    maps: Codes
-
-
 def fit_blocks(
     search: Search, table: Table, seed: int, n_jobs: int | None = None, progress: Progress = False
 ) -> tuple[Fit, tuple[int, int]]:
     """The best fit by the BIC (16), and how many of how many starts reached it."""
     ordering = Ordering(table)
     starts = [_pooled(s, search.n_classes, ordering) for s in _structures(search, table, n_jobs)]
-    runner = _Runner(search, starts[0], ordering.table)
     streams = np.random.SeedSequence([seed, search.n_classes])
     last, *seeds = streams.generate_state(1 + search.n_chains, np.uint64).tolist()
     restless = (i < FIRST_RESTLESS or i % ONE_RESTLESS_IN == 0 for i in count())
-    chains = run_tasks(runner.chain, zip(cycle(starts), seeds, restless), n_jobs, progress, "chain")
-    ends = [end for end in chains if _usable(end)]
-    scores = np.array([end.state["bic"] for end in ends])
-    best = run_task(lambda: runner.finish(ends[scores.argmax()], last), n_jobs) if ends else None
-    if best is None or not _usable(best):
-        raise FitError(
-            f"Every chain lost a class with {search.n_classes} classes. Fewer classes, or more "
-            "chains, may help."
-        )
-    reached = int((scores > scores.max() - SAME_OPTIMUM).sum()), search.n_chains
-    if search.n_trials and len(table.codes) > 1:
-        ranked = [runner.model_of(ends[i]) for i in np.argsort(-scores, kind="stable")]
-        other = run_task(lambda: runner.anneal(ranked, last), n_jobs)
-        if other and other[0].state["bic"] > best.state["bic"] + SAME_OPTIMUM:
-            best, reached = other
-    model = runner.model_of(best)
-    law = model.family(CorrelatedBlocks).with_largest_rho(model.schema)
-    fit = Fit(
-        Model(table.schema, model.latent, (restore(ordering, law),)),
-        **{name: best.state[name] for name in ("loglik", "entropy", "n_iter", "converged")},
-        start_logliks=tuple(end.state["loglik"] for end in ends),
-        n_degenerate=search.n_chains - len(ends),
-    )
-    return fit, reached
+    jobs = list(zip(cycle(starts), seeds, restless))
+    found = _Steps(ordering, last, n_jobs, progress, search=search, jobs=jobs).run()
+    return found.fit, found.starts
+
+
+@dataclass(kw_only=True)
+class _Steps(BlockSearch):
+    """``jobs`` has each chain's pooled model, its seed, and whether it is restless."""
+
+    search: Search
+    jobs: list[tuple[Model, int, bool]]
+
+    ends_on_maxima = False
+
+    def chains(self) -> list[Fit | None]:
+        return run_tasks(self._chain, self.jobs, self.n_jobs, self.progress, "chain")
+
+    def _chain(self, job: tuple[Model, int, bool]) -> Fit | None:
+        pooled, seed, restless = job
+        kernel = pooled.kernel(self.rows)  # a chain changes its kernel's structure
+        n_starts = STARTS if self.search.n_classes > 1 else 1
+        centre = pooled.pack(kernel)
+        thetas = random_thetas(kernel, centre, self.rows, n_starts, seed)
+        if (n_columns := len(self.rows.codes)) > WIDE:
+            thetas = centre + WIDE / n_columns * (thetas - centre)
+        with open_sweeper(kernel, self.rows) as sweeper:
+            chain = Chain(Gem(sweeper, pooled.step_scales(kernel, self.rows), seed), restless)
+            return _as_fit(pooled, kernel, *chain.run(thetas, self.search.patience))
+
+    def annealed(self, models: list[Model]) -> tuple[Model, tuple[int, int]] | None:
+        if not self.search.n_trials or len(self.rows.codes) == 1:
+            return None
+        return annealed(models, self.rows, self.search.n_trials, np.random.SeedSequence(self.seed))
+
+    def finished(self, model: Model) -> Fit | None:
+        with open_sweeper(kernel := model.kernel(self.rows), self.rows) as sweeper:
+            gem = Gem(sweeper, model.step_scales(kernel, self.rows), self.seed)
+            end = gem.finish(model.pack(kernel), self.search.max_iter, self.search.tol)
+        return _as_fit(model, kernel, *end)
+
+    def restored(self, model: Model) -> Model:
+        law = model.family(CorrelatedBlocks).with_largest_rho(model.schema)
+        return Model(self.ordering.schema, model.latent, (restore(self.ordering, law),))
+
+
+def _as_fit(
+    like: Model, kernel: Product, state: dict[str, Any], theta: Floats, leaders: Codes, maps: Codes
+) -> Fit | None:
+    """``state`` has the fields of the compiled State."""
+    if state["status"] != Status.OK:
+        return None
+    model = like.unpack(kernel, theta)
+    model = model.with_terms([replace(model.family(CorrelatedBlocks), leaders=leaders, maps=maps)])
+    return Fit(model, *(state[name] for name in ("loglik", "entropy", "n_iter", "converged")))
 
 
 def fit_one_class(search: Search, table: Table, n_jobs: int | None = None) -> Fit:
@@ -125,51 +145,6 @@ def _structures(search: Search, table: Table, n_jobs: int | None) -> list[Struct
     law = fit_one_class(search, table, n_jobs).model.family(CorrelatedBlocks)
     groups = [block.columns.tolist() for block in law.blocks(table.schema, 0)]
     return [search.structure, [groups] + [[]] * (search.n_classes - 1)]
-
-
-class _Runner:
-    """What the chains of one fit share."""
-
-    def __init__(self, search: Search, pooled: Model, rows: Table) -> None:
-        self.search, self.pooled, self.rows = search, pooled, rows
-        self.kernel = pooled.kernel(rows)
-        self.scales = pooled.step_scales(self.kernel, rows)
-
-    def chain(self, job: tuple[Model, int, bool]) -> _End:
-        pooled, seed, restless = job
-        kernel = pooled.kernel(self.rows)  # a chain changes its kernel's structure
-        n_starts = STARTS if self.search.n_classes > 1 else 1
-        centre = pooled.pack(kernel)
-        thetas = random_thetas(kernel, centre, self.rows, n_starts, seed)
-        if (n_columns := len(self.rows.codes)) > WIDE:
-            thetas = centre + WIDE / n_columns * (thetas - centre)
-        with open_sweeper(kernel, self.rows) as sweeper:
-            chain = Chain(Gem(sweeper, self.scales, seed), restless)
-            return _End(*chain.run(thetas, self.search.patience))
-
-    def finish(self, end: _End, seed: int) -> _End:
-        with open_sweeper(self.model_of(end).kernel(self.rows), self.rows) as sweeper:
-            gem = Gem(sweeper, self.scales, seed)
-            return _End(*gem.finish(end.theta, self.search.max_iter, self.search.tol))
-
-    def anneal(self, models: list[Model], seed: int) -> tuple[_End, tuple[int, int]] | None:
-        """Where annealing leads from the chains' models, and its count of starts."""
-        found = annealed(models, self.rows, self.search.n_trials, np.random.SeedSequence(seed))
-        if found is None:
-            return None
-        model, starts = found
-        law = model.family(CorrelatedBlocks)
-        start = _End({}, model.pack(model.kernel(self.rows)), law.leaders, law.maps)
-        return (end, starts) if _usable(end := self.finish(start, seed)) else None
-
-    def model_of(self, end: _End) -> Model:
-        model = self.pooled.unpack(self.kernel, end.theta)
-        law = replace(model.family(CorrelatedBlocks), leaders=end.leaders, maps=end.maps)
-        return replace(model, terms=(law,))
-
-
-def _usable(end: _End) -> bool:
-    return end.state["status"] == Status.OK
 
 
 def _pooled(structure: Structure | None, n_classes: int, ordering: Ordering) -> Model:

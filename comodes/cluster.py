@@ -8,7 +8,8 @@ from typing import Any
 from comodes.estimator import ConditionalModes
 from comodes.results import CoModesResults
 from mixmodpy.engine.tasks import run_tasks, thread_count
-from mixmodpy.estimators import validation
+from mixmodpy.estimators.base import fitted_to
+from mixmodpy.frames import validation
 from mixmodpy.frames.encoding import as_frame, training_table
 from mixmodpy.rmixmod.arguments import as_data, class_counts, given_seed, r_whole
 from mixmodpy.rmixmod.calling import partial_names, warn_if_capped
@@ -90,7 +91,7 @@ def CoModescluster(
     def fit(n_classes: int) -> CoModesResults | FitError:
         estimator = ConditionalModes(n_classes, smoothing=1, column_types="categorical", **settings)
         try:
-            return CoModesResults(estimator.core.fit_table(table))
+            return CoModesResults(fitted_to(estimator, table))
         except FitError as error:
             return error
 

@@ -2,38 +2,102 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
+from comodes.agreement import agreeing, chains_of, sharing_table, with_search
 from comodes.family import Modes, groups_of
 from comodes.identification import is_identifiable
 from comodes.plots import mode_chart, sharing_map
 from comodes.sampling import Schedule
-from comodes.search import SAME_BIC, Chains, Search, fit_modes, numbered_by_appearance
+from comodes.search import Search, fit_modes
 from comodes.structures import read_structure
 from mixmodpy.engine.stages import Stage
 from mixmodpy.engine.tasks import Progress
-from mixmodpy.estimators import validation
-from mixmodpy.estimators.categorical import CategoricalClusterer, checked_classes
-from mixmodpy.estimators.clusterer import Clusterer
+from mixmodpy.estimators.categorical import (
+    CategoricalClusterer,
+    CategoricalFitter,
+    column_names,
+)
+from mixmodpy.fitted.fitted import Fitted
+from mixmodpy.frames import validation
 from mixmodpy.model.model import Model
+from mixmodpy.plots.view import View
 from mixmodpy.results.summary import Summary
 from mixmodpy.search.fitting import Fit
 from mixmodpy.tables.arrays import Floats, Integers
-from mixmodpy.tables.schema import ColumnTypes, names
+from mixmodpy.tables.schema import ColumnTypes
 from mixmodpy.tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_PAIRS = 15  # in a summary
 ONE_CLASS = Schedule(burn_in=20, n_draws=100, min_blocks=1)  # only the mode numbers are drawn
 ITERATIONS_PER_TRIAL = 100  # of the chains, for each move of the annealing
+
+
+class ModesFitter(CategoricalFitter):
+    title = "Conditional modes model"
+
+    def fit(self, table: Table) -> Fitted:
+        search, seed = self._search(table), validation.draw_seed(self.settings.random_state)
+        fit, chains, starts = fit_modes(
+            search, table.effective, seed, self.settings.n_jobs, self.settings.progress
+        )
+        fit = fit.on(table)
+        if chains is None:
+            return self.keep_clusters(fit, table)
+        return self.keep_clusters(fit, table, starts=starts, chains=chains._asdict())
+
+    def estimate(self, table: Table) -> Fit:
+        seed = validation.draw_seed(self.settings.random_state)
+        return fit_modes(self._search(table), table, seed, self.settings.n_jobs)[0]
+
+    def _search(self, table: Table) -> Search:
+        n_classes, whole = self.checked_classes(table), validation.whole
+        min_blocks = min(whole("min_blocks", self.settings.min_blocks), len(table.codes))
+        schedule = Schedule(
+            whole("burn_in", self.settings.burn_in, least=0),
+            whole("n_draws", self.settings.n_draws),
+            min_blocks if n_classes > 1 else 1,
+        )
+        tol = validation.non_negative("tol", self.settings.tol)
+        n_chains = whole("n_init", self.settings.n_init)
+        n_trials = n_chains * (schedule.burn_in + schedule.n_draws) // ITERATIONS_PER_TRIAL
+        return Search(
+            n_classes,
+            *read_structure(self.settings.blocks, self.settings.n_modes, table, n_classes),
+            schedule,
+            n_chains,
+            whole("n_em_starts", self.settings.n_em_starts),
+            validation.non_negative("smoothing", self.settings.smoothing),
+            Stage(max_iter=whole("max_iter", self.settings.max_iter), tol=tol, accelerate=True),
+            n_trials if validation.flag("anneal", self.settings.anneal) else 0,
+        )
+
+    def one_class(self, model: Model, table: Table) -> float:
+        """NEC's L_1: with the same blocks, and the mode numbers that suit one class."""
+        groups = model.family(Modes).groups
+        search = replace(self._search(table), n_classes=1, groups=groups, n_modes=None)
+        search = replace(search, schedule=ONE_CLASS, n_chains=1, n_trials=0)
+        return fit_modes(search, table, 0, self.settings.n_jobs)[0].loglik
+
+    def with_components(self, fitted: Fitted, n_components: int) -> Self:
+        """Where each class was given its own mode numbers, a further class has the largest."""
+        if np.ndim(given := self.settings.n_modes) == 2:
+            given = np.vstack([given, np.max(given, axis=0)])[:n_components]
+        return self.changed(n_components=n_components, n_modes=given)
+
+    def summary(self, fitted: Fitted) -> Summary:
+        return with_search(super().summary(fitted), fitted)
+
+    def figure_of_blocks(self, fitted: Fitted) -> Figure:
+        return mode_chart(View.of(fitted))
 
 
 class ConditionalModes(CategoricalClusterer):
@@ -99,7 +163,7 @@ class ConditionalModes(CategoricalClusterer):
     modes to cluster categorical data.
     """
 
-    _title = "Conditional modes model"
+    _fitter = ModesFitter
 
     def __init__(
         self,
@@ -140,69 +204,14 @@ class ConditionalModes(CategoricalClusterer):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    def _fit_table(self, table: Table) -> Self:
-        search, seed = self._search(table), validation.draw_seed(self.random_state)
-        fit, chains, starts = fit_modes(search, table.effective, seed, self.n_jobs, self.progress)
-        fit = fit.on(table)
-        if chains is None:
-            return self.core.keep_clusters(fit, table)
-        return self.core.keep_clusters(fit, table, starts=starts, chains=chains._asdict())
-
-    def _estimate(self, table: Table) -> Fit:
-        seed = validation.draw_seed(self.random_state)
-        return fit_modes(self._search(table), table, seed, self.n_jobs)[0]
-
-    def _with_components(self, n_components: int) -> Clusterer:
-        """Where each class was given its own mode numbers, a further class has the largest."""
-        twin = super()._with_components(n_components)
-        if np.ndim(self.n_modes) == 2:
-            given = np.asarray(self.n_modes)
-            twin.set_params(n_modes=np.vstack([given, given.max(axis=0)])[:n_components])
-        return twin
-
-    def _search(self, table: Table) -> Search:
-        n_classes, whole = checked_classes(self, table), validation.whole
-        min_blocks = min(whole("min_blocks", self.min_blocks), len(table.codes))
-        schedule = Schedule(
-            whole("burn_in", self.burn_in, least=0),
-            whole("n_draws", self.n_draws),
-            min_blocks if n_classes > 1 else 1,
-        )
-        tol = validation.non_negative("tol", self.tol)
-        n_chains = whole("n_init", self.n_init)
-        n_trials = n_chains * (schedule.burn_in + schedule.n_draws) // ITERATIONS_PER_TRIAL
-        return Search(
-            n_classes,
-            *read_structure(self.blocks, self.n_modes, table, n_classes),
-            schedule,
-            n_chains,
-            whole("n_em_starts", self.n_em_starts),
-            validation.non_negative("smoothing", self.smoothing),
-            Stage(max_iter=whole("max_iter", self.max_iter), tol=tol, accelerate=True),
-            n_trials if validation.flag("anneal", self.anneal) else 0,
-        )
-
-    def _one_class(self, model: Model, table: Table) -> float:
-        """NEC's L_1: with the same blocks, and the mode numbers that suit one class."""
-        groups = model.family(Modes).groups
-        search = replace(self._search(table), n_classes=1, groups=groups, n_modes=None)
-        search = replace(search, schedule=ONE_CLASS, n_chains=1, n_trials=0)
-        return fit_modes(search, table, 0, self.n_jobs)[0].loglik
-
     @property
     def _law(self) -> Modes:
-        return self.core.model.family(Modes)
-
-    @property
-    def _chains(self) -> Chains:
-        if "chains" not in self.core.record.details:
-            raise AttributeError("No chain ran for this model: its whole structure was given.")
-        return Chains(**self.core.record.details["chains"])
+        return self._model.family(Modes)
 
     @property
     def blocks_(self) -> list[list[Hashable]]:
         """The columns of each block. Searched blocks stand in order of their first columns."""
-        return [self.core.column_names(columns) for columns in self._law.groups]
+        return [column_names(self._model.schema, columns) for columns in self._law.groups]
 
     @property
     def n_modes_(self) -> Integers:
@@ -212,7 +221,7 @@ class ConditionalModes(CategoricalClusterer):
     @property
     def kappa_(self) -> Floats:
         """The complexity, (K, n_blocks): the number of modes as a share of the most possible."""
-        return self._law.kappa(self.core.model.schema)
+        return self._law.kappa(self._model.schema)
 
     @property
     def rho_(self) -> Floats:
@@ -225,7 +234,7 @@ class ConditionalModes(CategoricalClusterer):
 
         A last row, whose levels are ".", has the probability of each other crossing.
         """
-        schema, classes = self.core.model.schema, range(self.n_components_)
+        schema, classes = self._model.schema, range(self.n_components_)
         return [[block.table(schema) for block in self._law.blocks(k)] for k in classes]
 
     @property
@@ -236,8 +245,7 @@ class ConditionalModes(CategoricalClusterer):
     @property
     def block_sharing_(self) -> pd.DataFrame:
         """For each pair of columns, the share of all chains' draws in which they shared a block."""
-        columns = pd.Index(names(self.core.model.schema.categorical), tupleize_cols=False)
-        return pd.DataFrame(self._chains.sharing, columns, columns, copy=True)
+        return sharing_table(self._fitted)
 
     @property
     def chains_(self) -> pd.DataFrame:
@@ -246,9 +254,11 @@ class ConditionalModes(CategoricalClusterer):
         A chain "agrees" if those blocks are ``blocks_``. After annealing, the model may be better
         than any chain's, and none may agree.
         """
-        chains = self._chains
-        agrees = (chains.partitions == numbered_by_appearance(self._law.partition)).all(axis=1)
-        blocks = [[self.core.column_names(g) for g in groups_of(one)] for one in chains.partitions]
+        chains, agrees = chains_of(self._fitted), agreeing(self._fitted)
+        blocks = [
+            [column_names(self._model.schema, g) for g in groups_of(one)]
+            for one in chains.partitions
+        ]
         found = {"blocks": blocks, "visits": chains.visits, "bic": chains.bic, "agrees": agrees}
         return pd.DataFrame(found).rename_axis("chain")
 
@@ -257,52 +267,10 @@ class ConditionalModes(CategoricalClusterer):
         """How many chains reported ``blocks_``."""
         return int(self.chains_["agrees"].sum())
 
-    def _summary(self, class_labels: Sequence[Any]) -> Summary:
-        return self._with_search(super()._summary(class_labels))
-
-    def _with_search(self, summary: Summary) -> Summary:
-        """Add how far the structure can be trusted."""
-        if "chains" in self.core.record.details and self.blocks is None:
-            self._add_agreement(summary)
-        if not self.identifiable_:
-            summary.notes.append(
-                "The sufficient condition for identifiability (Appendix A of the paper) is not "
-                f"met: there are too few blocks, or too few modes, for {self.n_components_} "
-                "classes. Other classes may fit exactly as well."
-            )
-        return summary
-
-    def _add_agreement(self, summary: Summary) -> None:
-        agreeing, n_chains = self.n_chains_agreeing_, len(self._chains.bic)
-        summary.facts["Chains with these blocks"] = f"{agreeing} of {n_chains}"
-        if len(pairs := _closest_pairs(self.block_sharing_)):
-            summary.tables["Pairs that most often shared a block"] = pairs
-        gain = self._chains.bic.min() - self.criteria_["bic"]
-        if 2 * agreeing >= n_chains:
-            return
-        if gain > SAME_BIC:
-            summary.notes.append(
-                f"Annealing found this model, whose BIC is {gain:.1f} below the best chain's, and "
-                f"{agreeing} of {n_chains} chains reported its blocks. Trust the pairs that shared "
-                "a block in most draws."
-            )
-        else:
-            summary.notes.append(
-                f"Only {agreeing} of {n_chains} chains reported these blocks. Trust the pairs that "
-                "shared a block in most draws, and consider more or longer chains."
-            )
-
     def plot_blocks(self) -> Figure:
         """For each block, the crossings that are a mode in some class, by class."""
-        return mode_chart(self.core.view())
+        return self.fitter.figure_of_blocks(self.fitted)
 
     def plot_sharing(self, ax: Axes | None = None) -> Axes:
         """A heat map of ``block_sharing_``, with the columns block by block."""
         return sharing_map(self.block_sharing_, self._law.groups, ax)
-
-
-def _closest_pairs(sharing: pd.DataFrame) -> pd.DataFrame:
-    first, second = np.nonzero(np.triu(sharing, 1) >= 0.01)
-    index = pd.MultiIndex([sharing.index] * 2, [first, second], names=["first", "second"])
-    pairs = pd.DataFrame({"share of draws": sharing.to_numpy()[first, second]}, index)
-    return pairs.nlargest(MOST_PAIRS, "share of draws")

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from comodes._evidence import Evidence
-from mixmodpy.estimators import validation
+from mixmodpy.frames import validation
 
 
 def integrated_loglik(counts: ArrayLike, n_crossings: int, n_modes: int) -> float:

@@ -8,15 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from comodes.agreement import with_search
 from comodes.estimator import ConditionalModes
 from comodes.family import Block, Modes, groups_of, n_crossings
 from comodes.plots import mode_chart
+from mixmodpy.fitted.fitted import class_index
 from mixmodpy.frames.positional import positional
 from mixmodpy.model.latent.proportions import Proportions
 from mixmodpy.model.model import Model
 from mixmodpy.notes import listing
 from mixmodpy.plots.overview import correspondence_map
-from mixmodpy.results.describe import class_index
+from mixmodpy.plots.view import View
+from mixmodpy.results.describe import fit_summary
 from mixmodpy.results.summary import Summary
 from mixmodpy.rmixmod.arguments import map_axes
 from mixmodpy.rmixmod.calling import partial_names
@@ -122,7 +125,9 @@ class CoModesResults(Summarised):
         self.model = CoModesModel(estimator.n_components_, _sigma(estimator), estimator.n_modes_)
         alpha = [[*map(positional, own)] for own in estimator.modes_]
         self.param = CoModesParam(estimator.weights_.copy(), alpha)
-        self.criteria = CoModesCriteria(estimator.loglik_, -estimator.core.criterion("bic") / 2)
+        self.criteria = CoModesCriteria(
+            estimator.loglik_, -estimator.fitter.criterion(estimator.fitted, "bic") / 2
+        )
 
     @property
     def _current(self) -> ConditionalModes:
@@ -130,12 +135,12 @@ class CoModesResults(Summarised):
         fitted, slots = self.estimator, (self.model.sigma, self.param.alpha, self.param.proportions)
         if unchanged(slots, (_sigma(fitted), fitted.modes_, fitted.weights_)):
             return fitted
-        return with_model(fitted, model_at(fitted.core.model.schema, *slots))
+        return with_model(fitted, model_at(fitted.fitted.model.schema, *slots))
 
     def summary(self) -> Summary:
         """The criteria and the blocks, with their mode numbers, κ and ρ (Table 10 of the paper)."""
         estimator, classes = self._current, _classes(self.estimator)
-        full = estimator._with_search(estimator.core.fit_summary(classes))
+        full = with_search(fit_summary(estimator.fitted.labelled(classes)), estimator.fitted)
         facts = {
             "Number of variables": len(self.model.sigma),
             "Number of individuals": full.facts["Rows"],
@@ -145,7 +150,7 @@ class CoModesResults(Summarised):
             "BIC (higher is better)": self.criteria.bic,
             "Block of the variables": " ".join(map(str, self.model.sigma)),
         } | {name: value for name, value in full.facts.items() if name.startswith("Chains")}
-        blocks = estimator._law.titles(estimator.core.model.schema, "-")
+        blocks = estimator.fitted.model.family(Modes).titles(estimator.fitted.model.schema, "-")
         tables = {"Models": self._ranking()} if len(self.results) > 1 else {}
         tables["Proportions"] = full["Proportions"]
         for title, values in (
@@ -163,12 +168,12 @@ class CoModesResults(Summarised):
 
     def barplot(self) -> Figure:
         """For each block, the crossings that are a mode in some class (Figure 5 of the paper)."""
-        return mode_chart(self._current.core.view(class_labels=list(_classes(self.estimator))))
+        return mode_chart(View.of(self._current.fitted.labelled(_classes(self.estimator))))
 
     @partial_names
     def plot(self, axes: Any = (1, 2)) -> Figure:
         """The rows by class, on two axes of their correspondence analysis, counted from 1."""
-        view = self._current.core.view(class_labels=list(_classes(self.estimator)))
+        view = View.of(self._current.fitted.labelled(_classes(self.estimator)))
         return correspondence_map(view, map_axes(axes))
 
 
@@ -177,17 +182,17 @@ def _classes(estimator: ConditionalModes) -> pd.Index:
 
 
 def _data(estimator: ConditionalModes) -> CoModesData:
-    levels, frame = [list(column.levels) for column in estimator.core.model.schema.columns], None
-    if (table := estimator.core.table) is not None:
+    levels, frame = [list(column.levels) for column in estimator.fitted.model.schema.columns], None
+    if (table := estimator.fitted.table) is not None:
         frame = table.expanded().to_frame().astype("category")
         frame = frame if table.index is None else frame.set_axis(table.index)
     return CoModesData(frame, np.array([len(own) for own in levels]), levels)
 
 
 def _individuals(estimator: ConditionalModes) -> CoModesIndiv:
-    if (table := estimator.core.table) is None:
+    if (table := estimator.fitted.table) is None:
         return CoModesIndiv(None, None, None)
-    rows, classes = estimator.core.posterior(table, probabilities=True), _classes(estimator)
+    rows, classes = estimator.fitted.posterior(table, probabilities=True), _classes(estimator)
     relative = rows.probabilities / rows.probabilities.max(axis=1, keepdims=True)
     return CoModesIndiv(
         positional(table.per_row(relative, classes)),
@@ -202,7 +207,9 @@ def _modelled(schema: Schema) -> list[bool]:
 
 def _sigma(estimator: ConditionalModes) -> Integers:
     sigma = np.zeros(estimator.n_features_in_, np.int64)
-    sigma[_modelled(estimator.core.model.schema)] = estimator._law.partition + 1
+    sigma[_modelled(estimator.fitted.model.schema)] = (
+        estimator.fitted.model.family(Modes).partition + 1
+    )
     return sigma
 
 

@@ -1,9 +1,8 @@
-"""Runs the chains on threads, fits the model that each reports, and anneals the best by BIC."""
+"""The steps of the search for modes: chains, EM on the model that each reports, and annealing."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from operator import add
 from typing import NamedTuple
@@ -16,17 +15,17 @@ from comodes.sampling import Report, Schedule, run_chain
 from comodes.starts import Structure, pooled_model
 from comodes.units import units_of
 from mixmodpy.blocks.ordering import Ordering
+from mixmodpy.blocks.pipeline import BlockSearch
 from mixmodpy.engine.stages import Stage
-from mixmodpy.engine.tasks import Progress, run_task, run_tasks
+from mixmodpy.engine.tasks import Progress, run_tasks
 from mixmodpy.model.model import Model
 from mixmodpy.search.fitting import Fit, FitError
-from mixmodpy.search.strategy import RandomStarts, Strategy, fit_model, random_starts
+from mixmodpy.search.strategy import RandomStarts, Strategy, fit_model, random_starts, refit
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.table import Table
 
 # Random starts stop here, and only the best goes on to the tolerance.
 TRIAL_ITERATIONS, TRIAL_TOLERANCE = 200, 1e-5
-SAME_BIC = 0.2  # a smaller difference is taken for the same model
 
 
 @dataclass(frozen=True)
@@ -91,67 +90,62 @@ def fit_modes(
     ordering = Ordering(table)
     if search.groups is not None:
         search = replace(search, groups=[np.sort(ordering.position[g]) for g in search.groups])
+    steps = _Steps(ordering, seed, n_jobs, progress, search=search)
     if search.groups is not None and search.n_modes is not None:
         pooled = pooled_model(
-            ordering.table, Structure(search.groups, search.n_modes), search.smoothing
+            steps.rows, Structure(search.groups, search.n_modes), search.smoothing
         )
         strategy = Strategy(random_starts("small_em"), (search.stage,), search.n_starts)
-        found = Found(fit_model(pooled, ordering.table, strategy, seed, n_jobs, progress))
-    else:
-        found = _search(search, ordering, seed, n_jobs, progress)
-    model = _restored(found.fit.model, ordering, renumber=search.groups is None)
-    return found._replace(fit=replace(found.fit, model=model))
-
-
-def _search(
-    search: Search, ordering: Ordering, seed: int, n_jobs: int | None, progress: Progress
-) -> Found:
-    rows, each = ordering.table, partial(run_tasks, n_jobs=n_jobs, progress=progress)
-    streams = np.random.SeedSequence([seed, search.n_classes]).spawn(search.n_chains)
-    chain = partial(
-        run_chain, rows.schema, units_of(rows), search.n_classes, search.groups, search.schedule
-    )
-    reports = each(chain, streams, unit="chain")
-    alike: dict[bytes, Report] = {}
-    for report in reports:
-        alike.setdefault(report.key, report)
-    found = each(partial(_fit_report, search, rows, seed), alike.values(), unit="model")
-    by_key = dict(zip(alike, found, strict=True))
-    fits = [by_key[report.key] for report in reports]
-    bic = np.array([_bic(fit, rows.total_weight) for fit in fits])
-    if (best := fits[bic.argmin()]) is None:
-        raise FitError(
-            f"EM lost a class in the model of every chain, with {search.n_classes} classes. Fewer "
-            "classes, or more chains, may help."
-        )
-    position, sharing = ordering.position, reduce(add, (report.sharing for report in reports))
+        fit = fit_model(pooled, steps.rows, strategy, seed, n_jobs, progress)
+        return Found(replace(fit, model=steps.restored(fit.model)))
+    (fit, bic, starts), reports, position = steps.run(), steps.reports, ordering.position
+    sharing = reduce(add, (report.sharing for report in reports))
     chains = Chains(
         np.array([numbered_by_appearance(report.partition[position]) for report in reports]),
         np.array([report.visits for report in reports]),
         bic,
         sharing.toarray()[np.ix_(position, position)] / len(reports),
     )
-    starts = int((bic < bic.min() + SAME_BIC).sum()), search.n_chains
-    if search.n_trials:
-        models = [fit.model for i in bic.argsort(kind="stable") if (fit := fits[i])]
-        other = run_task(partial(_annealed_fit, search, models, rows, seed), n_jobs)
-        if other and _bic(other[0], rows.total_weight) < bic.min() - SAME_BIC:
-            best, starts = other
-    return Found(replace(best, start_logliks=()), chains, starts)
+    return Found(fit, chains, starts)
 
 
-def _annealed_fit(
-    search: Search, models: list[Model], rows: Table, seed: int
-) -> tuple[Fit, tuple[int, int]] | None:
-    min_blocks = None if search.groups else search.schedule.min_blocks
-    stream = np.random.SeedSequence([seed, search.n_classes, 1])
-    if (found := annealed(models, rows, min_blocks, search.n_trials, stream)) is None:
-        return None
-    model, starts = found
-    try:
-        return fit_model(model, rows, Strategy(model, (search.stage,))), starts
-    except FitError:
-        return None
+@dataclass(kw_only=True)
+class _Steps(BlockSearch):
+    search: Search
+    reports: list[Report] = field(default_factory=list)
+
+    def chains(self) -> list[Fit | None]:
+        search, rows = self.search, self.rows
+        each = partial(run_tasks, n_jobs=self.n_jobs, progress=self.progress)
+        streams = np.random.SeedSequence([self.seed, search.n_classes]).spawn(search.n_chains)
+        given = rows.schema, units_of(rows), search.n_classes, search.groups, search.schedule
+        self.reports = each(partial(run_chain, *given), streams, unit="chain")
+        alike = {report.key: report for report in reversed(self.reports)}
+        fits = each(partial(_fit_report, search, rows, self.seed), alike.values(), unit="model")
+        by_key = dict(zip(alike, fits, strict=True))
+        return [by_key[report.key] for report in self.reports]
+
+    def annealed(self, models: list[Model]) -> tuple[Model, tuple[int, int]] | None:
+        if not (search := self.search).n_trials:
+            return None
+        min_blocks = None if search.groups else search.schedule.min_blocks
+        stream = np.random.SeedSequence([self.seed, search.n_classes, 1])
+        return annealed(models, self.rows, min_blocks, search.n_trials, stream)
+
+    def finished(self, model: Model) -> Fit | None:
+        try:
+            return refit(model, self.rows, (self.search.stage,))
+        except FitError:
+            return None
+
+    def restored(self, model: Model) -> Model:
+        law, ordering = model.family(Modes), self.ordering
+        blocks = [
+            [_restored_block(b, ordering) for b in law.blocks(k)] for k in range(law.n_classes)
+        ]
+        if self.search.groups is None:
+            blocks = [sorted(own, key=lambda block: block.columns[0]) for own in blocks]
+        return Model(ordering.schema, model.latent, (Modes.of(blocks, law.smoothing),))
 
 
 def _fit_report(search: Search, rows: Table, seed: int, report: Report) -> Fit | None:
@@ -176,22 +170,9 @@ def _fit_report(search: Search, rows: Table, seed: int, report: Report) -> Fit |
     return max(fits, key=lambda fit: fit.loglik, default=None)
 
 
-def _bic(fit: Fit | None, n: float) -> float:
-    return math.inf if fit is None else -2 * fit.loglik + fit.model.n_parameters * math.log(n)
-
-
 def numbered_by_appearance(partition: Integers) -> Integers:
     _, firsts, numbers = np.unique(partition, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(firsts))[numbers]
-
-
-def _restored(model: Model, ordering: Ordering, renumber: bool) -> Model:
-    """A model of the ordered table as one of the original."""
-    law = model.family(Modes)
-    blocks = [[_restored_block(b, ordering) for b in law.blocks(k)] for k in range(law.n_classes)]
-    if renumber:
-        blocks = [sorted(own, key=lambda block: block.columns[0]) for own in blocks]
-    return Model(ordering.schema, model.latent, (Modes.of(blocks, law.smoothing),))
 
 
 def _restored_block(block: Block, ordering: Ordering) -> Block:

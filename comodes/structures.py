@@ -8,7 +8,7 @@ import numpy as np
 
 from comodes.family import n_crossings
 from mixmodpy.blocks.naming import block_positions, is_collection
-from mixmodpy.estimators import validation
+from mixmodpy.frames import validation
 from mixmodpy.notes import listing
 from mixmodpy.tables.arrays import Integers
 from mixmodpy.tables.schema import Schema

@@ -7,12 +7,13 @@ from mixmodpy.estimators.mixture import Mixture
 from mixmodpy.estimators.reporting import write_report
 from mixmodpy.estimators.saving import load
 from mixmodpy.estimators.search import ModelSearch
-from mixmodpy.families._kernel import instruction_set
-from mixmodpy.families.structures import COVARIANCES
-from mixmodpy.families.subspace import SUBSPACES
+from mixmodpy.frames.survey import Survey
 from mixmodpy.io.datasets import data
 from mixmodpy.io.table import read_table
-from mixmodpy.report.summary import Summary
+from mixmodpy.model._kernel import instruction_set
+from mixmodpy.model.terms.continuous.structures import COVARIANCES
+from mixmodpy.model.terms.continuous.subspace import SUBSPACES
+from mixmodpy.results.summary import Summary
 from mixmodpy.rmixmod.cluster import MixmodCluster, mixmodCluster
 from mixmodpy.rmixmod.generics import barplot, hist, plot, show, summary
 from mixmodpy.rmixmod.helpers import (
@@ -50,7 +51,7 @@ from mixmodpy.rmixmod.parameters import (
 from mixmodpy.rmixmod.plots import barplotCluster, ellipse, histCluster, plotCluster
 from mixmodpy.rmixmod.results import MixmodResults, sortByCriterion
 from mixmodpy.rmixmod.strategy import Strategy, mixmodStrategy
-from mixmodpy.tables.survey import Survey
+from mixmodpy.search.fitting import FitError
 
 __all__ = [
     "COVARIANCES",

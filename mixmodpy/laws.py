@@ -24,17 +24,18 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from mixmodpy.estimators.validation import flag, one_of
+from mixmodpy.frames.validation import flag, one_of
 from mixmodpy.model.estimates import Profile
 from mixmodpy.model.request import Term
 from mixmodpy.model.terms.categorical.multinomial import MULTINOMIALS
 from mixmodpy.model.terms.categorical.ordinal import LINKS
 from mixmodpy.model.terms.continuous.structures import structure_code
-from mixmodpy.model.terms.custom import Law
+from mixmodpy.model.terms.custom import Law, Regression
 
 __all__ = [
     "Law",
     "Profile",
+    "Regression",
     "Term",
     "censored",
     "gaussian",

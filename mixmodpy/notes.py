@@ -11,7 +11,10 @@ import numpy as np
 
 
 class Remedy(NamedTuple):
-    """What to do, and the option that does it. A value of ... is left to the user."""
+    """What to do, and the option that does it, which follows or stands in place of {}.
+
+    A value of ... is left to the user.
+    """
 
     purpose: str
     option: str
@@ -26,7 +29,7 @@ def as_argument(remedy: Remedy) -> str:
     _, option, value = remedy
     if option in ("weights", "strata", "clusters"):
         return f"`include={[value]!r}`, and pass it to `Survey({option}=...)`"
-    if option == "drop":
+    if option in ("", "drop"):
         return ""
     if option == "model":
         return "`comodes.ConditionalModes` or `clustericat.ConditionalCorrelation`"
@@ -46,6 +49,8 @@ class Note(str):
     ----------
     code : str
         What kind of thing it is. Code goes by this, and never by the words.
+    causes : tuple of Note
+        The notes that it was built from, and those that they were.
     warns : bool
         Its severity: whether it could change the finding.
     """
@@ -54,6 +59,7 @@ class Note(str):
     text: str
     remedies: tuple[Remedy, ...]
     columns: tuple[Hashable, ...]
+    causes: tuple[Note, ...]
     warns: bool
 
     def __new__(
@@ -68,6 +74,7 @@ class Note(str):
         note = super().__new__(cls, _worded(text, remedies, as_argument))
         note.code, note.text, note.remedies, note.warns = code, text, tuple(remedies), warns
         note.columns = tuple(dict.fromkeys([*columns, *(x for one in notes for x in one.columns)]))
+        note.causes = tuple(x for one in notes if one for x in (one, *one.causes))
         return note
 
     def __getnewargs_ex__(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
@@ -77,21 +84,29 @@ class Note(str):
         return _worded(self.text, self.remedies, spell)
 
 
-NOTHING = Note("")
-
-
 def _worded(text: str, remedies: Iterable[Remedy], spell: Spelling) -> str:
     """No full stop follows an option, so that it can be pasted."""
     spelt = [(one.purpose, option) for one in remedies if (option := spell(one)) is not None]
-    advice = "; ".join(f"{purpose}: {option}" if option else purpose for purpose, option in spelt)
+    advice = "; ".join(
+        purpose.format(option) if "{}" in purpose or not option else f"{purpose}: {option}"
+        for purpose, option in spelt
+    )
     advice += "." * bool(spelt and not spelt[-1][1])
     return f"{text} {advice[:1].upper()}{advice[1:]}".strip()
+
+
+NOTHING = Note("")
 
 
 def note_of(problem: BaseException) -> Note:
     """What an error or a warning says. If it was given a note, that can be worded anew."""
     given = problem.args[0] if len(problem.args) == 1 else None
     return given if isinstance(given, Note) else Note("", str(problem), warns=True)
+
+
+def as_note(text: str) -> Note:
+    """Plain text is a remark of no particular kind."""
+    return text if isinstance(text, Note) else Note("", text)
 
 
 _PACKAGES = ("mixmodpy", "comodes", "clustericat", "r_compat")

@@ -8,7 +8,7 @@ from typing import Any
 from comodes import CoModesResults, barplot, data, plot, summary
 from comodes.cluster import _best, _factors
 from mixmodpy.engine.tasks import thread_count
-from mixmodpy.estimators import validation
+from mixmodpy.frames import validation
 from mixmodpy.notes import warn
 from mixmodpy.rmixmod.arguments import as_data, class_counts, r_whole
 from mixmodpy.rmixmod.calling import partial_names

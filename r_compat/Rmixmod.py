@@ -43,8 +43,8 @@ from mixmodpy import (
     summary,
     vector2binary,
 )
-from mixmodpy.estimators import validation
 from mixmodpy.estimators.error_rates import fold_count
+from mixmodpy.frames import validation
 from mixmodpy.frames.encoding import training_table
 from mixmodpy.frames.labelled import labelled_table
 from mixmodpy.notes import listing
@@ -174,7 +174,7 @@ def mixmodPredict(
 ) -> MixmodPredict:
     """``mixmodpy.mixmodPredict``, computed by R. The rule may come from either engine."""
     result = mixmodpy.mixmodPredict(data, classificationRule, trace=trace)
-    rows = result.estimator.core.new_table(result.data)
+    rows = result.estimator.fitted.encoded(result.data)
     return with_prediction(result, rmixmod.predict(rows, result.classificationRule))
 
 

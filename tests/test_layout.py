@@ -11,26 +11,32 @@ from functools import cache
 import pytest
 from helpers import ROOT
 
-from clustericat import ConditionalCorrelation
-from comodes import ConditionalModes
 from mixmodpy import instruction_set
-from mixmodpy.estimators.core import HOOKS
+from mixmodpy.model.family import Family
+from mixmodpy.model.terms.wrappers.wrapper import Wrapper
 
 LAYERS = [
     "numerics",
+    "notes",
     "tables",
+    "frames",
     "io",
-    "families",
+    "model",
     "engine",
+    "search",
+    "blocks",
     "criteria",
+    "fitted",
     "inference",
+    "plots",
+    "results",
     "report",
     "saving",
     "estimators",
     "rmixmod",
     "cli",
 ]
-HINTS = "TYPE_CHECKING"
+MOST_MODULES = 20
 PACKAGES = ["mixmodpy", "comodes", "clustericat", "r_compat"]
 
 
@@ -58,13 +64,13 @@ def imported(path):
 
 
 def sources(folder):
-    return [path for kind in ("py", "pyx", "pxd") for path in (ROOT / folder).rglob(f"*.{kind}")]
+    found = [path for kind in ("py", "pyx", "pxd") for path in (ROOT / folder).rglob(f"*.{kind}")]
+    return found or [ROOT / f"{folder}.py"]
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_folder_uses_only_those_before_it(layer):
     allowed = tuple(f"mixmodpy.{name}" for name in LAYERS[: LAYERS.index(layer) + 1])
-    assert sources(f"mixmodpy/{layer}")
     for path in sources(f"mixmodpy/{layer}"):
         ours = [name for name in imported(path) if name.split(".")[0] in ("", *PACKAGES)]
         assert [name for name in ours if not name.startswith(allowed)] == [], path
@@ -92,15 +98,11 @@ def test_importing_loads_neither_pyplot_nor_r_nor_dask():
 
 
 def test_no_modules_import_each_other_in_a_circle():
-    """Imports inside functions count. Those for annotations alone do not."""
+    """Imports inside functions count, and so do those for annotations alone."""
     graph = {}
     for path in (path for package in PACKAGES for path in (ROOT / package).rglob("*.py")):
-        hints = (x for x in parsed(path).body if getattr(getattr(x, "test", x), "id", "") == HINTS)
-        left_out = {node for block in hints for node in ast.walk(block)}
         name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
-        graph[name] = [
-            x for x in nodes(path) if isinstance(x, ast.ImportFrom) and x not in left_out
-        ]
+        graph[name] = [x for x in nodes(path) if isinstance(x, ast.ImportFrom)]
     edges = {
         name: {
             module if (module := f"{x.module}.{alias.name}") in graph else x.module
@@ -112,31 +114,43 @@ def test_no_modules_import_each_other_in_a_circle():
     graphlib.TopologicalSorter(edges).prepare()
 
 
-def underscored(folder):
-    """The private names that a folder's classes define, and its uses of private attributes."""
-    defined, used = set(), []
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in nodes(path):
-            if isinstance(node, ast.ClassDef):
-                for member in node.body:
-                    targets = getattr(member, "targets", [getattr(member, "target", member)])
-                    defined |= {getattr(x, "id", getattr(x, "name", "")) for x in targets}
-            elif isinstance(node, ast.Attribute) and re.fullmatch(r"_[a-z]\w*", node.attr):
-                if isinstance(node.ctx, ast.Store) and ast.unparse(node.value) == "self":
-                    defined.add(node.attr)
-                elif node.attr not in ("_replace", "_asdict", "_fields"):
-                    used.append((path.name, ast.unparse(node.value), node.attr))
-    return {name for name in defined if re.fullmatch(r"_[a-z]\w*", name)}, used
+def test_every_folder_is_a_layer_and_holds_few_modules():
+    folders = [
+        path.parent for package in PACKAGES for path in (ROOT / package).rglob("__init__.py")
+    ]
+    assert {x.name for x in folders if x.parent.name == "mixmodpy"} == set(LAYERS) - {"notes"}
+    for folder in folders:
+        modules = {path.stem for kind in ("py", "pyx") for path in folder.glob(f"*.{kind}")}
+        assert len(modules - {"__init__"}) <= MOST_MODULES, folder
 
 
-@pytest.mark.parametrize("folder", [*PACKAGES[1:], "mixmodpy/criteria", "mixmodpy/io"])
-def test_estimators_are_reached_through_their_core(folder):
-    theirs, (own, used) = underscored("mixmodpy/estimators")[0], underscored(folder)
-    allowed = {"self": own, "super()": own | set(HOOKS)}
-    assert [use for use in used if use[2] not in allowed.get(use[1], own - theirs)] == []
+def private_reads(tree):
+    """Of another object's members, but for those that the same module defines."""
+    every = list(ast.walk(tree))
+    own = {node.name for node in every if isinstance(node, ast.FunctionDef)}
+    used = [x for x in every if isinstance(x, ast.Attribute) and re.fullmatch(r"_[a-z]\w*", x.attr)]
+    own |= {x.attr for x in used if isinstance(x.ctx, ast.Store)} | {
+        "_replace",
+        "_asdict",
+        "_fields",
+    }
+    others = (x for x in used if ast.unparse(x.value) not in ("self", "cls", "super()"))
+    imports = (x for x in every if isinstance(x, ast.ImportFrom) and x.module != "__future__")
+    names = [alias.name for x in imports for alias in x.names if re.match("_[a-z]", alias.name)]
+    return [ast.unparse(x) for x in others if x.attr not in own] + names
 
 
-@pytest.mark.parametrize("estimator", [ConditionalModes, ConditionalCorrelation])
-def test_other_packages_override_only_the_hooks(estimator):
-    inherited = set(dir(estimator.__base__)) - {"_abc_impl"}
-    assert {x for x in inherited & set(vars(estimator)) if re.match(r"_[a-z]", x)} <= set(HOOKS)
+@pytest.mark.parametrize("package", PACKAGES)
+def test_no_module_reads_the_private_members_of_another(package):
+    found = {path.name: private_reads(parsed(path)) for path in (ROOT / package).rglob("*.py")}
+    assert {name: reads for name, reads in found.items() if reads} == {}
+    assert private_reads(ast.parse("from a import _b\nself._c, other._d")) == ["other._d", "_b"]
+
+
+def test_the_base_of_wrappers_passes_on_all_that_a_term_answers():
+    """The others follow from these, or are what a wrapper adds itself."""
+    asked = {name for name in dir(Family) if not name.startswith("_")}
+    derived = {"own", "own_schema", "log_densities", "units", "column_of", "positive", "varies"}
+    own = {"name", "short_name", "n_classes", "noise_classes", "in_group", "select", "check"}
+    own |= {"kernel", "taken_from", "estimates", "tables", "columns", "given", "unseen"}
+    assert asked - set(vars(Wrapper)) == derived | own

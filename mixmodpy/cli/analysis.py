@@ -12,15 +12,15 @@ import pandas as pd
 
 from mixmodpy.cli import files
 from mixmodpy.cli.study import Study
-from mixmodpy.cli.wording import as_option, for_command_line
+from mixmodpy.cli.wording import as_option
 from mixmodpy.estimators.reporting import account_of
 from mixmodpy.estimators.search import ModelSearch
 from mixmodpy.frames.column_types import infer_schema
-from mixmodpy.notes import listing
+from mixmodpy.notes import Note, listing, note_of
 from mixmodpy.report.account import Account
 from mixmodpy.results.summary import Summary
 from mixmodpy.saving.registry import estimator_class
-from mixmodpy.tables.schema import SHORTHANDS, infer_schema, listing
+from mixmodpy.tables.schema import SHORTHANDS
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +41,12 @@ class Analysis:
     def summary(self) -> Summary:
         """The best model's, with the ranking as its first table."""
         summary = self.search.summary()
-        doubts = [doubt.text for doubt in self.search._doubts()]  # which stand with the warnings
-        summary.notes = [for_command_line(note) for note in summary.notes if note not in doubts]
+        doubts = self.account.ranking.doubts  # which stand with the warnings
+        summary.notes = [note for note in summary.notes if note not in doubts]
         return summary
 
     @property
-    def remarks(self) -> list[Note]:
+    def remarks(self) -> list[str]:
         """How the file was read, where nothing is in doubt."""
         return [note.worded(as_option) for note in self.study.notes if not note.warns]
 
@@ -63,9 +63,9 @@ def analyse(options: Namespace) -> Analysis:
             warnings.simplefilter("always", UserWarning)
             search.fit(study.table.drop(columns=study.aside), **given)
             account = _account(options, search, study)
-    account.raised[:0] = [note.worded(as_option) for note in study.notes if note.warns]
-    account.raised += [str(warning.message) for warning in caught]
-    account.reword = for_command_line
+    account.raised[:0] = [note for note in study.notes if note.warns]
+    account.raised += [note_of(one.message) for one in caught if isinstance(one.message, Warning)]
+    account.spell = as_option
     rows = files.kept_columns(kept, source, study.cleaned.decisions)
     return Analysis(options, study, rows, search, account)
 
@@ -101,10 +101,8 @@ def _account(options: Namespace, search: ModelSearch, study: Study) -> Account:
                 controls=table[columns["controls"]] if columns["controls"] else None,
                 column_types=outcome_types(study) or "auto",
             )
-    account = account_of(
-        search, predictors, outcomes, options.bootstrap or 0, options.vlmr or "auto"
-    )
-    account.raised = raised
+    account = account_of(search, predictors, outcomes, options.bootstrap, options.vlmr)
+    account.raised = [Note("option", text, warns=True) for text in raised]
     return account
 
 

@@ -22,6 +22,7 @@ CRITERIA = (
     "aic3",
     "caic",
     "sabic",
+    "mplus_bic",
     "icl_bic",
     "exact_icl",
     "il_bayes",
@@ -71,6 +72,8 @@ def parse(arguments: list[str]) -> argparse.Namespace:
         add_options(commands.add_parser(name, help=purpose, description=sentence))
     options = parser.parse_args(_with_codes_attached(arguments))
     options.arguments = arguments
+    if options.command == "fit" and options.bootstrap is None:
+        options.bootstrap = "auto"
     if options.command == "fit" and (conflict := _conflict(options)):
         commands.choices["fit"].error(conflict)
     return options
@@ -80,8 +83,8 @@ def _conflict(options: argparse.Namespace) -> str:
     surveyed = options.sampling_weight or options.strata or options.clusters
     if surveyed and options.weight:
         return "--weight counts rows, and cannot go with a survey design. Use --sampling-weight"
-    if surveyed and options.bootstrap:
-        return "--bootstrap is not valid under a survey design. The table of fit has the VLMR test"
+    if surveyed and options.bootstrap not in ("auto", 0):
+        return "--bootstrap is not valid under a survey design, for which the criteria allow"
     if options.keep and options.out is None:
         return "--keep adds columns to classes.csv, so give --out too"
     if options.controls and not options.outcomes:
@@ -128,9 +131,9 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--criterion", type=str.lower, choices=CRITERIA, default="bic", help="default: bic")
     add("--starts", type=_whole(1, MOST_STARTS), metavar="N", help="for each candidate")
     add("--seed", type=_whole(0, 2**64), metavar="N", help="of the random starts (default: 0)")
-    meaning = "add the bootstrap test of each number of classes, on N simulated tables (100)"
-    add("--bootstrap", type=_whole(1, 10**5), nargs="?", const=100, metavar="N", help=meaning)
-    add("--vlmr", action="store_true", help="add the VLMR test even where it is slow")
+    meaning = "test every number of classes on N simulated tables (100), or with 0 none"
+    add("--bootstrap", type=_whole(0, 10**5), nargs="?", const=100, metavar="N", help=meaning)
+    add("--vlmr", action="store_true", help="add the VLMR test")
     _add_threads(add)
 
     naming = (

@@ -17,11 +17,11 @@ from mixmodpy.cli.arguments import items
 from mixmodpy.estimators.reporting import class_columns
 from mixmodpy.io import datasets
 from mixmodpy.io.cleaning.decisions import Decision
-from mixmodpy.io.notes import Refusal
 from mixmodpy.io.parsing.formats import open_source
 from mixmodpy.io.parsing.source import Dialect, Source
 from mixmodpy.io.text import Names, tidy
 from mixmodpy.io.writing import spreadsheet_csv
+from mixmodpy.notes import Note, note_of
 
 
 def is_example(name: str) -> bool:
@@ -84,11 +84,9 @@ def about(file: str) -> Iterator[None]:
     """Names the file in any complaint about its content."""
     try:
         yield
-    except Refusal as error:
-        error.note = error.note._replace(text=f"{bare_name(file)}: {error.note.text}")
-        raise
     except ValueError as error:
-        raise ValueError(f"{bare_name(file)}: {error}") from error
+        note = note_of(error)
+        raise ValueError(Note(note.code, f"{bare_name(file)}:", note)) from error
 
 
 def kept_columns(names: list[str], source: Source, decisions: Iterable[Decision]) -> pd.DataFrame:
@@ -115,7 +113,10 @@ def classified_rows(
     rows, every = frame[answered], np.arange(len(frame) + len(source.blank))
     classes, shares = estimator.predict(rows), estimator.predict_proba(rows)
     read = np.delete(every, source.blank)
-    added, prefix = class_columns(estimator, classes, shares, np.isin(every, read[answered])), ""
+    added, prefix = (
+        class_columns(estimator.fitted, classes, shares, np.isin(every, read[answered])),
+        "",
+    )
     while any(prefix + name in kept.columns for name in added):
         prefix += "fitted_"
     added, kept = added.add_prefix(prefix), kept.set_axis(read).reindex(every)

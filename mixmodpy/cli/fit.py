@@ -16,7 +16,7 @@ from mixmodpy.cli import files, printing
 from mixmodpy.cli.analysis import Analysis, analyse
 from mixmodpy.cli.report import report_page
 from mixmodpy.io.writing import as_path, check_free, write_whole
-from mixmodpy.report.paper.files import CERTAIN, report_files, write_folder
+from mixmodpy.report.files import CERTAIN, report_files, write_folder
 from mixmodpy.report.pictures import drawing
 from mixmodpy.saving.documents import ModelFile, as_bytes
 

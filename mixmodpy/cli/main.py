@@ -15,8 +15,8 @@ from importlib import import_module
 from typing import NoReturn
 
 from mixmodpy.cli.arguments import UsageError, parse
-from mixmodpy.cli.wording import WINDOWS, as_option, for_command_line
-from mixmodpy.io.notes import Refusal
+from mixmodpy.cli.wording import WINDOWS, as_option
+from mixmodpy.notes import note_of
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -42,11 +42,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))
     except MemoryError:
         return _fail("Out of memory. Try fewer classes, columns or levels.")
-    except Refusal as error:
-        return _fail(error.note.worded(as_option))
     except (ValueError, ImportError) as error:
         if (replaceable := getattr(error, "replaceable", None)) is None:
-            return _fail(str(error))
+            return _fail(note_of(error).worded(as_option))
         return _fail(f"{error} Choose another --out{', or replace it with --force' * replaceable}.")
     return 0
 
@@ -66,7 +64,7 @@ def _reader_has_left(error: OSError) -> bool:
 
 
 def _fail(message: str, status: int = 1) -> int:
-    print("mixmodpy:", " ".join(for_command_line(message).split()), file=sys.stderr)
+    print("mixmodpy:", " ".join(message.split()), file=sys.stderr)
     return status
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from mixmodpy.cli import files
 from mixmodpy.cli.wording import as_option
 from mixmodpy.estimators.saving import read_model_file
+from mixmodpy.frames.disguises import UNTICKED
 from mixmodpy.io.cleaning.decisions import Decision
 from mixmodpy.io.cleaning.lists import JOINT, TICK_LEVELS
 from mixmodpy.io.cleaning.replay import replay
@@ -17,7 +18,6 @@ from mixmodpy.io.parsing.source import Source
 from mixmodpy.io.text import Names
 from mixmodpy.io.writing import as_path, check_free, write_whole
 from mixmodpy.saving.documents import ModelFile
-from mixmodpy.tables.disguises import UNTICKED
 from mixmodpy.tables.schema import Column
 
 
@@ -26,7 +26,7 @@ def run(options: Namespace) -> None:
     check_free(outputs, options.force, [options.model, options.file])
     saved = read_model_file(options.model)
     estimator = getattr(saved.estimator, "best_estimator_", saved.estimator)
-    estimator.n_jobs, schema = options.threads, estimator._model.schema
+    estimator.n_jobs, schema = options.threads, estimator.fitted.model.schema
     with files.about(options.file):
         source = files.open_table(options)
         decisions = _decisions(saved, estimator, source)
@@ -57,7 +57,7 @@ def run(options: Namespace) -> None:
 
 def _decisions(saved: ModelFile, estimator: Any, source: Source) -> list[Decision]:
     """How to make each column that the model needs."""
-    schema, design = estimator._model.schema, estimator._design
+    schema, design = (model := estimator.fitted.model).schema, model.latent.covariates
     columns = schema.columns + (design.schema.columns if design else ())
     if groups := schema.groups:
         for name, values in zip(groups.columns, zip(*groups.levels, strict=True), strict=True):

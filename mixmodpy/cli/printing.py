@@ -18,24 +18,25 @@ import pandas as pd
 
 from mixmodpy.cli.analysis import Analysis
 from mixmodpy.cli.files import bare_name
-from mixmodpy.cli.wording import as_option, for_command_line
-from mixmodpy.families._kernel import instruction_set
+from mixmodpy.cli.wording import as_option
 from mixmodpy.io.cleaning.findings import REASONS
-from mixmodpy.report.describe import class_index, parameter_tables
-from mixmodpy.report.fit_table import dissent, verdict
-from mixmodpy.report.headings import cell_text, fit_table_shown, heading
-from mixmodpy.report.labels import counted
-from mixmodpy.report.paper.account import Account
-from mixmodpy.report.paper.cautions import cautions
-from mixmodpy.report.paper.words import model_words
-from mixmodpy.report.summary import WIDTH
-from mixmodpy.report.traits import class_sentences
+from mixmodpy.model._kernel import instruction_set
+from mixmodpy.notes import as_note, plain
+from mixmodpy.report.account import Account
+from mixmodpy.report.cautions import cautions
+from mixmodpy.report.words import model_words
+from mixmodpy.results.attributes import group_shares
+from mixmodpy.results.describe import parameter_tables
+from mixmodpy.results.fit_table import dissent, verdict
+from mixmodpy.results.headings import cell_text, fit_table_shown, heading
+from mixmodpy.results.sentences import class_sentences
+from mixmodpy.results.summary import WIDTH
 from mixmodpy.saving.registry import estimator_class
 
 # Too long for a terminal; the report has them.
 UNPRINTED = ("Standard errors",)
 # The columns of the table of fit that a narrow terminal does without, in this order.
-SPARED = ("caic", "aic", "starts_at_best", "n_parameters", "loglik", "sabic", "icl")
+SPARED = ("mplus_bic", "caic", "aic", "starts_at_best", "n_parameters", "loglik", "sabic", "icl")
 NARROW = {
     "n_components": "K",
     "loglik": "Log-lik.",
@@ -86,10 +87,11 @@ def _lines(analysis: Analysis, written: list[Path], screen: Screen, brevity: int
     fill = partial(textwrap.fill, width=screen.width, break_on_hyphens=False)
     lines = [f"{bare_name(options.file)}: {analysis.study.extent}", *gap]
     if doubts := cautions(account).warnings:
-        remedies = [as_option(one) for note in analysis.study.notes for one in note.remedies]
+        notes = map(as_note, [*account.raised, *account.summary.notes, *account.ranking.doubts])
+        remedies = [option for note in notes for option in map(as_option, note.remedies) if option]
         lines += ["Warnings", *_bullets(doubts, screen.width, remedies), *gap]
     sentences = account.sentences
-    several_kinds = account.n_fitted > len(account.fit)
+    several_kinds = account.ranking.n_fitted > len(account.fit)
     model = [model_words(account.model)] * (
         bool(sentences) and brevity < (6 if several_kinds else 2)
     )
@@ -97,15 +99,15 @@ def _lines(analysis: Analysis, written: list[Path], screen: Screen, brevity: int
         sentences = class_sentences(account.model, account.classes.tolist(), 1, brevity < 2)
     lines.append(fill(" ".join([account.headline, *model])))
     lines += _bullets(sentences * (brevity < 6) + account.relations, screen.width)
-    chosen, fit = account.best.n_components_, account.fit
-    said = [verdict(fit, account.criterion), *fit.attrs["notes"]]
+    chosen, fit = account.best.n_components, account.fit
+    said = [verdict(fit, account.ranking.criterion), *fit.attrs["notes"]]
     if brevity >= 2:
         others = [text.replace("; see the table of fit", "") for text in dissent(fit, chosen)]
         said = others or ["The criteria agree." * bool(said[0])]
     if brevity < 5:
         lines += [*gap, *_fit_lines(account, screen, 1 if brevity == 4 else len(fit))]
-        said.insert(0, "* best." * bool(verdict(fit, account.criterion)))
-    if text := for_command_line(" ".join(filter(None, said))):
+        said.insert(0, "* best." * bool(verdict(fit, account.ranking.criterion)))
+    if text := " ".join(map(account.worded, filter(None, said))):
         lines.append(fill(text))
     lines += ["", *_details(analysis)] if options.verbose else gap
     if options.out is not None:
@@ -131,9 +133,9 @@ def _fit_lines(account: Account, screen: Screen, reach: int) -> list[str]:
         return [" ".join(row).rstrip() for row in zip(*columns.values(), strict=True)]
 
     for key in SPARED if screen.is_terminal else ():
-        if max(map(len, lines())) > screen.width and key != account.criterion:
+        if max(map(len, lines())) > screen.width and key != account.ranking.criterion:
             columns.pop(key, None)
-    best = int(np.abs(account.fit.index - account.best.n_components_).argmin())
+    best = int(np.abs(account.fit.index - account.best.n_components).argmin())
     head, *rows = lines()
     return [head, *rows[max(0, best - reach) : best + reach + 1]]
 
@@ -141,13 +143,12 @@ def _fit_lines(account: Account, screen: Screen, reach: int) -> list[str]:
 def _details(analysis: Analysis) -> list[str]:
     account, summary = analysis.account, analysis.summary
     said = cautions(account).warnings
+    notes = (note for note in summary.notes if as_note(note).code != "errors")
     best = replace(
         summary,
         title=f"Best: {summary.title}",
         tables={name: table for name, table in summary.tables.items() if name not in UNPRINTED},
-        notes=[
-            note for note in summary.notes if not note.startswith(UNPRINTED) and note not in said
-        ],
+        notes=[text for note in notes if (text := account.worded(note)) not in said],
     )
     results = (account.predictors, account.outcomes, account.invariance)
     parts = [best, *(replace(one.summary(), notes=[]) for one in results if one is not None)]
@@ -165,8 +166,8 @@ def _bullets(notes: list[str], width: int = WIDTH, options: Sequence[str] = ()) 
 
 
 def as_json(analysis: Analysis, written: list[Path]) -> str:
-    best, ranking = analysis.best, _ranking(analysis)
-    tables = parameter_tables(best._model, class_index(best._class_labels))
+    best, ranking = analysis.account.best, _ranking(analysis)
+    tables = parameter_tables(best.model, best.classes)
     document = {
         "file": bare_name(analysis.options.file),
         "n_rows": analysis.study.n_rows,
@@ -176,18 +177,18 @@ def as_json(analysis: Analysis, written: list[Path]) -> str:
         "ranking": ranking,
         "best": ranking[0]
         | {
-            "proportions": best.weights_.tolist(),
-            "class_names": best.class_names_,
+            "proportions": best.model.shares.tolist(),
+            "class_names": best.class_names,
             "descriptions": analysis.account.sentences,
-            "column_types": best.column_types_,
-            "column_labels": best.column_labels_,
+            "column_types": best.model.column_types(),
+            "column_labels": best.model.schema.labels,
             "parameters": {title: _split(table) for title, table in tables.items()},
         },
         "fit_table": analysis.account.fit.reset_index().astype(object).to_dict("records"),
         **_study(analysis),
         "set_aside": {name: REASONS[why] for name, why in analysis.study.cleaned.set_aside.items()},
         "warnings": _raised(analysis),
-        "notes": analysis.remarks + analysis.summary.notes,
+        "notes": [*analysis.remarks, *map(analysis.account.worded, analysis.summary.notes)],
         "written": [path.relative_to(written[0].parent).as_posix() for path in written],
     }
     return json.dumps(_strict(document), indent=2, allow_nan=False)
@@ -195,9 +196,8 @@ def as_json(analysis: Analysis, written: list[Path]) -> str:
 
 def _raised(analysis: Analysis) -> list[str]:
     """The warnings of reading and fitting. What the summary says is among the notes."""
-    texts = (counted(for_command_line(text)) for text in dict.fromkeys(analysis.account.raised))
-    said = (*analysis.summary.notes, "Constant columns")
-    return [text for text in texts if not text.startswith(said)]
+    notes = (x for x in dict.fromkeys(analysis.account.raised) if x not in analysis.summary.notes)
+    return [analysis.account.worded(note) for note in notes if note.code != "constant"]
 
 
 def _study(analysis: Analysis) -> dict[str, Any]:
@@ -205,12 +205,12 @@ def _study(analysis: Analysis) -> dict[str, Any]:
     account = analysis.account
     tables: dict[str, dict[str, pd.DataFrame]] = {}
     if account.predictors is not None:  # a script's keys do not change with the classes' names
-        tables["predictors"] = account.predictors._tables(account.predictors.reference)
+        tables["predictors"] = account.predictors.tables_against(account.predictors.reference)
     if account.outcomes is not None:
         tables["outcomes"] = account.outcomes.summary().tables
     if analysis.study.roles.one("groups"):
         tests = account.invariance.summary().tables if account.invariance is not None else {}
-        tables["groups"] = {"Class sizes": analysis.best.group_weights_} | tests
+        tables["groups"] = {"Class sizes": group_shares(account.best)} | tests
     return {name: {title: _split(x) for title, x in own.items()} for name, own in tables.items()}
 
 
@@ -218,8 +218,11 @@ def _ranking(analysis: Analysis) -> list[dict[str, Any]]:
     names = {estimator_class(name).__name__: name for name in analysis.options.model}
     rows = analysis.search.results_.to_dict("records")
     for row in rows:
-        row["estimator"] = names[row["estimator"]]
-        row["error"] = for_command_line(row["error"]) or None
+        row["estimator"], row["spurious"] = (
+            names[row["estimator"]],
+            analysis.account.worded(row["spurious"]),
+        )
+        row["error"] = analysis.account.worded(row["error"]) or None
         for count in ("n_components", "n_parameters"):
             row[count] = None if pd.isna(row[count]) else int(row[count])
     return [{"rank": rank, **row} for rank, row in enumerate(rows, start=1)]

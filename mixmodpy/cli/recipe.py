@@ -27,7 +27,7 @@ def command(analysis: Analysis) -> str:
 
 def script(analysis: Analysis) -> str:
     search, study = analysis.search, analysis.study
-    estimators = search._templates()
+    estimators = search.templates()
     packages = {type(one).__module__.partition(".")[0] for one in estimators} | {"mixmodpy"}
     roles, groups = study.roles, study.roles.one("groups")
     choices, weights = dict(study.choices), roles.columns["weight"]
@@ -79,10 +79,9 @@ def _study_lines(analysis: Analysis) -> list[str]:
         own += [f"controls=table[{columns['controls']!r}]"] * bool(columns["controls"])
         if types := outcome_types(analysis.study):
             own.append(f"column_types={types!r}")
-        method = ", method='auto'" if account.outcomes._bounded else method
         lines.append(f"outcomes = search.outcomes({', '.join(own)}{method})")
         given.append("outcomes=outcomes")
-    given += [f"bootstrap={options.bootstrap}"] * bool(options.bootstrap)
+    given += [f"bootstrap={options.bootstrap}"] * (options.bootstrap != "auto")
     given += ["vlmr=True"] * options.vlmr
     return [*lines, "print(search.summary())", f"# mixmodpy.write_report({', '.join(given)})"]
 

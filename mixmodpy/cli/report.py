@@ -10,10 +10,10 @@ from mixmodpy.cli import recipe
 from mixmodpy.cli.analysis import Analysis
 from mixmodpy.cli.files import bare_name
 from mixmodpy.io.cleaning.findings import REASONS
-from mixmodpy.report.labels import counted
+from mixmodpy.notes import listing
+from mixmodpy.plots.labels import counted
+from mixmodpy.report import sections
 from mixmodpy.report.page import Page, Section
-from mixmodpy.report.paper import sections
-from mixmodpy.tables.schema import listing
 
 USES = {
     "weight": "weights",
@@ -41,7 +41,7 @@ def _reproduction(analysis: Analysis) -> Section:
 def _file(analysis: Analysis) -> Section:
     section, study = Section("How the file was read"), analysis.study
     section.items([f"{study.extent}.", *map(counted, analysis.remarks)])
-    types, cleaned, made = analysis.best.column_types_, study.cleaned, defaultdict(list)
+    types, cleaned, made = analysis.account.model.column_types(), study.cleaned, defaultdict(list)
     for one in cleaned.decisions:
         for name in one.sources:
             made[name].append(one.name)

@@ -11,11 +11,11 @@ import pandas as pd
 
 from mixmodpy.cli.files import named_columns
 from mixmodpy.cli.wording import flag
+from mixmodpy.frames.survey import Survey
 from mixmodpy.io.cleaning.choices import ALL
 from mixmodpy.io.cleaning.step import clean
 from mixmodpy.io.parsing.source import Source
 from mixmodpy.io.text import Names
-from mixmodpy.tables.survey import Survey
 
 # By the name of its option, the argument of Survey.
 DESIGN = {"sampling_weight": "weights", "strata": "strata", "clusters": "clusters"}

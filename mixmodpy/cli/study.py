@@ -16,8 +16,8 @@ from mixmodpy.io.cleaning.choices import ALL
 from mixmodpy.io.cleaning.findings import REASONS
 from mixmodpy.io.cleaning.step import Cleaned, clean
 from mixmodpy.io.cleaning.unfit import are_too_many
-from mixmodpy.io.notes import Note, Refusal, Remedy
 from mixmodpy.io.parsing.source import Source
+from mixmodpy.notes import Note, Remedy
 from mixmodpy.tables.schema import FEW_VALUES
 
 
@@ -52,7 +52,9 @@ class Study:
             _check_variable(name, flag(roles.of_column(name)[0]), cleaned)
         if (counts := cleaned.frequencies) is not None and (roles.design or roles.one("weight")):
             text = f"Column {counts.name!r} counts the rows, which cannot go with other weights."
-            raise Refusal("two_weights", text, Remedy("to ignore it", "exclude", [counts.name]))
+            raise ValueError(
+                Note("two_weights", text, Remedy("to ignore it", "exclude", [counts.name]))
+            )
         answers = cleaned.frame.drop(columns=roles.beside)
         if answers.columns.empty:
             raise ValueError("No column is left to model, besides the weights and other variables.")
@@ -150,7 +152,7 @@ def _check_variable(name: str, option: str, cleaned: Cleaned) -> None:
     if untyped and are_too_many(n_levels := values.nunique(), values.count()):
         text = f"{option} names {name!r}, which has {n_levels:,} levels."
         remedy = Remedy("to use it all the same", "column_types", {name: "categorical"})
-        raise Refusal("many_levels", text, remedy, columns=[name])
+        raise ValueError(Note("many_levels", text, remedy, columns=[name]))
 
 
 def _coded(cleaned: Cleaned, roles: Roles) -> list[str]:

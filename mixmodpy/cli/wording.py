@@ -1,4 +1,4 @@
-"""Messages of the library, reworded for those who use the command line."""
+"""The library's remedies as options of the command."""
 
 from __future__ import annotations
 
@@ -9,41 +9,19 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
-from mixmodpy.io.notes import Remedy
+from mixmodpy.notes import Remedy
 
 WINDOWS = sys.platform == "win32"
-_PHRASES = {
-    "column_types='categorical'": "--column-types categorical",
-    "`exclude`": "--exclude",
-    "in column_types": "with --column-types",
-    "typed 'categorical' or 'count'": "given --column-types NAME=categorical or NAME=count",
-    "Try more classes": "Raise -k",
-    "pass them as survey=Survey(weights=...)": "name the column with --sampling-weight instead",
-    "more starts": "more --starts",
-    "try comodes.ConditionalModes or clustericat.ConditionalCorrelation": (
-        "try --model mixture,comodes,clustericat"
-    ),
-    "with comodes.ConditionalModes": "with --model mixture,comodes,clustericat",
-    "method='ml'": "--correction ml",
-    "method='bch'": "--correction bch",
-    ", or variances='equal'": "",
-    "fit_table(bootstrap=100)": "--bootstrap",
-    "`vlmr=True`": "--vlmr",
-    "Raise the cap": "Try fewer classes with -k, or another --seed",
-    "or make more columns invariant": "or name fewer columns in --vary",
-    " n_replicates=200 adds a bootstrap p-value.": "",
-    "Free a pair with a term laws.joint([...])": "Leave out one of a pair with --exclude",
-    "noise=True": "--noise",
-    "select_columns": "--select-columns",
-    "A simpler covariance,": "A simpler --covariance,",
+FLAGS = {
+    "weights": "--sampling-weight",
+    "survey": "--sampling-weight",
+    "n_init": "--starts",
+    "n_components": "-k",
+    "method": "--correction",
+    "invariant": "--vary",
+    "drop": "--exclude",
 }
-
-
-def for_command_line(message: str) -> str:
-    """With advice for Python as advice for the command."""
-    for phrase, replacement in _PHRASES.items():
-        message = message.replace(phrase, replacement)
-    return message
+PYTHON_ONLY = ("joint", "regularize", "variances", "n_replicates", "max_iter", "handle_unknown")
 
 
 def quoted(word: str) -> str:
@@ -57,12 +35,15 @@ def quoted(word: str) -> str:
 
 
 def flag(option: str) -> str:
-    return "--" + {"weights": "sampling_weight"}.get(option, option).replace("_", "-")
+    return FLAGS.get(option, "--" + option.replace("_", "-"))
 
 
-def as_option(remedy: Remedy) -> str:
-    """As it can be pasted into the command."""
+def as_option(remedy: Remedy) -> str | None:
+    """As it can be pasted into the command, if the command has such an option."""
+    if remedy.option in PYTHON_ONLY or not remedy.option:
+        return None if remedy.option else ""
     option, value = flag(remedy.option), remedy.value
+    value = "mixture,comodes,clustericat" if remedy.option == "model" else value
     if value is ... or isinstance(value, bool):
         return option if value else f"--no-{option[2:]}"
     text = _as_list(value) if isinstance(value, list | dict) else "none" if value is None else value

@@ -37,8 +37,8 @@ def model_and_rows(
     """With ``what``, a model that it is not defined for is refused before the rows are read."""
     estimator = fitted_estimator(model)
     if what is not None:
-        require_latent_classes(what, estimator.core.model)
-    return estimator.core.model, estimator.core.new_table(X, sample_weight).collapsed()
+        require_latent_classes(what, estimator.fitted.model)
+    return estimator.fitted.model, estimator.fitted.encoded(X, sample_weight).collapsed()
 
 
 def require_latent_classes(what: str, model: Model) -> None:

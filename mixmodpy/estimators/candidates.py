@@ -13,6 +13,7 @@ from mixmodpy.criteria.information import penalised_criteria
 from mixmodpy.criteria.integrated import il_bayes_of
 from mixmodpy.engine.tasks import Progress, cluster_is_active, run_tasks
 from mixmodpy.model.model import Model
+from mixmodpy.notes import NOTHING, Note, note_of
 from mixmodpy.search.automatic import Problem
 from mixmodpy.search.fitting import Fit
 from mixmodpy.search.neighbours import fit_together
@@ -26,11 +27,11 @@ class Candidate(NamedTuple):
     settings: dict[str, Any]
     line: Hashable = None
     value: float = math.nan
-    error: str = ""
+    error: Note = NOTHING
 
     @property
-    def flaw(self) -> str:
-        return "" if self.error else self.estimator._record.fit.flaw
+    def flaw(self) -> Note:
+        return NOTHING if self.error else self.estimator.fitted.fit.flaw
 
 
 Job = tuple[Candidate, Table | Exception]
@@ -66,7 +67,7 @@ def fit_candidates(
 
 def _problem_of(candidate: Candidate, table: Table | Exception) -> Problem | None:
     try:
-        return None if isinstance(table, Exception) else candidate.estimator._problem(table)
+        return None if isinstance(table, Exception) else candidate.estimator.fitter.problem(table)
     except ValueError:  # which comes again when the candidate is fitted alone
         return None
 
@@ -90,19 +91,16 @@ def _fit_group(
 def _completed(criterion: str, job: tuple[Job, Fit | ValueError | None]) -> Candidate:
     (candidate, table), fit = job
     if isinstance(table, Exception) or isinstance(fit, Exception):
-        return candidate._replace(error=str(fit or table))
-    estimator = candidate.estimator
+        return candidate._replace(error=note_of(fit if isinstance(fit, Exception) else table))  # type: ignore[arg-type]
+    fitter = candidate.estimator.fitter
     try:
-        estimator._fit_table(table) if fit is None else estimator._keep_found(fit, table)
-        value = _value(estimator, table, criterion)
+        fitted = fitter.fit(table) if fit is None else fitter.finished(fit, table)
+        if criterion in EXACT:
+            value = EXACT[criterion](fitted.model, table.effective, fitter.settings.random_state)
+            fitted.findings.criteria[criterion] = -2 * value
+        if math.isnan(value := fitter.criterion(fitted, criterion)):
+            raise ValueError(f"{criterion} is undefined.")
     except ValueError as error:
-        return candidate._replace(error=str(error))
-    return candidate._replace(value=value, error=f"{criterion} is undefined." * math.isnan(value))
-
-
-def _value(estimator: Any, table: Table, criterion: str) -> float:
-    """The criterion of a fitted candidate, which joins its ``criteria_``."""
-    if criterion in EXACT:
-        value = EXACT[criterion](estimator._model, table.effective, estimator.random_state)
-        estimator._findings.criteria[criterion] = -2 * value
-    return estimator._criterion(criterion)
+        return candidate._replace(error=note_of(error))
+    candidate.estimator.fitted = fitted
+    return candidate._replace(value=value)

@@ -2,24 +2,58 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 from sklearn.utils import Tags
 
-from mixmodpy.estimators import validation
 from mixmodpy.estimators.clusterer import Clusterer
+from mixmodpy.estimators.fitter import ClusterFitter
 from mixmodpy.estimators.laws import refuse_shorthands
-from mixmodpy.frames.encoding import as_frame, estimator_table
+from mixmodpy.frames import validation
+from mixmodpy.frames.encoding import as_frame
 from mixmodpy.frames.libraries import is_frame
-from mixmodpy.notes import listing
+from mixmodpy.notes import Note, Remedy, listing
 from mixmodpy.search.fitting import check_enough_rows
-from mixmodpy.tables.schema import names
+from mixmodpy.tables.schema import ColumnTypes, Schema, names
 from mixmodpy.tables.table import Table
 
 
-class CategoricalClusterer(Clusterer):
-    """A clusterer that takes categorical columns only, so that an array of codes is one."""
+class CategoricalFitter(ClusterFitter):
+    """It takes categorical columns only, so that an array of codes is one."""
 
+    finds_structure = True
+
+    def column_types(self, X: Any) -> ColumnTypes:
+        if self.settings.column_types != "auto" or is_frame(X):
+            return self.settings.column_types
+        numbers = as_frame(X).infer_objects().select_dtypes("floating")
+        return "auto" if (numbers % 1 > 0).any(axis=None) else "categorical"
+
+    @property
+    def encoding(self) -> Hashable:
+        return CategoricalFitter, super().encoding
+
+    def in_words(self) -> str:
+        return ", and the blocks by a stochastic search"
+
+    def checked_classes(self, table: Table) -> int:
+        """The number of classes, once the table is known to suit it and the estimator."""
+        self.check()
+        refuse_shorthands(self.settings, self.name)
+        n_classes = validation.whole("n_components", self.settings.n_components)
+        if numeric := table.schema.continuous + table.schema.counts:
+            text = (
+                f"{self.name} takes categorical columns only, unlike "
+                f"{listing(names(numeric))}. Drop them, or cut them into levels."
+            )
+            remedy = Remedy("if they are codes", "column_types", "categorical")
+            raise ValueError(Note("numeric", text, remedy, columns=names(numeric)))
+        check_enough_rows(n_classes, table)
+        return n_classes
+
+
+class CategoricalClusterer(Clusterer):
     n_components: int
 
     def __sklearn_tags__(self) -> Tags:
@@ -27,24 +61,7 @@ class CategoricalClusterer(Clusterer):
         tags.input_tags.categorical = True
         return tags
 
-    def _encode(self, X: Any, y: Any = None, sample_weight: Any = None) -> Table:
-        column_types = self.column_types
-        if column_types == "auto" and not is_frame(X):
-            numbers = as_frame(X).infer_objects().select_dtypes("floating")
-            column_types = "auto" if (numbers % 1 > 0).any(axis=None) else "categorical"
-        return estimator_table(X, column_types, sample_weight)
 
-
-def checked_classes(estimator: CategoricalClusterer, table: Table) -> int:
-    """The number of classes, once the table is known to suit it and the estimator."""
-    estimator._check_common()
-    refuse_shorthands(estimator)
-    n_classes = validation.whole("n_components", estimator.n_components)
-    if numeric := table.schema.continuous + table.schema.counts:
-        raise ValueError(
-            f"{type(estimator).__name__} takes categorical columns only, unlike "
-            f"{listing(names(numeric))}. Drop them, cut them into levels, or pass "
-            "column_types='categorical' if they are codes."
-        )
-    check_enough_rows(n_classes, table)
-    return n_classes
+def column_names(schema: Schema, positions: Iterable[int]) -> list[Hashable]:
+    """Of some categorical columns, in the table's order."""
+    return [schema.categorical[j].name for j in sorted(positions)]

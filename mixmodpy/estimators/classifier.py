@@ -10,40 +10,22 @@ import numpy as np
 import pandas as pd
 from sklearn.base import ClassifierMixin
 
-from mixmodpy.criteria.cross_validation import (
-    held_out_classes,
-    held_out_scores,
-    keep_present_classes,
-    learn,
-)
-from mixmodpy.criteria.folds import Folds, split
 from mixmodpy.criteria.information import criteria_on
-from mixmodpy.criteria.subspace_folds import choose_dimensions
-from mixmodpy.engine.posterior import posterior
-from mixmodpy.engine.tasks import Progress, run_task
-from mixmodpy.estimators import validation
+from mixmodpy.engine.tasks import Progress
+from mixmodpy.estimators.applying import by_row
 from mixmodpy.estimators.base import MixtureEstimator
-from mixmodpy.estimators.error_rates import CrossValidation, fold_count
-from mixmodpy.estimators.laws import Laws, shorthands
-from mixmodpy.fitted.findings import HeldOut
+from mixmodpy.estimators.error_rates import CrossValidation
+from mixmodpy.estimators.learning import ClassifierFitter
+from mixmodpy.frames import validation
 from mixmodpy.frames.alignment import in_order_of
-from mixmodpy.frames.encoding import with_unused_levels
-from mixmodpy.frames.labelled import as_labels, labelled_table, positions, refuse_missing
+from mixmodpy.frames.labelled import as_labels, positions, refuse_missing
 from mixmodpy.frames.positional import positional
 from mixmodpy.frames.survey import surveyed
-from mixmodpy.model.model import Model
-from mixmodpy.model.terms.continuous.gaussian import Continuous
 from mixmodpy.model.terms.continuous.subspace import (
-    FREEDOMS,
     Subspace,
-    class_spectra,
-    subspace_code,
-    variance_floor,
 )
-from mixmodpy.notes import listing, plain
-from mixmodpy.results.classification import confusion_frame, confusion_plot, error_rate, tally
-from mixmodpy.results.summary import Summary
-from mixmodpy.search.fitting import Fit, FitError
+from mixmodpy.notes import plain
+from mixmodpy.results.classification import confusion_frame, confusion_plot, tally
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.schema import ColumnTypes
 from mixmodpy.tables.table import Table
@@ -99,7 +81,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
     Bouveyron, Girard and Schmid (2007), High dimensional discriminant analysis.
     """
 
-    _title = "Discriminant analysis"
+    _fitter = ClassifierFitter
 
     def __init__(
         self,
@@ -144,84 +126,12 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         sample_weight : array of shape (n,), optional
             A weight of 2 counts a row twice.
         """
-        return self._fit_table(self._encode(X, y, sample_weight))._warn_if_capped()
-
-    def _encode(self, X: Any, y: Any = None, sample_weight: Any = None) -> Table:
-        def encode(rows: Any, weights: Any) -> Table:
-            return with_unused_levels(labelled_table(rows, y, self._column_types(rows), weights))
-
-        return surveyed(encode, X, sample_weight, None)
-
-    def _check_common(self) -> None:
-        super()._check_common()
-        validation.one_of("output", self.output, ("auto", "array"))
-
-    def _new_table(
-        self, X: Any, sample_weight: Any = None, covariates: Any = None, groups: Any = None
-    ) -> Table:
-        table = super()._new_table(X, sample_weight, covariates, groups)
-        return replace(table, index=None) if self.output == "array" else table
-
-    def _fit_table(self, table: Table) -> Self:
-        self._check_common()
-        seed, given = validation.draw_seed(self.random_state), getattr(table, "classes", None)
-        table, present = keep_present_classes(table)
-        classes = present if given is None else given[present]
-        fit = run_task(lambda: self._learn(table, classes, seed), self.n_jobs)
-        rows = posterior(fit.model, replace(table, labels=None), self.n_jobs, probabilities=False)
-        assert table.labels is not None
-        confusion = tally(table.labels, rows.classes, table.weights, len(classes))
-        notes = self._subspace_notes()
-        return self._keep(fit, table, notes=notes, classes=classes, confusion=confusion, seed=seed)
-
-    def _learn(self, table: Table, classes: np.ndarray, seed: int) -> Fit:
-        laws, equal = Laws.of(self), validation.flag("equal_proportions", self.equal_proportions)
-        if self.subspace is None:
-            _check_width(table, laws.structure)
-            return learn(laws.pooled(table, len(classes), equal), table)
-        if "censored" in shorthands(self.column_types).values():
-            raise ValueError("A subspace model takes no censored columns.")
-        code, d = subspace_code(self.subspace), len(table.continuous)
-        if d < 2:
-            raise ValueError(f"A subspace model needs two continuous columns (n_features = {d}).")
-        others = replace(laws, structure="VII").pooled(table, len(classes), equal)
-        kept = tuple(family for family in others.terms if not isinstance(family, Continuous))
-        others = replace(others, terms=kept)
-        if self._chooses_dimensions:
-            folds = split(table, fold_count(self.cv), seed)
-            dimensions = choose_dimensions(
-                table, folds, code, held_out_scores(others, table, folds)
-            )
-        else:
-            dimensions = _given_dimensions(self.dimensions, code, len(classes), d)
-            _check_ranks(table, dimensions, classes)
-        law = Subspace.estimate(table, code, dimensions)
-        return learn(Model(table.schema, others.latent, (law, *kept)), table)
-
-    @property
-    def _chooses_dimensions(self) -> bool:
-        asked = self.dimensions
-        return asked is None or (isinstance(asked, str) and asked == "cv")
-
-    def _subspace_notes(self) -> list[str]:
-        if self.subspace is None or not self._chooses_dimensions:
-            return []
-        return [
-            "The dimensions were chosen by cross-validation, so the cross-validated error of this "
-            "model is optimistic. Double cross-validation is not."
-        ]
-
-    def _capped_message(self) -> str:
-        return f"EM for the missing values had not settled after {self.n_iter_} iterations."
+        return self._fit(X, y, sample_weight)
 
     @property
     def classes_(self) -> np.ndarray:
         """The class labels as they were given, in the order of every per-class result."""
-        return self._record.details["classes"]
-
-    @property
-    def _class_labels(self) -> Sequence[Any]:
-        return pd.Series(self.classes_).tolist()
+        return self._fitted.details["classes"]
 
     @property
     def dimensions_(self) -> Integers:
@@ -247,8 +157,13 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
 
     def predict(self, X: Any) -> Any:
         """The likeliest class of each row, as one of ``classes_``."""
-        table = self._new_table(X)
-        return table.per_row(self.classes_[self._posterior(table).classes])
+        found = self._by_row(X, "classes")
+        labels = self.classes_[np.asarray(found)]
+        return pd.Series(labels, found.index) if isinstance(found, pd.Series) else labels
+
+    def _by_row(self, X: Any, what: str, **beside: Any) -> Any:
+        found = by_row(self.fitted, X, what, **beside)
+        return np.array(found) if self.output == "array" else found
 
     def predict_proba(self, X: Any, *, covariates: Any = None, groups: Any = None) -> Any:
         """The probability of each of ``classes_`` for each row, of shape (n, K).
@@ -276,7 +191,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
             raise ValueError(
                 f"y holds the class {plain(unseen.iloc[0])!r}, which the fit never saw."
             )
-        loglik = self._posterior(replace(table, labels=known)).loglik
+        loglik = self.fitted.posterior(replace(table, labels=known)).loglik
         return criteria_on(table, loglik, self.n_parameters_, 0.0)
 
     def sample(self, n: int = 1, random_state: Any = None) -> tuple[Any, np.ndarray]:
@@ -293,7 +208,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         A class of y that the fit never saw gets a row too.
         """
         if X is None and y is None:
-            return confusion_frame(self._record.details["confusion"], self._class_labels)
+            return confusion_frame(self._fitted.details["confusion"], self._fitted.classes.tolist())
         known, predicted, weights, labels = self._compare(X, y, sample_weight)
         return confusion_frame(tally(known, predicted, weights, len(labels)), labels)
 
@@ -304,12 +219,12 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         table, given, known = self._labelled(X, y, sample_weight)
         codes, unseen = pd.factorize(given[known < 0])
         known[known < 0] = codes + len(self.classes_)
-        labels = [*self._class_labels, *unseen]
-        return known, self._posterior(table).classes, table.weights, labels
+        labels = [*self._fitted.classes.tolist(), *unseen]
+        return known, self.fitted.posterior(table).classes, table.weights, labels
 
     def _labelled(self, X: Any, y: Any, sample_weight: Any) -> tuple[Table, pd.Series, np.ndarray]:
         """New rows, their labels, and where those stand in ``classes_``."""
-        table = surveyed(self._new_table, X, sample_weight, None)
+        table = surveyed(self.fitted.encoded, X, sample_weight, None)
         given = as_labels(in_order_of(X, y, "labels"), table.n_rows)
         refuse_missing(given, table.weights > 0)
         return table, given, positions(given, self.classes_)
@@ -331,91 +246,4 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         cv : int or "loo", optional
             By default the classifier's own.
         """
-        return self._cross_validate(cv, self.classes_)
-
-    def _cross_validate(self, cv: int | str | None, classes: np.ndarray) -> CrossValidation:
-        table, (folds, predicted, counts) = self._rows, self._held_out(cv)
-        entries = folds.entry_of_given_rows(table)
-        found = predicted[entries]
-        if (entries < 0).any():  # no rule has learnt from a row of weight 0
-            unweighted = self._posterior(replace(table, labels=None)).classes[table.origin]
-            found = np.where(entries < 0, unweighted, found)
-        given = replace(table, origin=None)
-        return CrossValidation(
-            error_rate(counts),
-            confusion_frame(counts, pd.Series(classes).tolist()),
-            given.per_row(classes[found]),
-            given.per_row(np.searchsorted(folds.starts, entries, side="right") - 1),
-            folds.name,
-        )
-
-    @property
-    def _rows(self) -> Table:
-        if self._record and self._table is None:
-            raise ValueError("This model does not hold its training rows. Fit it again.")
-        assert self._table is not None
-        return self._table
-
-    def _held_out(self, cv: int | str | None = None) -> tuple[Folds, Integers, Floats]:
-        """The folds, the class that each of their entries gets, and the confusion counts."""
-        n_folds = fold_count(self.cv if cv is None else cv)
-        folds = split(self._rows, n_folds, self._record.details["seed"])
-        predicted = held_out_classes(self._model, self._rows, folds, self.n_jobs, self.progress)
-        known, weights = folds.entries.labels, folds.entries.weights
-        assert known is not None
-        return folds, predicted, tally(known, predicted, weights, self.n_components_)
-
-    def _criterion(self, name: str) -> float:
-        if name == "cv" and name not in self.criteria_:
-            folds, _, counts = self._held_out()
-            self._findings.held_out = HeldOut(folds.name, counts)
-            self._findings.criteria[name] = error_rate(counts)
-        return super()._criterion(name)
-
-    def _summary(self, class_labels: Sequence[Any]) -> Summary:
-        summary, details = super()._summary(class_labels), self._record.details
-        summary.facts["Training error"] = error_rate(details["confusion"])
-        tables = {"Criteria": summary.tables["Criteria"]}
-        tables["Confusion on the training rows"] = confusion_frame(
-            details["confusion"], class_labels
-        )
-        if found := self._findings.held_out:
-            title = f"Confusion in cross-validation ({found.name})"
-            tables[title] = confusion_frame(found.confusion, class_labels)
-            summary.facts["Cross-validated error"] = error_rate(found.confusion)
-        summary.tables = tables | summary.tables
-        return summary
-
-
-def _check_width(table: Table, structure: str) -> None:
-    """Refuse a hopeless fit before its d x d matrices fill the memory."""
-    if "I" not in structure and table.n_distinct <= (d := len(table.continuous)):
-        raise FitError(
-            f"{table.n_distinct} distinct rows cannot determine the covariances of {d} columns. "
-            "Use a subspace model such as 'AkjBkQkDk', or a diagonal one."
-        )
-
-
-def _given_dimensions(asked: Any, model: str, n_classes: int, d: int) -> Integers:
-    several = np.iterable(asked) and not isinstance(asked, str)
-    values = [validation.whole("dimensions", value) for value in (asked if several else [asked])]
-    if len(values) not in (1, n_classes):
-        raise ValueError(f"There are {len(values)} dimensions for {n_classes} classes.")
-    if len(set(values)) > 1 and not FREEDOMS[model].dimension_by_class:
-        raise ValueError(
-            f"{model} has one dimension for all classes, not {listing(values)}. "
-            "'AkjBkQkDk' and 'AkBkQkDk' let it vary."
-        )
-    if max(values) >= d:
-        raise ValueError(f"dimensions must be below the {d} continuous columns, not {max(values)}.")
-    return np.resize(values, n_classes).astype(np.int64)
-
-
-def _check_ranks(table: Table, dimensions: Integers, classes: np.ndarray) -> None:
-    floor = variance_floor(table)
-    for label, dimension, spectrum in zip(classes, dimensions, class_spectra(table), strict=True):
-        if dimension > (rank := np.count_nonzero(spectrum.values > floor)):
-            raise FitError(
-                f"The rows of class {plain(label)!r} span {rank} direction(s), too few for a "
-                f"subspace of dimension {dimension}. Lower dimensions."
-            )
+        return self.fitter.cross_validate(self.fitted, cv, self.classes_)

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from mixmodpy.criteria.information import penalised_criteria
 from mixmodpy.engine.tasks import Progress, run_task
-from mixmodpy.estimators import validation
 from mixmodpy.estimators.clusterer import Clusterer
+from mixmodpy.estimators.fitter import BaseFitter, ClusterFitter
 from mixmodpy.estimators.laws import Laws, refuse_shorthands
 from mixmodpy.estimators.mixture import Mixture
+from mixmodpy.fitted.fitted import Fitted
+from mixmodpy.frames import validation
 from mixmodpy.plots.history import history_curves
 from mixmodpy.results.summary import Summary
 from mixmodpy.search.dynamic import DynamicFit, fit_dynamic
-from mixmodpy.search.fitting import Fit
 from mixmodpy.search.walk import Criterion
 from mixmodpy.tables.schema import ColumnTypes
 from mixmodpy.tables.table import Table
@@ -26,6 +26,67 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 CRITERIA = ("bic", "icl", "aic", "aic3", "caic", "sabic", None)
+
+
+class DynamicFitter(ClusterFitter):
+    title = "Mixture model by dynamic EM"
+
+    def fit(self, table: Table) -> Fitted:
+        self.check()
+        refuse_shorthands(self.settings, self.name)
+        pooled = Laws.of(self.settings).pooled(table, 1)
+        value = partial(self._value, table.design_effect)
+        criterion = (
+            value if validation.one_of("criterion", self.settings.criterion, CRITERIA) else None
+        )
+        max_classes = validation.whole("max_classes", self.settings.max_classes, least=2)
+        max_iter = validation.whole("max_iter", self.settings.max_iter)
+        default_tol = 1e-4 if self.settings.continuous == "sal" else 1e-6
+        tol = (
+            default_tol
+            if self.settings.tol is None
+            else validation.non_negative("tol", self.settings.tol)
+        )
+        seed = validation.draw_seed(self.settings.random_state)
+        run = run_task(
+            lambda: fit_dynamic(pooled, table, max_classes, criterion, max_iter, tol, seed),
+            self.settings.n_jobs,
+            self.settings.progress,
+        )
+        return self.keep_clusters(
+            run.fit, table, [run.course], history=run.history, candidates=self._compared(run, value)
+        )
+
+    def summary(self, fitted: Fitted) -> Summary:
+        summary = super().summary(fitted)
+        if (candidates := fitted.details["candidates"]) is not None:
+            summary.tables["Numbers of classes compared, after short runs"] = candidates
+        return summary
+
+    def with_components(self, fitted: Fitted, n_components: int) -> BaseFitter:
+        """A test of K fixes K, which makes the model an ordinary mixture."""
+        shared = ("continuous", "covariance", "regularize", "smoothing", "n_jobs")
+        return Mixture(n_components, **{x: getattr(self.settings, x) for x in shared}).fitter
+
+    def in_words(self) -> str:
+        return " in a dynamic form that finds the number of classes"
+
+    def _value(self, effect: float | None, *figures: Any) -> float:
+        return penalised_criteria(*figures, design_effect=effect)[self.settings.criterion]  # type: ignore[misc]
+
+    def _compared(self, run: DynamicFit, value: Criterion) -> pd.DataFrame | None:
+        rows = {
+            fit.model.n_classes: [
+                fit.loglik,
+                fit.entropy,
+                value(fit.loglik, fit.model.n_parameters, run.n, fit.entropy),
+            ]
+            for fit in run.candidates
+        }
+        columns = ["Log-likelihood", "Entropy", str(self.settings.criterion).upper()]
+        return (
+            pd.DataFrame(rows.values(), pd.Index(rows, name="classes"), columns) if rows else None
+        )
 
 
 class DynamicMixture(Clusterer):
@@ -73,7 +134,7 @@ class DynamicMixture(Clusterer):
     data.
     """
 
-    _title = "Mixture model by dynamic EM"
+    _fitter = DynamicFitter
 
     def __init__(
         self,
@@ -106,46 +167,6 @@ class DynamicMixture(Clusterer):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    def _fit_table(self, table: Table) -> Self:
-        self._check_common()
-        refuse_shorthands(self)
-        pooled = Laws.of(self).pooled(table, 1)
-        value = partial(self._value, table.design_effect)
-        criterion = value if validation.one_of("criterion", self.criterion, CRITERIA) else None
-        max_classes = validation.whole("max_classes", self.max_classes, least=2)
-        max_iter = validation.whole("max_iter", self.max_iter)
-        default_tol = 1e-4 if self.continuous == "sal" else 1e-6
-        tol = default_tol if self.tol is None else validation.non_negative("tol", self.tol)
-        seed = validation.draw_seed(self.random_state)
-        run = run_task(
-            lambda: fit_dynamic(pooled, table, max_classes, criterion, max_iter, tol, seed),
-            self.n_jobs,
-            self.progress,
-        )
-        return self._keep_clusters(
-            run.fit, table, run.notes, history=run.history, candidates=self._compared(run, value)
-        )
-
-    def _with_components(self, n_components: int) -> Mixture:
-        """A test of K fixes K, which makes the model an ordinary mixture."""
-        shared = ("continuous", "covariance", "regularize", "smoothing")
-        return Mixture(
-            n_components, progress=False, **{name: getattr(self, name) for name in shared}
-        )
-
-    def _value(self, effect: float | None, fit: Fit, n: float) -> float:
-        criteria = penalised_criteria(fit.loglik, fit.model.n_parameters, n, fit.entropy, effect)
-        return criteria[str(self.criterion)]
-
-    def _compared(self, run: DynamicFit, value: Criterion) -> pd.DataFrame | None:
-        if not run.candidates:
-            return None
-        return pd.DataFrame(
-            [[fit.loglik, fit.entropy, value(fit, run.n)] for fit in run.candidates],
-            pd.Index([fit.model.n_classes for fit in run.candidates], name="classes"),
-            ["Log-likelihood", "Entropy", str(self.criterion).upper()],
-        )
-
     @property
     def history_(self) -> pd.DataFrame:
         """A row for each iteration: n_components, loglik, and the penalty's weight, beta.
@@ -153,14 +174,8 @@ class DynamicMixture(Clusterer):
         The final iterations are plain EM, with a beta of 0. Where K is sought on a sample of the
         rows, the log-likelihood is scaled up to the whole table.
         """
-        return self._record.details["history"]
+        return self._fitted.details["history"]
 
     def plot_history(self) -> Figure:
         """The number of classes and the log-likelihood over the iterations."""
         return history_curves(self.history_)
-
-    def _summary(self, class_labels: Sequence[Any]) -> Summary:
-        summary = super()._summary(class_labels)
-        if (candidates := self._record.details["candidates"]) is not None:
-            summary.tables["Numbers of classes compared, after short runs"] = candidates
-        return summary

@@ -108,7 +108,7 @@ def double_cross_validation(
             raise FitError(f"No model can be chosen without fold {fold}. {error}") from None
         held = folds.entries.take(folds.span(fold))
         numbers = positions(pd.Series(best.classes_), classes)
-        wrong = numbers[best._posterior(replace(held, labels=None)).classes] != held.labels
+        wrong = numbers[best.fitted.posterior(replace(held, labels=None)).classes] != held.labels
         return held.total_weight, name, float(np.average(wrong, weights=held.weights))
 
     rows = run_tasks(test, range(len(folds)), n_jobs, progress, "fold")

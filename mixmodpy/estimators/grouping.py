@@ -14,7 +14,7 @@ from mixmodpy.model.latent.groups import GroupProportions
 from mixmodpy.model.latent.proportions import Proportions
 from mixmodpy.model.model import Model
 from mixmodpy.model.terms.wrappers.by_group import ByGroup
-from mixmodpy.notes import listing
+from mixmodpy.notes import Note, Remedy, listing
 from mixmodpy.search.automatic import Problem, fit_automatically
 from mixmodpy.search.fitting import Fit
 from mixmodpy.search.groups import fit_by_group, fit_near
@@ -53,7 +53,7 @@ def free_columns(invariant: Any, schema: Schema) -> frozenset[Hashable]:
 def with_group_proportions(pooled: Model) -> Model:
     """Proportions by group, unless they are equal, or covariates carry the groups' intercepts."""
     own, schema = pooled.latent, pooled.schema
-    if schema.groups is None or own.equal or own.covariates is not None:
+    if schema.groups is None or own.is_equal or own.covariates is not None:
         return pooled
     if type(own) is not Proportions:
         raise ValueError("Groups have proportions of their own, so those cannot be fixed.")
@@ -153,12 +153,13 @@ def require_testable(table: Table, at_maximum: bool, n_replicates: int) -> None:
 
 def group_weights(model: Model, table: Table) -> Floats:
     """The class proportions (G, K); with covariates, their means over each group's rows."""
+    assert isinstance(model.latent, Proportions)
     priors, codes = model.latent.for_rows(table), table.group_codes
     sums = np.transpose([np.bincount(codes, table.weights * own) for own in priors.T])
     return sums / sums.sum(axis=1, keepdims=True)
 
 
-def tiny_group_notes(model: Model, table: Table) -> list[str]:
+def tiny_group_notes(model: Model, table: Table) -> list[Note]:
     """Of the groups that have few rows for the parameters that they alone determine."""
     grouping, origin = table.schema.grouping, table.origin
     sizes = table.total_weight * np.array(grouping.shares)
@@ -172,8 +173,11 @@ def tiny_group_notes(model: Model, table: Table) -> list[str]:
         return []
     shown = ", ".join(f"{grouping.labels[g]!r} has {sizes[g]:.0f}" for g in tiny[:5])
     shown += f", and {len(tiny) - 5} more are as small" * (len(tiny) > 5)
-    remedy = ", or make more columns invariant" * bool(model.free_columns)
-    return [
+    remedies = [Remedy("or let fewer columns differ, with {}", "invariant")] * bool(
+        model.free_columns
+    )
+    text = (
         f"Some groups have few rows for the {n_own} parameter(s) that each has to itself: {shown}. "
-        f"Their estimates are unreliable, and so are tests of them. Merge small groups{remedy}."
-    ]
+        f"Their estimates are unreliable, and so are tests of them. Merge small groups."
+    )
+    return [Note("small_group", text, *remedies, warns=True)]

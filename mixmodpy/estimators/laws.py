@@ -1,4 +1,7 @@
-"""From an estimator's arguments to the terms of its model."""
+"""From an estimator's arguments to the terms of its model.
+
+Importing a law is what lets a term, and a model file, name it.
+"""
 
 from __future__ import annotations
 
@@ -8,12 +11,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 # Importing a law is what lets a term, and a model file, name it.
-from mixmodpy.estimators import validation
+from mixmodpy.frames import validation
 from mixmodpy.model.family import Family
 from mixmodpy.model.latent.proportions import Proportions
 from mixmodpy.model.model import Model
 from mixmodpy.model.request import Term
+from mixmodpy.model.terms.categorical import joint, ordinal  # noqa: F401
 from mixmodpy.model.terms.categorical.multinomial import MULTINOMIALS
+from mixmodpy.model.terms.continuous import laplace, student  # noqa: F401
 from mixmodpy.model.terms.continuous.structures import structure_code
 from mixmodpy.model.terms.wrappers.noise import Noisy, noise_box
 from mixmodpy.notes import listing
@@ -169,10 +174,10 @@ def shorthands(column_types: ColumnTypes) -> dict[Hashable, str]:
     return {name: law for name, law in given.items() if isinstance(law, str) and law in SHORTHANDS}
 
 
-def refuse_shorthands(estimator: Any, what: str = "") -> None:
+def refuse_shorthands(estimator: Any, what: str) -> None:
     if found := shorthands(estimator.column_types):
         raise ValueError(
-            f"{what or type(estimator).__name__} does not take the type "
+            f"{what} does not take the type "
             f"{next(iter(found.values()))!r}, which Mixture does. Use {listing(KINDS)}."
         )
 

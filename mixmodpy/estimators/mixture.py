@@ -3,46 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
 from mixmodpy.criteria import selection
-from mixmodpy.criteria.information import one_class_loglik
 from mixmodpy.engine.tasks import Progress
-from mixmodpy.estimators import fitting, validation
 from mixmodpy.estimators.base import MixtureEstimator
 from mixmodpy.estimators.clusterer import Clusterer
+from mixmodpy.estimators.fitting import MixtureFitter
 from mixmodpy.estimators.grouping import (
-    freed,
-    group_weights,
     require_testable,
-    tiny_group_notes,
 )
-from mixmodpy.estimators.laws import Laws, checked_terms, implied_types
-from mixmodpy.estimators.partitions import by_row, in_total
-from mixmodpy.frames.covariates import split_off, with_training_covariates
-from mixmodpy.frames.encoding import estimator_table
-from mixmodpy.frames.groups import split_off_groups, with_training_groups
-from mixmodpy.frames.partitions import partitioned_table
 from mixmodpy.frames.survey import Survey
 from mixmodpy.inference.invariance import examine
-from mixmodpy.inference.resampling import Restart
-from mixmodpy.model.latent._latent import Algorithm
 from mixmodpy.model.latent.logit import Logit
-from mixmodpy.model.model import Model
 from mixmodpy.model.request import Term
-from mixmodpy.notes import warn
-from mixmodpy.results.describe import class_index
+from mixmodpy.results.attributes import group_shares
 from mixmodpy.results.groups import group_figure, profile_table
 from mixmodpy.results.invariance import InvarianceTest
-from mixmodpy.search.automatic import Problem
-from mixmodpy.search.fitting import Fit
-from mixmodpy.tables.partitioned import is_partitioned
 from mixmodpy.tables.schema import ColumnTypes
-from mixmodpy.tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -140,15 +120,7 @@ class Mixture(Clusterer):
     convergence of any EM algorithm.
     """
 
-    _title = "Mixture model"
-
-    # These take a Dask DataFrame too.
-    predict = by_row(Clusterer.predict)
-    predict_proba = by_row(Clusterer.predict_proba)
-    score_samples = by_row(Clusterer.score_samples)
-    score = in_total(Clusterer.score, weights_at=1)
-    bic = in_total(Clusterer.bic, weights_at=0)
-    aic = in_total(Clusterer.aic, weights_at=0)
+    _fitter = MixtureFitter
 
     def __init__(
         self,
@@ -232,16 +204,15 @@ class Mixture(Clusterer):
             The known group of each row, such as its country. Each group has its own proportions,
             and its own laws for the columns that are not ``invariant``. Several are crossed.
         """
-        options = {"known_labels": known_labels, "covariates": covariates, "groups": groups}
-        table = self._training_table(X, y, sample_weight, survey=survey, **options)
-        return self._fit_table(table)._warn_if_capped()
+        beside = {"known_labels": known_labels, "covariates": covariates, "groups": groups}
+        return self._fit(X, y, sample_weight, survey=survey, **beside)
 
     @property
     def coefficients_(self) -> pd.DataFrame:
         """The covariates' effects on the log-odds of each class against class 0, term by class."""
         if not isinstance(logit := self._model.latent, Logit):
             raise AttributeError("This model was fitted without covariates.")
-        return logit.effects(class_index(self._class_labels))
+        return logit.effects(self._fitted.classes)
 
     @property
     def relevant_columns_(self) -> list[Hashable]:
@@ -251,14 +222,11 @@ class Mixture(Clusterer):
     @property
     def group_weights_(self) -> pd.DataFrame:
         """The class proportions in each group, group by class."""
-        if (groups := self._model.schema.groups) is None:
-            raise AttributeError("This model was fitted without groups.")
-        weights = self._record.details["group_weights"]
-        return pd.DataFrame(weights, groups.index, class_index(self._class_labels), copy=True)
+        return group_shares(self._fitted)
 
     def group_profiles(self) -> pd.DataFrame:
         """By group, column and level, each class's probability of the level, or its centre."""
-        return profile_table(self._model, class_index(self._class_labels))
+        return profile_table(self._model, self._fitted.classes)
 
     def plot_groups(self, *, columns: Iterable[Hashable] | None = None) -> Figure:
         """The proportions in each group, and the profiles of some columns; by default, the free."""
@@ -294,10 +262,11 @@ class Mixture(Clusterer):
         ----------
         Clogg and Goodman (1985), Simultaneous latent structure analysis in several groups.
         """
-        table, plan = self._study(X, **training).table, self._plan(n_replicates, random_state, 0)
-        require_testable(table, self._at_maximum(), plan.n_replicates)
-        fits = fitting.group_fits(self, table, plan.seed)
-        return InvarianceTest(examine(self._model, table, fits, plan))
+        fitted = self._on_own_rows(X, **training)
+        table, plan = fitted.rows, fitted.fitter.plan(n_replicates, random_state, least=0)
+        require_testable(table, fitted.at_maximum, plan.n_replicates)
+        fits = self.fitter.group_fits(table, plan.seed)
+        return InvarianceTest(examine(fitted.model, table, fits, plan))
 
     def __sklearn_clone__(self) -> Self:
         # A fitted model given as the start must stay fitted.
@@ -305,71 +274,3 @@ class Mixture(Clusterer):
         if isinstance(self.init, MixtureEstimator):
             twin.init = self.init
         return twin
-
-    def _encode(
-        self,
-        X: Any,
-        y: Any = None,
-        sample_weight: Any = None,
-        known_labels: Any = None,
-        covariates: Any = None,
-        groups: Any = None,
-    ) -> Table:
-        if is_partitioned(X):
-            if groups is not None:
-                raise ValueError("Groups need the rows in memory. Pass X.compute().")
-            if known_labels is not None or covariates is not None:
-                raise ValueError("A Dask DataFrame takes neither known_labels nor covariates.")
-            return partitioned_table(X, fitting.column_types(self, X), sample_weight)
-        X, covariates = split_off(X, covariates)
-        X, groups = split_off_groups(X, groups)
-        labels = validation.known_classes(X, known_labels)
-        table = estimator_table(X, fitting.column_types(self, X), sample_weight, labels)
-        table = table if groups is None else with_training_groups(table, groups)
-        return table if covariates is None else with_training_covariates(table, covariates)
-
-    def _encoding(self) -> Hashable:
-        return (super()._encoding(), repr(implied_types(checked_terms(self.terms))))
-
-    def _fit_table(self, table: Table) -> Self:
-        return self._keep_found(fitting.search(self, table, self.progress), table)
-
-    def _estimate(self, table: Table) -> Fit:
-        return fitting.selected(self, fitting.search(self, table), table)[0]
-
-    def _problem(self, table: Table) -> Problem | None:
-        return fitting.problem_of(self, table)
-
-    def _keep_found(self, fit: Fit, table: Table) -> Self:
-        numbered = table.labels is not None or not isinstance(self.init, str)
-        fit, criteria = fitting.selected(self, fit, table)
-        notes = fitting.selection_notes(fit.model, self.select_columns)
-        fit = fit if numbered else replace(fit, model=fit.model.by_falling_proportion())
-        details = {}
-        if table.groups is not None:
-            notes += tiny_group_notes(fit.model, table)
-            details["group_weights"] = group_weights(fit.model, table)
-        return self._keep_clusters(fit, table, notes, False, criteria, **details)
-
-    def _warn_if_capped(self) -> Self:
-        if self._table is not None and self._table.groups is not None:
-            for note in tiny_group_notes(self._model, self._table):
-                warn(note)
-        return super()._warn_if_capped()
-
-    def _with_components(self, n_components: int) -> Clusterer:
-        twin = super()._with_components(n_components)
-        return twin if isinstance(self.init, str) else twin.set_params(init="auto")
-
-    def _restart(self) -> Restart:
-        return Restart(self._model, fitting.stages_of(self)[-1:])
-
-    def _at_maximum(self) -> bool:
-        return fitting.stages_of(self)[-1].algorithm == Algorithm.EM
-
-    def _one_class(self, model: Model, table: Table) -> float:
-        laws = Laws.of(self).of_one_class()
-        if (key := (laws, model.free_columns)) not in table.memo:
-            single = freed(laws.pooled(table, 1), table, key[1], partial(laws.pooled, n_classes=1))
-            table.memo[key] = one_class_loglik(single, table)
-        return table.memo[key]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +12,19 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from mixmodpy.estimators.clusterer import Clusterer
-from mixmodpy.estimators.comparison import entries_of, fit_table
-from mixmodpy.estimators.profiling import affordable_errors
 from mixmodpy.estimators.search import ModelSearch
+from mixmodpy.fitted.fitted import Fitted
 from mixmodpy.io.writing import Occupied, as_path, check_free, spreadsheet_csv
-from mixmodpy.report.outcomes import Outcomes
-from mixmodpy.report.paper.account import Account
-from mixmodpy.report.paper.files import CERTAIN, report_files, write_folder
-from mixmodpy.report.paper.sections import report_page
-from mixmodpy.report.predictors import Predictors
+from mixmodpy.notes import note_of
+from mixmodpy.report.account import Account
+from mixmodpy.report.files import CERTAIN, report_files, write_folder
+from mixmodpy.report.sections import report_page
+from mixmodpy.results.comparison import fit_table
+from mixmodpy.results.findings import affordable_error_table
+from mixmodpy.results.outcomes import Outcomes
+from mixmodpy.results.predictors import Predictors
+from mixmodpy.results.ranking import Ranking
 from mixmodpy.saving.documents import ModelFile, as_bytes
-from mixmodpy.tables.table import Table
-
-# Advice that is worded for the command, as Python would take it.
-IN_PYTHON = {"with `exclude`": "from the data", "more starts": "more starts (n_init)"}
 
 
 def write_report(
@@ -33,8 +33,8 @@ def write_report(
     *,
     predictors: Any = None,
     outcomes: Any = None,
-    bootstrap: int = 0,
-    vlmr: bool | str = "auto",
+    bootstrap: int | str = "auto",
+    vlmr: bool | str = False,
     title: str = "Latent classes",
     overwrite: bool = False,
 ) -> Path:
@@ -77,10 +77,9 @@ def write_report(
     try:
         check_free([folder / name for name in CERTAIN], overwrite)
         account = account_of(model, predictors, outcomes, bootstrap, vlmr)
-        account.reword = _in_python
         contents = report_files(report_page(account, str(title), progress=model.progress))
-        if isinstance(best._table, Table):
-            contents["classes.csv"] = _classified(best)
+        if best.fitted.table is not None:
+            contents["classes.csv"] = _classified(best.fitted)
         contents["model.json"] = as_bytes(ModelFile(best))
         return write_folder(folder, contents, overwrite)[0]
     except Occupied as error:
@@ -92,60 +91,51 @@ def account_of(
     model: Any,
     predictors: Any = None,
     outcomes: Any = None,
-    bootstrap: int = 0,
-    vlmr: bool | str = "auto",
+    bootstrap: int | str = "auto",
+    vlmr: bool | str = False,
 ) -> Account:
     """Work out all that a report on a clusterer, or on a search among them, tells."""
-    search = model if isinstance(model, ModelSearch) else None
-    best = model if search is None else search.best_estimator_
-    entries = [entry for entry in entries_of(model) if entry.line == 0]
-    criterion = "bic" if search is None else search.criterion
-    table = fit_table(entries, criterion, vlmr, bootstrap, model.n_jobs, model.progress)
+    best = getattr(model, "best_estimator_", model)
+    ranking = Ranking.of_one(best.fitted) if best is model else model.ranking
+    entries = [entry for entry in ranking.entries() if entry.line == 0]
+    table = fit_table(entries, ranking.criterion, vlmr, bootstrap, model.n_jobs, model.progress)
     if predictors is not None and not isinstance(predictors, Predictors):
         predictors = best.predictors(predictors)
     if outcomes is not None and not isinstance(outcomes, Outcomes):
-        outcomes = best.outcomes(outcomes, method="auto")
+        outcomes = best.outcomes(outcomes)
     for result in (predictors, outcomes):
-        if result is not None and result._classes.tolist() != list(best._class_labels):
+        if result is not None and not result.classes.equals(ranking.best.classes):
             raise ValueError(
                 f"The {type(result).__name__.lower()} have other classes than this model. Work "
                 "them out from it, after any call of name_classes."
             )
-    account = Account(best, search, table, affordable_errors(best), predictors, outcomes)
-    if account.model.schema.groups is not None and best._table is not None:
+    account = Account(ranking, table, affordable_error_table(ranking.best), predictors, outcomes)
+    if account.model.schema.groups is not None and ranking.best.table is not None:
         try:
             account.invariance = best.invariance_test()
         except ValueError as error:  # the rest of the report still holds
-            account.untested = str(error)
+            account.untested = note_of(error)
     return account
 
 
-def class_columns(estimator: Any, classes: Any, shares: Any, answered: np.ndarray) -> pd.DataFrame:
+def class_columns(fitted: Fitted, classes: Any, shares: Any, answered: np.ndarray) -> pd.DataFrame:
     """Each row's number from 1, its class, that class's name, and the probability of every class.
 
     ``classes`` and ``shares`` are those of the rows that ``answered`` anything. Others have none.
     """
     added = {"class": np.asarray(classes, dtype=object)}
-    if names := getattr(estimator, "class_names_", None):
+    if names := fitted.class_names:
         added["class_name"] = np.array(names, dtype=object)[np.asarray(classes)]
-    for label, column in zip(estimator._class_labels, np.asarray(shares).T, strict=True):
+    for label, column in zip(fitted.classes, np.asarray(shares).T, strict=True):
         added[f"probability_{label}"] = column
     table = pd.DataFrame(added, np.flatnonzero(answered)).reindex(range(len(answered)))
     table.insert(0, "row", table.index + 1)
     return table
 
 
-def _classified(best: Any) -> bytes:
+def _classified(fitted: Fitted) -> bytes:
     """Without the index of the data, which may be names or addresses."""
-    table = best._table
-    shares = table.per_row(best._posterior(table, probabilities=True).probabilities)
-    absent = np.vstack([np.isnan(table.continuous), table.codes < 0, np.isnan(table.counts)])
-    answered = table.per_row(~absent.all(axis=0))
-    classes = np.asarray(best.labels_)[answered]
-    return spreadsheet_csv(class_columns(best, classes, shares[answered], answered))
-
-
-def _in_python(text: str) -> str:
-    for phrase, replacement in IN_PYTHON.items():
-        text = text.replace(phrase, replacement)
-    return text
+    table, rows = replace(fitted.rows, index=None), fitted.posterior(probabilities=True)
+    answered = table.per_row(~table.empty_rows)
+    classes, shares = (table.per_row(x)[answered] for x in (rows.classes, rows.probabilities))
+    return spreadsheet_csv(class_columns(fitted, classes, shares, answered))

@@ -22,13 +22,13 @@ class RoutingSearch(BaseEstimator):
         ("covariates", "groups", "survey")
     )
 
-    def _templates(self) -> list[Any]:
+    def templates(self) -> list[Any]:
         raise NotImplementedError
 
     def get_metadata_routing(self) -> Any:
         """Which of the arguments of ``fit`` and the other methods a Pipeline passes on."""
         routing = super().get_metadata_routing()
-        for template in self._templates():
+        for template in self.templates():
             theirs = template.get_metadata_routing()
             for method in _METHODS:
                 own = getattr(routing, method)

@@ -9,7 +9,9 @@ from typing import Any
 import pandas as pd
 
 from mixmodpy.estimators.base import MixtureEstimator
+from mixmodpy.estimators.describing import checked_names
 from mixmodpy.estimators.search import ModelSearch
+from mixmodpy.fitted.fitted import Fitted
 from mixmodpy.model.checks import require
 from mixmodpy.saving.documents import ModelFile, read_document, save
 from mixmodpy.saving.records import read_findings, read_record
@@ -54,9 +56,11 @@ def read_estimator(written: dict[str, Any], fitted: bool = True) -> Any:
         return _read_search(written)
     estimator = _construct(estimator_class(written["estimator"]), decode(written["arguments"]))
     if fitted or "record" in written:
-        estimator._record_ = read_record(written["record"])
-        estimator._findings = read_findings(written["findings"])
-        estimator._check_common()
+        record, findings = read_record(written["record"]), read_findings(written["findings"])
+        estimator.fitted = Fitted(**vars(record), fitter=estimator.fitter, findings=findings)
+        estimator.fitter.check()
+        if (given := record.details.get("class_names")) is not None:
+            checked_names(given, list(range(record.fit.model.n_classes)))
         estimator.summary()  # reads the details, which only their estimator understands
     return estimator
 
@@ -85,6 +89,6 @@ def _read_search(written: dict[str, Any]) -> ModelSearch:
     require(isinstance(candidates[0], MixtureEstimator), "the best candidate is absent")
     search.results_, search.estimators_, search.best_estimator_ = results, candidates, candidates[0]
     search.best_params_ = dict(decode(written["best_params"]))
-    search._templates()
+    search.templates()
     search.summary()
     return search

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import os
-import warnings
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
@@ -19,8 +19,7 @@ from sklearn.utils.validation import check_is_fitted
 from mixmodpy.criteria.folds import split
 from mixmodpy.criteria.information import INFORMATION_CRITERIA, rank_of
 from mixmodpy.engine.tasks import Progress
-from mixmodpy.estimators import comparison, validation
-from mixmodpy.estimators.base import MixtureEstimator
+from mixmodpy.estimators.base import MixtureEstimator, warn_of
 from mixmodpy.estimators.candidates import Candidate, fit_candidates
 from mixmodpy.estimators.error_rates import (
     DoubleCrossValidation,
@@ -28,10 +27,10 @@ from mixmodpy.estimators.error_rates import (
     fold_count,
 )
 from mixmodpy.estimators.routing import RoutingSearch
-from mixmodpy.notes import listing
-from mixmodpy.plots.overview import criterion_curves
-from mixmodpy.results.classification import ranking_plot
-from mixmodpy.results.doubts import Doubt, doubts_of
+from mixmodpy.frames import validation
+from mixmodpy.notes import Note, listing, warn
+from mixmodpy.results import comparison
+from mixmodpy.results.ranking import CLAUSES, Ranking
 from mixmodpy.results.summary import Summary
 from mixmodpy.saving.documents import save
 from mixmodpy.search.fitting import FitError
@@ -116,22 +115,23 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         candidates = self._candidates()
         tables: dict[Hashable, Table | Exception] = {}
         # All must type the columns alike, so one that names a law for numbers does it.
-        for estimator, *_ in sorted(candidates, key=lambda c: not c.estimator._names_numeric_law):
-            if estimator._encoding() not in tables:
+        for estimator, *_ in sorted(
+            candidates, key=lambda c: not c.estimator.fitter.names_numeric_law
+        ):
+            if estimator.fitter.encoding not in tables:
                 try:
-                    tables[estimator._encoding()] = estimator._training_table(
+                    tables[estimator.fitter.encoding] = estimator.fitter.training_table(
                         X, y, sample_weight, **options
                     )
                 except ValueError as error:
-                    tables[estimator._encoding()] = error
+                    tables[estimator.fitter.encoding] = error
         if all(isinstance(table, Exception) for table in tables.values()):
             raise next(table for table in tables.values() if isinstance(table, Exception))
-        jobs = [(c, tables[c.estimator._encoding()]) for c in candidates]
+        jobs = [(c, tables[c.estimator.fitter.encoding]) for c in candidates]
         self._rank(fit_candidates(jobs, self.criterion, self.n_jobs, self.progress))
-        self.best_estimator_._warn_if_capped()
-        for doubt in self._doubts():
-            if doubt.warned:
-                warnings.warn(doubt.text, stacklevel=2)
+        warn_of(self.best_estimator_.fitted)
+        for doubt in (doubt for doubt in self.ranking.doubts if doubt.warns):
+            warn(doubt)
         return self
 
     def double_cross_validate(
@@ -154,20 +154,20 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         candidates = self._candidates()
         if not all(is_classifier(candidate.estimator) for candidate in candidates):
             raise TypeError("Double cross-validation is for searches among MixtureClassifier.")
-        if len({candidate.estimator._encoding() for candidate in candidates}) > 1:
+        if len({candidate.estimator.fitter.encoding for candidate in candidates}) > 1:
             raise ValueError("Double cross-validation needs one column_types for all candidates.")
 
         def select(training: Table) -> tuple[Any, str]:
             fresh = [c._replace(estimator=clone(c.estimator)) for c in candidates]
             best = self._ranked(fit_candidates([(c, training) for c in fresh], self.criterion))[0]
-            return best.estimator, best.estimator._model.name
+            return best.estimator, best.estimator.fitted.model.name
 
         first = clone(candidates[0].estimator)
-        table = first._encode(X, y, sample_weight)
+        table = first.fitter.training_table(X, y, sample_weight)
         folds = split(table, fold_count(cv), validation.draw_seed(first.random_state))
         return double_cross_validation(table, folds, select, self.n_jobs, self.progress)
 
-    def _templates(self) -> list[Any]:
+    def templates(self) -> list[Any]:
         several = isinstance(self.estimators, list | tuple)
         templates: list[Any] = list(self.estimators) if several else [self.estimators]
         if not templates or not all(isinstance(one, MixtureEstimator) for one in templates):
@@ -175,7 +175,7 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         return templates
 
     def _candidates(self) -> list[Candidate]:
-        templates, seed = self._templates(), validation.draw_seed(self.random_state)
+        templates, seed = self.templates(), validation.draw_seed(self.random_state)
         given: Any = self.grid if isinstance(self.grid, list | tuple) else [self.grid or {}]
         grids = [{name: _choices(values) for name, values in dict(g).items()} for g in given]
         arguments = [set(template.get_params(deep=False)) for template in templates]
@@ -202,29 +202,43 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         )
         if ranked[0].error:
             reasons = list(dict.fromkeys(candidate.error for candidate in ranked))
-            raise FitError(f"All {len(ranked)} candidate(s) failed. " + " ".join(reasons[:3]))
+            raise FitError(
+                Note("all_failed", f"All {len(ranked)} candidate(s) failed.", *reasons[:3])
+            )
         return ranked
 
     def _rank(self, candidates: list[Candidate]) -> None:
         ranked = self._ranked(candidates)
         results = pd.DataFrame([_row(candidate, self.criterion) for candidate in ranked])
         self.results_ = results.assign(
-            spurious=[candidate.flaw for candidate in ranked],
-            error=[candidate.error for candidate in ranked],
+            spurious=pd.Series([candidate.flaw for candidate in ranked], dtype=object),
+            error=pd.Series([candidate.error for candidate in ranked], dtype=object),
         )
         self.estimators_ = [None if c.error else c.estimator for c in ranked]
         self.best_estimator_, self.best_params_ = ranked[0].estimator, ranked[0].settings
 
-    def _doubts(self) -> list[Doubt]:
-        """None for classifiers, whose K is given, or where a model finds its own K."""
-        choosing = all(hasattr(one, "n_components") for one in self._templates())
-        fits = [one and one._record.fit for one in self.estimators_]
-        record = self.best_estimator_._record
-        effect = record.details.get("survey", {}).get("design_effect", 1.0)
-        return doubts_of(self.results_, fits, self.criterion, record.n, effect) if choosing else []
+    @property
+    def ranking(self) -> Ranking:
+        # For the report and the command, and so left out of the users' reference.
+        check_is_fitted(self, "results_")
+        fits = [one and one.fitted for one in self.estimators_]
+        settings = ["estimator", *(name for name in self.best_params_ if name != "n_components")]
+        rows = self.results_.to_dict("records")
+        kinds = [repr([row.get(name) for name in settings]) for row in rows]
+        own = [
+            one and repr((one.fitter.name, vars(one.fitter.changed(n_components=0).settings)))
+            for one in fits
+        ]
+        # A failed candidate is known only by the settings of its row.
+        lines = [
+            line or own[kinds.index(kind)] or kind for line, kind in zip(own, kinds, strict=True)
+        ]
+        seeded = any(one.random_state is not None for one in self.templates())
+        seed = self.best_estimator_.random_state if seeded else self.random_state
+        return Ranking(self.results_, fits, list(lines), self.criterion, seed)
 
     def __sklearn_tags__(self) -> Tags:
-        return get_tags(self._templates()[0])
+        return get_tags(self.templates()[0])
 
     def __getattr__(self, name: str) -> Any:
         if "best_estimator_" in self.__dict__ and _is_forwarded(name):
@@ -266,23 +280,27 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
     def summary(self) -> Summary:
         """The best estimator's summary, with the ranking as its first table."""
         summary = self._best().summary()
-        summary.tables = {f"Ranking by {self.criterion.upper()}": self._ranking()} | summary.tables
-        failed = self.results_[self.results_["error"] != ""]
-        for reason, rows in failed.groupby("error", sort=False):
-            summary.notes.append(f"Failed (rank {listing(rows.index + 1)}): {reason}")
-        flaws = self.results_.get("spurious", pd.Series(dtype=str))
-        if len(flawed := flaws.index[flaws != ""]):
-            summary.notes.append(
-                f"From rank {flawed[0] + 1} on, the fits are spurious, and so rank below the "
-                f"sound ones. At that rank: {flaws[flawed[0]]}"
+        summary.tables = {f"Ranking by {self.criterion.upper()}": self._shown()} | summary.tables
+        ranking, failed = self.ranking, defaultdict[Note, list[int]](list)
+        for rank, (fitted, fault) in enumerate(zip(ranking.fits, ranking.faults, strict=True), 1):
+            failed[fault] += [rank] * (fitted is None)
+        for fault, ranks in failed.items():
+            summary.notes += [Note("failed", f"Failed (rank {listing(ranks)}):", fault)] * bool(
+                ranks
             )
-        for doubt in self._doubts():
-            summary.notes.insert(0, doubt.text)
-            if doubt.clause:
-                summary.title += f" ({self.n_components_} class(es), but {doubt.clause})"
+        if flawed := [at for at, one in enumerate(ranking.fits) if one and one.fit.flaw]:
+            text = (
+                f"From rank {flawed[0] + 1} on, the fits are spurious, and so rank below the "
+                "sound ones. At that rank:"
+            )
+            summary.notes.append(Note("spurious_ranks", text, ranking.faults[flawed[0]]))
+        for doubt in ranking.doubts:
+            summary.notes.insert(0, doubt)
+            if doubt.code in CLAUSES:
+                summary.title += f" ({self.n_components_} class(es), but {CLAUSES[doubt.code]})"
         return summary
 
-    def _ranking(self) -> pd.DataFrame:
+    def _shown(self) -> pd.DataFrame:
         shown = ["model", "n_components", "loglik", "n_parameters", self.criterion, "bic"]
         shown += [] if is_classifier(self) else ["icl"]  # with known labels it equals BIC
         ranking = self.results_[list(dict.fromkeys(shown))]
@@ -330,9 +348,8 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
             raise TypeError(
                 "A table of fit compares numbers of classes, which classifiers are given."
             )
-        entries = comparison.entries_of(self)
         return comparison.fit_table(
-            entries, self.criterion, vlmr, bootstrap, self.n_jobs, self.progress
+            self.ranking.entries(), self.criterion, vlmr, bootstrap, self.n_jobs, self.progress
         )
 
     def name_classes(self, names: Sequence[str] | Mapping[int, str] | None) -> Self:
@@ -345,13 +362,7 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
 
         If that number is the same for all, as for classifiers, the models are listed by rank.
         """
-        check_is_fitted(self, "results_")
-        fitted = self.results_[self.results_["error"] == ""].astype({"n_components": int})
-        if fitted["n_components"].nunique() == 1:
-            ranking = fitted.drop_duplicates("model").set_index("model")[self.criterion]
-            return ranking_plot(ranking, self.criterion, ax)
-        values = fitted.pivot_table(self.criterion, "n_components", "model", aggfunc="min")
-        return criterion_curves(values, self.criterion, ax)
+        return self.ranking.plot(self.results_["model"].tolist(), ax)
 
 
 def _is_forwarded(name: str) -> bool:
@@ -370,11 +381,11 @@ def _row(candidate: Candidate, criterion: str) -> dict[str, Any]:
     if candidate.error:
         return row | {"n_components": getattr(estimator, "n_components", math.nan)}
     return row | {
-        "model": estimator._model.name,
+        "model": estimator.fitted.model.name,
         "n_components": estimator.n_components_,
         "loglik": estimator.loglik_,
         "n_parameters": estimator.n_parameters_,
-        **estimator._criteria,
+        **estimator.fitted.all_criteria,
         criterion: candidate.value,
         "converged": estimator.converged_,
     }

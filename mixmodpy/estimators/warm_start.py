@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mixmodpy.estimators import validation
+from mixmodpy.frames import validation
 from mixmodpy.frames.encoding import encode
 from mixmodpy.model.family import Family
 from mixmodpy.model.latent.proportions import Proportions
@@ -45,7 +45,7 @@ def start_from_model(pooled: Model, source: Model) -> Model:
         if absent := [name for name in ours if name not in theirs]:
             raise ValueError(f"The starting model lacks the {kind} columns {listing(absent)}.")
     proportions = pooled.latent
-    if not proportions.equal:
+    if not proportions.is_equal:
         proportions = replace(proportions, weights=source.shares)
     families = tuple(_carried_over(term, schema, source) for term, schema in pooled.described)
     return Model(pooled.schema, proportions, families)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mixmodpy.notes import Note
 from mixmodpy.tables.arrays import Floats, Integers
 
 
@@ -37,7 +38,7 @@ class Separation:
     statistic: np.ndarray
     df: Integers
     p_value: np.ndarray
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from mixmodpy.notes import listing, plain
+from mixmodpy.notes import Note, Remedy, listing, plain
 from mixmodpy.tables.schema import FEW_VALUES, SHORTHANDS, TYPES, Column, ColumnTypes, Schema
 
 LARGEST = 1e150  # so that squares stay finite
@@ -29,6 +29,8 @@ def infer_schema(frame: pd.DataFrame, column_types: ColumnTypes, named: bool = T
             continue
         columns.append(_infer_column(name, frame.iloc[:, j], asked.get(name, "auto"), named))
         if columns[-1].kind == "categorical" and name not in by_name:
+            if asked.get(name, "auto") == "auto":
+                refuse_stray_words(columns[-1], frame.iloc[:, j])
             _refuse_identifier(columns[-1], frame)
     if all(column.kind == "constant" for column in columns):
         raise ValueError(
@@ -92,10 +94,9 @@ def _infer_column(name: Hashable, values: pd.Series, kind: str, named: bool) -> 
 
 def _natural_kind(name: Hashable, values: pd.Series, named: bool) -> str:
     if values.dtype.kind in "mM" or isinstance(values.dtype, pd.PeriodDtype):
-        raise ValueError(
-            f"Column {name!r} holds dates or times, such as {values.iloc[0]}. Convert it to "
-            "numbers, drop it, or give its type in column_types."
-        )
+        text = f"Column {name!r} holds dates or times, such as {values.iloc[0]}."
+        remedy = Remedy("to keep them as levels", "column_types", {name: "categorical"})
+        raise ValueError(Note("dates", text, "Convert it to numbers, or drop it.", remedy))
     if not types.is_numeric_dtype(values) or types.is_bool_dtype(values):
         return "categorical"
     numbers = values.to_numpy(dtype=float)
@@ -144,34 +145,29 @@ def _refuse_identifier(column: Column, frame: pd.DataFrame) -> None:
         return
     values = frame[column.name]
     if values.count() == values.nunique() > FEW_ROWS:
-        cause = numbers_as_text(column, frame)
-        raise ValueError(
+        text = (
             f"Column {column.name!r} has a different value in every row "
-            f"({listing(values.dropna().iloc[:3])}, ...), like an identifier. Drop it, make it "
-            f"the index, or give its type in column_types.{f' {cause}' if cause else ''}"
+            f"({listing(values.dropna().iloc[:3])}, ...), like an identifier. Drop it, or make it "
+            "the index."
         )
+        remedy = Remedy("to keep it", "column_types", {column.name: "categorical"})
+        raise ValueError(Note("identifier", text, remedy))
 
 
-def numbers_as_text(column: Column, frame: pd.DataFrame) -> str | None:
-    """A sentence on a categorical column that holds numbers, but for its type or a few cells."""
+def refuse_stray_words(column: Column, values: pd.Series) -> None:
+    """Of a column of many numbers that some words would turn into levels."""
     texts = [level for level in column.levels if isinstance(level, str)]
-    many = len(column.levels) > FEW_VALUES
-    if not texts or not (many or any(not text.strip() for text in texts)):
-        return None
-    values = frame[column.name]
+    if len(column.levels) <= FEW_VALUES or isinstance(values.dtype, pd.CategoricalDtype):
+        return
     words = [text for text, x in zip(texts, pd.to_numeric(texts, "coerce"), strict=True) if x != x]
-    n_words = sum(bool(word.strip()) for word in words)
-    if isinstance(values.dtype, pd.CategoricalDtype) or n_words > many * len(column.levels) / 4:
-        return None
-    cause = "they are stored as text"
-    if words:
+    if 0 < len(words) <= len(column.levels) / 4:
         at = int(np.argmax(values.isin(words).to_numpy()))
-        cause = f"row {plain(values.index[at])!r} holds {values.iloc[at]!r}"
-    return (
-        f"Column {column.name!r} holds numbers, but is taken as {len(column.levels):,} levels "
-        f"because {cause}. Convert it, as pd.to_numeric(..., errors='coerce') does, or type it "
-        "'categorical' in column_types."
-    )
+        text = (
+            f"Column {column.name!r} holds numbers, but row {plain(values.index[at])!r} holds "
+            f"{values.iloc[at]!r}. Correct that cell, or make it missing."
+        )
+        remedy = Remedy("if they are levels", "column_types", {column.name: "categorical"})
+        raise ValueError(Note("words_in_numbers", text, remedy, columns=[column.name]))
 
 
 def as_numbers(name: Hashable, values: pd.Series, kind: str) -> np.ndarray:

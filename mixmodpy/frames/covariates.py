@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +12,8 @@ from mixmodpy.frames.alignment import in_order_of
 from mixmodpy.frames.column_types import infer_schema
 from mixmodpy.frames.encoding import as_frame, new_table
 from mixmodpy.frames.libraries import as_pandas, column_labels, is_frame, without_columns
-from mixmodpy.notes import listing, plain
+from mixmodpy.notes import listing, note_of, plain, warn
+from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.schema import Design, Schema, expand_terms, names
 from mixmodpy.tables.table import Table
 
@@ -44,13 +44,8 @@ def with_training_covariates(table: Table, covariates: Any) -> Table:
     frame, named = _beside(rows, covariates)
     schema = replace(_schema(frame[rows.weights > 0]), named=named, groups=rows.schema.groups)
     schema = schema.with_labels(column_labels(covariates))
-    encoded = new_table(frame, schema, "ignore")
-    terms = expand_terms(schema, encoded.continuous, encoded.codes)
-    moments = replace(encoded, continuous=terms, weights=rows.weights).moments
-    design = Design(schema, moments[0], np.sqrt(moments[1]))
-    rows = replace(rows, covariates=design.standardised(terms), design=design)
-    _refuse_collinear(rows, design)
-    return rows.collapsed()
+    design, terms = _design(schema, frame, rows)
+    return replace(rows, covariates=design.standardised(terms), design=design).collapsed()
 
 
 def with_covariates(table: Table, covariates: Any, design: Design) -> Table:
@@ -60,10 +55,8 @@ def with_covariates(table: Table, covariates: Any, design: Design) -> Table:
     try:
         encoded = new_table(frame if named else frame.to_numpy(), design.schema)
     except ValueError as error:
-        cause = str(error).partition(" Add them")[0].partition(" Correct it, or treat")[0]
-        raise ValueError(f"In the covariates: {cause}") from None
-    terms = expand_terms(design.schema, encoded.continuous, encoded.codes)
-    return replace(table, covariates=design.standardised(terms), design=design)
+        raise ValueError(f"In the covariates: {note_of(error).text}") from None
+    return replace(table, covariates=design.standardised(_terms(encoded)), design=design)
 
 
 def found_in(X: Any, design: Design) -> pd.DataFrame | None:
@@ -119,17 +112,14 @@ def _schema(frame: pd.DataFrame) -> Schema:
     try:
         schema = infer_schema(pd.DataFrame(used), "auto", named=False)
     except ValueError as error:
-        cause = str(error).replace(", or give its type in column_types", ", or recode it")
-        raise ValueError(f"In the covariates: {cause}") from None
+        raise ValueError(f"In the covariates: {note_of(error).text}") from None
     if constant := schema.of_kind("constant"):
-        message = f"Constant covariates are set aside: {listing(names(constant))}."
-        warnings.warn(message, stacklevel=5)
+        warn(f"Constant covariates are set aside: {listing(names(constant))}.")
     return schema
 
 
-def _refuse_collinear(rows: Table, design: Design) -> None:
-    assert rows.covariates is not None
-    scaled = rows.covariates * np.sqrt(rows.weights / rows.total_weight)
+def _refuse_collinear(terms: Floats, rows: Table, design: Design) -> None:
+    scaled = terms * np.sqrt(rows.weights / rows.total_weight)
     own_shares = np.zeros(len(scaled))
     own_shares[: rows.n_rows] = np.square(np.diagonal(np.linalg.qr(scaled.T, mode="r")))
     if len(redundant := np.flatnonzero(own_shares < COLLINEAR)):
@@ -137,3 +127,37 @@ def _refuse_collinear(rows: Table, design: Design) -> None:
             f"The covariate term {design.terms[redundant[0]]!r} is a linear combination of the "
             "terms before it, so its effect cannot be told from theirs. Drop one of them."
         )
+
+
+def with_training_regressors(table: Table, frame: pd.DataFrame) -> Table:
+    """A collapsed table with the regressors of its terms, which are given for each user's row."""
+    rows = table.expanded()
+    _refuse_missing(frame[rows.weights > 0])
+    design, terms = _design(_schema(frame[rows.weights > 0]), frame, rows)
+    return replace(rows, schema=replace(rows.schema, given=design), given=terms).collapsed()
+
+
+def with_regressors(table: Table, X: Any) -> Table:
+    """New rows with any regressors that the terms need, from the columns of X."""
+    if (design := table.schema.given) is None:
+        return table
+    if (frame := found_in(X, design)) is None:
+        needed = listing(names(design.schema.columns))
+        raise ValueError(f"This model depends on {needed}. Pass those as columns of X.")
+    _refuse_missing(frame[table.weights > 0])
+    return replace(table, given=_terms(new_table(frame, design.schema)))
+
+
+def _terms(encoded: Table) -> Floats:
+    return expand_terms(encoded.schema, encoded.continuous, encoded.codes)
+
+
+def _design(schema: Schema, frame: pd.DataFrame, rows: Table) -> tuple[Design, Floats]:
+    """With its terms in their own units. A row of weight 0 may lack some, and is then average."""
+    encoded = new_table(frame, schema, "ignore")
+    means, variances = replace(
+        encoded, continuous=(terms := _terms(encoded)), weights=rows.weights
+    ).moments
+    design = Design(schema, means, np.sqrt(variances))
+    _refuse_collinear(design.standardised(terms), rows, design)
+    return design, np.where(np.isnan(terms), means[:, None], terms)

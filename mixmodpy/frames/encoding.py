@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mixmodpy.frames import cautions
 from mixmodpy.frames.alignment import in_order_of
 from mixmodpy.frames.column_types import LARGEST, as_numbers, infer_schema
+from mixmodpy.frames.disguises import DATES, as_at_fit, undisguised
 from mixmodpy.frames.libraries import as_pandas, column_labels, is_frame, with_plain_types
-from mixmodpy.notes import listing, plain
+from mixmodpy.notes import Note, Remedy, listing, plain, warn
 from mixmodpy.tables.arrays import Codes, Floats
 from mixmodpy.tables.schema import FEW_VALUES, Column, ColumnTypes, Schema, names
 from mixmodpy.tables.table import Table
@@ -27,22 +27,31 @@ def training_table(
     column_types: ColumnTypes = "auto",
     sample_weight: Any = None,
     labels: Codes | None = None,
+    literal: bool = True,
 ) -> Table:
     """Type and encode ``X``, and collapse it to its distinct rows.
 
-    A row of weight 0 is classified, but has no say in the types and levels.
+    A row of weight 0 is classified, but has no say in the types and levels. Unless ``literal``,
+    numbers, tick boxes and dates are recognised however they are stored.
     """
     frame, named = as_frame(X), is_frame(X)
     weights = checked_weights(in_order_of(X, sample_weight, "weights"), len(frame))
     if labels is not None and len(labels) != len(frame):
         raise ValueError(f"There are {len(labels)} labels for {len(frame)} rows.")
+    frame, notes = (frame, []) if literal else undisguised(frame, column_types)
+    for note in notes:
+        warn(note)
     counted = frame if weights.all() else frame[weights > 0]
     schema = infer_schema(counted, column_types, named or not _is_one_scale(counted))
     schema = replace(schema, named=named).with_labels(column_labels(X))
     table = encode(frame, schema, weights, "ignore")
-    cautions.warn_of_constants(schema)
-    cautions.warn_of_text(counted, schema, column_types)
+    warn_of_constants(schema)
     return replace(table, labels=labels, index=_index(X)).collapsed()
+
+
+def warn_of_constants(schema: Schema) -> None:
+    if constant := [c.name for c in schema.of_kind("constant") if c.levels != (DATES,)]:
+        warn(Note("constant", f"Constant columns are set aside: {listing(constant)}."))
 
 
 def _is_one_scale(frame: pd.DataFrame) -> bool:
@@ -62,7 +71,7 @@ def estimator_table(
 
     R's calls count both, as R does.
     """
-    table = training_table(X, column_types, sample_weight, labels)
+    table = training_table(X, column_types, sample_weight, labels, literal=False)
     return with_unused_levels(table.without_empty_rows())
 
 
@@ -89,10 +98,9 @@ def new_table(
     if named and schema.named:
         needed = [column.name for column in schema.columns if column.kind != "constant"]
         if absent := [name for name in needed if name not in frame.columns]:
-            raise ValueError(
-                f"The data lack the columns {listing(absent)}, which the model was fitted on. "
-                "Add them, filled with missing values if they were not observed."
-            )
+            text = f"The data lack the columns {listing(absent)}, which the model was fitted on."
+            remedy = Remedy("add them, filled with missing values if they were not observed", "")
+            raise ValueError(Note("absent_columns", text, remedy, columns=absent))
     elif frame.shape[1] == len(schema.columns):
         frame = frame.set_axis(pd.Index(names(schema.columns)), axis=1)
     else:
@@ -100,7 +108,8 @@ def new_table(
             f"X has {frame.shape[1]} features, but {owner} is expecting "
             f"{len(schema.columns)} features as input."
         )
-    table = encode(frame, schema, checked_weights(sample_weight, len(frame)), handle_unknown)
+    weights = checked_weights(sample_weight, len(frame))
+    table = encode(as_at_fit(frame, schema), schema, weights, handle_unknown)
     return replace(table, index=_index(X))
 
 
@@ -201,9 +210,10 @@ def _level_codes(column: Column, values: pd.Series, handle_unknown: str) -> Code
     known = [position.get(level, -1) for level in found.tolist()]
     result = np.array([*known, -1], dtype=np.int32)[codes]
     if handle_unknown == "error" and -1 in known and (unseen := (result < 0) & (codes >= 0)).any():
-        raise ValueError(
+        text = (
             f"Column {column.name!r} holds {plain(values[unseen].iloc[0])!r}, a level that the fit "
-            f"never saw; its levels are {listing(column.levels)}. Correct it, or treat it as "
-            "missing with handle_unknown='ignore'."
+            f"never saw; its levels are {listing(column.levels)}."
         )
+        remedy = Remedy("to treat it as missing", "handle_unknown", "ignore")
+        raise ValueError(Note("unknown_level", text, remedy, columns=[column.name]))
     return result

@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from pandas.api import types
 
 from mixmodpy.frames.alignment import in_order_of
-from mixmodpy.frames.column_types import infer_schema, numbers_as_text
+from mixmodpy.frames.column_types import infer_schema
 from mixmodpy.frames.covariates import COLLINEAR
+from mixmodpy.frames.disguises import undisguised
 from mixmodpy.frames.encoding import as_frame, encode
 from mixmodpy.frames.libraries import as_pandas, column_labels, is_frame
-from mixmodpy.notes import listing
+from mixmodpy.notes import Note, listing, note_of
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.schema import FEW_VALUES, Column, ColumnTypes, Design, Schema, expand_terms
 from mixmodpy.tables.table import Table
@@ -75,7 +76,7 @@ class Regressors:
     design: Design
     values: Floats
     kept: NDArray[np.bool_]
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Note, ...] = ()
 
     @property
     def spans(self) -> dict[Hashable, slice]:
@@ -93,6 +94,7 @@ def no_regressors(weights: Floats) -> Regressors:
 
 def regressors(frame: pd.DataFrame, weights: Floats, what: str) -> Regressors:
     """A numeric variable is one term; any other has a term for each level but its first."""
+    frame = undisguised(frame, "auto")[0]
     gaps, cautions = frame.isna().to_numpy() & (weights > 0)[:, None], []
     kept = (weights > 0) & ~gaps.any(axis=1)
     counts = ", ".join(f"{name} in {n}" for name, n in zip(frame, gaps.sum(0), strict=True) if n)
@@ -100,12 +102,16 @@ def regressors(frame: pd.DataFrame, weights: Floats, what: str) -> Regressors:
         raise ValueError(f"No row has all the {what} (missing: {counts}). Drop the emptiest.")
     if n_lacking := int(gaps.any(axis=1).sum()):
         cautions.append(
-            f"{n_lacking} row(s) with missing {what} are left out of this regression ({counts}). "
-            "The classes and their error matrix still rest on all the rows."
+            Note(
+                "left_out",
+                f"{n_lacking} row(s) with missing {what} are left out of this regression "
+                f"({counts}). "
+                "The classes and their error matrix still rest on all the rows.",
+            )
         )
-    schema = _schema(frame if kept.all() else frame[kept], "auto", what, cautions)
+    schema = _schema(frame if kept.all() else frame[kept], "auto", what)
     if constant := [column.name for column in schema.of_kind("constant")]:
-        cautions.append(f"Constant {what} are set aside: {listing(constant)}.")
+        cautions.append(Note("constant", f"Constant {what} are set aside: {listing(constant)}."))
     encoded = encode(frame, schema, weights * kept, "ignore")
     terms = expand_terms(schema, encoded.continuous, encoded.codes)
     means, variances = replace(encoded, continuous=terms).moments
@@ -140,7 +146,7 @@ class Outcome(NamedTuple):
     kind: str
     values: Floats
     observed: NDArray[np.bool_]
-    cautions: tuple[str, ...]
+    cautions: tuple[Note, ...]
     looks_coded: bool
 
 
@@ -169,8 +175,8 @@ def _outcome(frame: pd.DataFrame, asked: str, weights: Floats) -> Outcome:
     if asked == "binary" and len(distinct) > 2:
         raise ValueError(f"The outcome {name!r} is typed binary, but has {len(distinct)} values.")
     two_levels = asked == "binary" or (asked == "auto" and len(distinct) == 2)
-    cautions: list[str] = []
-    schema = _schema(counted, "categorical" if two_levels else asked, "outcomes", cautions)
+    cautions: list[Note] = []
+    schema = _schema(counted, "categorical" if two_levels else asked, "outcomes")
     column, encoded = schema.columns[0], encode(frame, schema, weights, "ignore")
     if column.kind == "categorical":
         values = expand_terms(schema, encoded.continuous, encoded.codes)
@@ -180,8 +186,11 @@ def _outcome(frame: pd.DataFrame, asked: str, weights: Floats) -> Outcome:
         values, observed = np.nan_to_num(numbers), ~np.isnan(numbers[0])
     if n_lacking := int((~observed & (weights > 0)).sum()):
         cautions.append(
-            f"The outcome {name!r} is missing in {n_lacking} row(s), which are left out of its "
-            "means. The classes and their error matrix still rest on all the rows."
+            Note(
+                "left_out",
+                f"The outcome {name!r} is missing in {n_lacking} row(s), which are left out of its "
+                "means. The classes and their error matrix still rest on all the rows.",
+            )
         )
     few = asked == "auto" and column.kind == "continuous" and len(distinct) <= FEW_VALUES
     coded = few and types.is_numeric_dtype(distinct) and not (distinct.to_numpy(float) % 1).any()
@@ -189,7 +198,7 @@ def _outcome(frame: pd.DataFrame, asked: str, weights: Floats) -> Outcome:
     return Outcome(column, kind, values, observed & (weights > 0), tuple(cautions), coded)
 
 
-def _schema(frame: pd.DataFrame, kind: str, what: str, cautions: list[str]) -> Schema:
+def _schema(frame: pd.DataFrame, kind: str, what: str) -> Schema:
     # A level without rows would have a parameter that nothing estimates.
     used = frame.copy(deep=False)
     for name, dtype in frame.dtypes.items():
@@ -198,9 +207,5 @@ def _schema(frame: pd.DataFrame, kind: str, what: str, cautions: list[str]) -> S
     try:
         schema = infer_schema(used, kind, named=False)
     except ValueError as error:
-        cause = str(error).replace(", or give its type in column_types", ", or recode it")
-        raise ValueError(f"In the {what}: {cause}") from None
-    for column in schema.categorical if kind == "auto" else ():
-        if fault := numbers_as_text(column, used):
-            cautions.append(fault.replace(", or type it 'categorical' in column_types", ""))
+        raise ValueError(f"In the {what}: {note_of(error).text}") from None
     return replace(schema, named=True).with_labels(frame.attrs.get("labels", {}))

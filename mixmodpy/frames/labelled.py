@@ -35,6 +35,7 @@ def labelled_table(
     column_types: ColumnTypes = "auto",
     sample_weight: Any = None,
     declared_order: bool = False,
+    literal: bool = True,
 ) -> LabelledTable:
     """Encode and collapse labelled rows. The classes are the labels that have any weight.
 
@@ -46,7 +47,7 @@ def labelled_table(
     counted = checked_weights(sample_weight, n_rows) > 0
     refuse_missing(labels, counted)
     classes = _classes(labels[counted], declared_order)
-    table = training_table(X, column_types, sample_weight, positions(labels, classes))
+    table = training_table(X, column_types, sample_weight, positions(labels, classes), literal)
     if len(classes) < 2:
         raise ValueError(f"The labels hold only one class, {listing(classes)}; it takes two.")
     if isinstance(y, np.ndarray) and y.dtype.kind == "U":  # which pandas turns into objects

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixmodpy.frames.cautions import warn_of_constants
 from mixmodpy.frames.column_types import infer_schema
-from mixmodpy.frames.encoding import checked_weights, encode, with_unused_levels
+from mixmodpy.frames.encoding import checked_weights, encode, warn_of_constants, with_unused_levels
 from mixmodpy.frames.libraries import with_plain_types
 from mixmodpy.tables.partitioned import Margins, Opaque, PartitionedTable
 from mixmodpy.tables.schema import FEW_VALUES, ColumnTypes

@@ -8,13 +8,7 @@ import numpy as np
 import pandas as pd
 
 
-class _AnyFrame(type):
-    # pandas.testing.assert_frame_equal(a, b) requires isinstance(a, type(b)).
-    def __instancecheck__(cls, instance: Any) -> bool:
-        return isinstance(instance, pd.DataFrame)
-
-
-class PositionalFrame(pd.DataFrame, metaclass=_AnyFrame):
+class PositionalFrame(pd.DataFrame):
     """A DataFrame in which ``frame[rows, columns]`` goes by position, exactly as in NumPy.
 
     So ``frame[:, 0]`` and ``frame[0:5, :]`` are arrays. Every other key, and a pair that is the

@@ -7,6 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.engine.tasks import current_stop, run_tasks
@@ -61,7 +62,8 @@ def _by_differences(
 ) -> Information:
     """For any latent structure: how the total score moves as the class probabilities do.
 
-    The terms' own scores are held meanwhile, since ``of_terms`` has their derivatives (Oakes, 1999).
+    The terms' own scores are held meanwhile, since ``of_terms`` has their derivatives (Oakes,
+    1999).
     """
     scores = ((units, free.unit_scores(part)) for units, part in free.blocks(table))
     products = total_covariance(replace(table.heads, sampling=None), scores)

@@ -13,8 +13,9 @@ from scipy.special import chdtrc
 
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.fitted.findings import Dependence
+from mixmodpy.fitted.fitted import Plan, Refit
 from mixmodpy.inference import resampling
-from mixmodpy.inference.resampling import Plan, Refit, p_values
+from mixmodpy.inference.resampling import p_values
 from mixmodpy.model.family import Family
 from mixmodpy.model.model import Model
 from mixmodpy.notes import listing

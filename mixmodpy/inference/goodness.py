@@ -7,7 +7,9 @@ import math
 import numpy as np
 from scipy.special import chdtrc
 
+from mixmodpy.criteria.information import penalised_criteria
 from mixmodpy.engine.posterior import Posterior
+from mixmodpy.fitted.fitted import Fitted
 from mixmodpy.model.model import Model
 from mixmodpy.search.fitting import Fit
 from mixmodpy.tables._patterns import find_patterns
@@ -16,6 +18,35 @@ from mixmodpy.tables.table import Table
 
 ROWS_PER_CELL = 5  # with fewer on average, G² and χ² do not follow the χ² law
 SAME_LOGLIK = 1e-3  # two starts that end this close, plus a little for each row, found one optimum
+
+
+def statistics(fitted: Fitted) -> dict[str, float]:
+    """Of the fit. With rows, its findings also get the tables of classes by assigned classes."""
+    if (findings := fitted.findings).fit is not None:
+        return findings.fit
+    model, table, of_rows = fitted.model, fitted.table, {}
+    n, loglik, entropy = fitted.n, fitted.fit.loglik, fitted.fit.entropy
+    effect = fitted.design_effect
+    if table is not None:
+        rows, effect = fitted.posterior(probabilities=True), table.design_effect
+        n, loglik, entropy = table.heads.total_weight, rows.loglik, rows.entropy
+        findings.assignments = assigned = assignments(table, rows)
+        findings.averages = row_shares(assigned.T)
+        of_rows["classification_error"] = error_rate(assigned)
+        of_rows |= deviances(model, table, rows.log_densities)
+    # A search of structures counts its own starts.
+    at_best, n_starts = fitted.details.get("starts") or count_starts(fitted.fit, fitted.n)
+    findings.fit = {
+        "n": n,
+        "loglik": loglik,
+        "n_parameters": model.n_parameters,
+        **penalised_criteria(loglik, model.n_parameters, n, entropy, effect),
+        "relative_entropy": relative_entropy(entropy, n, model.n_classes),
+        "smallest_class": float(model.shares[~model.noise].min()),
+        **({"n_starts": n_starts, "n_starts_at_best": at_best} if n_starts else {}),
+        **of_rows,
+    }
+    return findings.fit
 
 
 def relative_entropy(entropy: float, n: float, n_classes: int) -> float:
@@ -55,7 +86,7 @@ def deviances(model: Model, table: Table, log_densities: Floats) -> dict[str, fl
     table of their own, so with missing values these also test that they are missing completely
     at random. Under a survey's design neither follows the χ² law, and there are no p-values.
     """
-    if model.schema.continuous or model.schema.counts or table.labels is not None:
+    if model.schema.continuous or model.schema.counts or table.units or table.labels is not None:
         return {}
     sizes, n_groups, n_cells = _groups(table)
     n, counts = table.total_weight, table.weights[: table.n_distinct]

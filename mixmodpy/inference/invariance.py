@@ -11,11 +11,12 @@ import numpy as np
 
 from mixmodpy.criteria.information import penalised_criteria
 from mixmodpy.engine.posterior import posterior
+from mixmodpy.fitted.fitted import Plan
 from mixmodpy.inference import resampling
 from mixmodpy.inference.likelihood_ratio import TIE
 from mixmodpy.inference.parameters import on_boundary
-from mixmodpy.inference.resampling import Plan
 from mixmodpy.model.model import Model
+from mixmodpy.notes import Note
 from mixmodpy.search.fitting import Fit, FitError
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.subsets import Columns
@@ -72,7 +73,7 @@ class Invariance:
     by_column: dict[Columns, tuple[Maximum, Maximum]]
     replicates: Floats
     at_bounds: int
-    flaw: str
+    flaw: Note
     design_effect: float | None
 
     @property

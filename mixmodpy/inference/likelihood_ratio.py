@@ -9,10 +9,12 @@ import numpy as np
 
 from mixmodpy.engine.stages import Stage
 from mixmodpy.fitted.findings import Ratio
+from mixmodpy.fitted.fitted import Fitted, Plan, Refit
 from mixmodpy.inference import resampling
-from mixmodpy.inference.resampling import Plan, Refit, Restart, next_seed
+from mixmodpy.inference.resampling import next_seed
 from mixmodpy.model.model import Model
 from mixmodpy.search.fitting import Fit, FitError
+from mixmodpy.search.strategy import refit
 from mixmodpy.tables.table import Table
 
 TIE = 1e-4  # ratios this close differ only by where EM stopped
@@ -22,15 +24,14 @@ ENOUGH, MOST_TABLES = 2, 39
 MOST_ROWS = 10_000  # of its tables, beyond which the ratio's law hardly depends on their number
 
 
-def bootstrap_ratio(
-    null: Model, loglik: float, table: Table, fit_null: Refit, fit_larger: Refit, plan: Plan
-) -> Ratio:
+def bootstrap_ratio(fitted: Fitted, plan: Plan) -> Ratio:
     """Compare 2 (L_{K+1} - L_K) with its values on tables simulated from the null model.
 
-    ``loglik`` is that of ``null`` on the table. Both refits search from fresh starts, so that a
-    simulated table is treated as the observed one was.
+    Both refits search from fresh starts, so that a simulated table is treated as the observed was.
     """
-    if table.sampling is not None:
+    null, table, loglik = fitted.model, fitted.rows, fitted.posterior().loglik
+    fit_null, fit_larger = (fitted.fitter.search(fitted, fitted.n_components + x) for x in (0, 1))
+    if table.heads.sampling is not None:
         raise ValueError(
             "The bootstrap likelihood-ratio test simulates independent rows, and so is not valid "
             "under a survey's design. Compare the criteria, which allow for it."
@@ -41,7 +42,7 @@ def bootstrap_ratio(
     replicate = partial(_replicate, null, like, fit_null, fit_larger)
     replicates = np.array(resampling.run_replicates(replicate, plan))
     return Ratio(
-        int((~null.noise).sum()),
+        fitted.n_components,
         (loglik, larger.loglik),
         (null.n_parameters, larger.model.n_parameters),
         statistic,
@@ -50,23 +51,24 @@ def bootstrap_ratio(
     )
 
 
-def sequential_ratio(
-    fewer: Fit, more: Fit, table: Table, searches: tuple[Refit, Refit], plan: Plan
-) -> Ratio:
+def sequential_ratio(fitted: Fitted, more: Fit) -> Ratio:
     """The same test with only as many tables as its verdict at 5% needs (Besag and Clifford, 1991).
 
-    ``fewer`` and ``more`` are the fits to the table. ``searches`` fit the larger model to a
-    simulated table, in haste and in full. The smaller one starts from the parameters that made it.
+    ``more`` is the fit of one class more to the same rows. On a simulated table the smaller model
+    starts from the parameters that made it, and the larger is searched in haste or in full.
     """
+    fewer, k, search = fitted.fit, fitted.n_components, fitted.fitter.search
+    hasty, thorough = search(fitted, k + 1, n_init=1, tol=1e-5), search(fitted, k + 1)
     statistic = _ratio(fewer.loglik, more.loglik)
     counts = fewer.model.n_parameters, more.model.n_parameters
-    like, (hasty, thorough) = resampling.unweighted(table, MOST_ROWS), searches
-    restart = Restart(fewer.model, (Stage(max_iter=5000, tol=1e-7, accelerate=True),))
+    like, start = resampling.unweighted(fitted.rows, MOST_ROWS), fewer.model.loosened()
     margin = counts[1] - counts[0] + 15  # which a full search hardly ever adds to a hasty one
 
     def replicate(rng: np.random.Generator) -> float:
         rows, seed = resampling.simulate(fewer.model, like, rng), next_seed(rng)
-        smaller = restart(rows, seed).loglik
+        smaller = refit(
+            start, rows, (Stage(max_iter=5000, tol=1e-7, accelerate=True),), seed
+        ).loglik
         # Only whether a ratio reaches the observed one matters, and often a glance tells that.
         with suppress(FitError):
             if statistic > 2 * margin:
@@ -78,13 +80,12 @@ def sequential_ratio(
     def n_reaching(ratios: list[float]) -> int:
         return sum(ratio >= statistic - TIE for ratio in ratios)
 
-    plan = plan._replace(n_replicates=MOST_TABLES)
+    plan = fitted.fitter.plan(MOST_TABLES)._replace(progress=False)
     ratios = resampling.run_replicates(replicate, plan, lambda found: n_reaching(found) == ENOUGH)
     reaching = n_reaching(ratios)
     p_value = ENOUGH / len(ratios) if reaching == ENOUGH else (1 + reaching) / (1 + len(ratios))
-    n_classes = int((~fewer.model.noise).sum())
     logliks = fewer.loglik, more.loglik
-    return Ratio(n_classes, logliks, counts, statistic, p_value, np.array(ratios))
+    return Ratio(k, logliks, counts, statistic, p_value, np.array(ratios))
 
 
 def _replicate(

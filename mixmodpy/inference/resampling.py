@@ -4,46 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from mixmodpy.engine.stages import Stage
-from mixmodpy.engine.tasks import Progress, run_tasks, thread_count
+from mixmodpy.engine.tasks import run_tasks, thread_count
+from mixmodpy.fitted.fitted import Plan
 from mixmodpy.model.model import Model
 from mixmodpy.notes import Note, Remedy, warn
-from mixmodpy.search.fitting import Fit, FitError
-from mixmodpy.search.strategy import refit
+from mixmodpy.search.fitting import FitError
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.linearisation import given_rows
 from mixmodpy.tables.table import Table
 
 R = TypeVar("R")
-Refit = Callable[[Table, int], Fit]  # from a collapsed table and a seed; it may raise FitError
 
 MOST_SIMULATED_ROWS = 20_000_000  # that weights may stand for
-
-
-class Plan(NamedTuple):
-    """How many replicates to run, from which seed, and on how many threads."""
-
-    n_replicates: int
-    seed: int
-    n_jobs: int | None = None
-    progress: Progress = False
-
-
-@dataclass(frozen=True, eq=False)
-class Restart:
-    """A Refit that keeps the structure of a fitted model, and starts from its parameters."""
-
-    model: Model
-    stages: tuple[Stage, ...] = (Stage(max_iter=5000, accelerate=True),)
-
-    def __call__(self, table: Table, seed: int) -> Fit:
-        return refit(self.model.loosened(), table, self.stages, seed)
 
 
 def count_units(table: Table) -> int:

@@ -12,10 +12,10 @@ from scipy.special import expit, logit, ndtr, ndtri, stdtrit
 
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.fitted.findings import Errors
+from mixmodpy.fitted.fitted import Plan, Refit
 from mixmodpy.inference import resampling
 from mixmodpy.inference.information import Inverse
 from mixmodpy.inference.parameters import are_shares, blank, flattened, on_boundary, restrained
-from mixmodpy.inference.resampling import Plan, Refit
 from mixmodpy.model.model import Model
 from mixmodpy.tables.arrays import Flags, Floats
 from mixmodpy.tables.linearisation import degrees_of_freedom, given_rows

@@ -13,7 +13,7 @@ from mixmodpy.inference.parameters import blank, flattened, places
 from mixmodpy.inference.uncertainty import Spread
 from mixmodpy.model.estimates import TINY, Estimates
 from mixmodpy.model.model import Model
-from mixmodpy.notes import listing
+from mixmodpy.notes import Note, listing
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.schema import names
 
@@ -45,15 +45,18 @@ def wald_test(
     return statistic, df, float(fdtrc(df, left, statistic * left / (design_df * df)))
 
 
-def beyond_the_design(tested: Iterable[Hashable], df: Iterable[int], design_df: float) -> list[str]:
+def beyond_the_design(
+    tested: Iterable[Hashable], df: Iterable[int], design_df: float
+) -> list[Note]:
     """A sentence on the variables whose tests need more degrees of freedom than a survey has."""
     if not (lacking := [name for name, own in zip(tested, df, strict=True) if own >= design_df]):
         return []
-    return [
+    text = (
         f"{listing(lacking)} cannot be tested: the survey's design has {design_df:.0f} degrees of "
         "freedom (its clusters less its strata), and a test must need fewer. Merge levels, or fit "
         "fewer classes."
-    ]
+    )
+    return [Note("untestable", text, columns=lacking, warns=True)]
 
 
 def separation(spread: Spread, n: float, valid: bool = True) -> Separation:

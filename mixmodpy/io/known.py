@@ -9,8 +9,8 @@ from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Any
 
+from mixmodpy.frames.disguises import name_words
 from mixmodpy.io.text import folded
-from mixmodpy.tables.disguises import name_words
 
 KNOWN = tomllib.loads((files("mixmodpy.io") / "known.toml").read_text("utf-8"))
 

@@ -14,10 +14,10 @@ import pandas as pd
 
 from mixmodpy.io.cleaning.step import Cleaned, clean
 from mixmodpy.io.known import is_named
-from mixmodpy.io.notes import Refusal, Remedy
 from mixmodpy.io.parsing.formats import open_source
 from mixmodpy.io.parsing.source import Dialect, Source
 from mixmodpy.io.text import cell_text
+from mixmodpy.notes import Note, Remedy
 from mixmodpy.tables.schema import ColumnTypes
 
 MOST_REPEATED = 10_000_000  # rows
@@ -114,7 +114,9 @@ def read_table(
         frame = frame.take(np.repeat(np.arange(len(counts)), counts)).reset_index(drop=True)
     else:
         text = f"Column {counts.name!r} counts {counts.sum():,} rows, too many to repeat."
-        raise Refusal("many_rows", text, Remedy("to use it as weights", "include", [counts.name]))
+        raise ValueError(
+            Note("many_rows", text, Remedy("to use it as weights", "include", [counts.name]))
+        )
     frame.attrs["notes"] = [note.worded() for note in notes]
     return frame
 

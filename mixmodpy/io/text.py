@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.io.numbers import as_text
-from mixmodpy.tables.schema import listing
+from mixmodpy.notes import listing
 
 # Control characters that are not spaces, the soft hyphen, and spaces of no width.
 _INVISIBLE = dict.fromkeys([*range(9), *range(14, 28), 0x7F, 0xAD, 0x200B, 0x2060, 0xFEFF])

@@ -85,7 +85,7 @@ class Constrained(Estimated):
                 fixed = constraints.fixed[:, start : start + old[0].size].reshape(old.shape)
                 values[name] = np.where(np.isnan(fixed), old, fixed)
             start += old[0].size
-        return replace(self, constraints=constraints, **values)  # type: ignore[arg-type]
+        return replace(self, constraints=constraints, **values)
 
     def named(self, law: str) -> str:
         """The law's name with a word on its constraints."""

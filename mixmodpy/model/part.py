@@ -82,7 +82,7 @@ class Part(ABC):
             old = getattr(self, name)
             values[name] = theta[start : start + old.size].reshape(old.shape).copy()
             start += old.size
-        return replace(self, **values)  # type: ignore[arg-type]
+        return replace(self, **values)
 
     def units(self, table: Table) -> dict[str, Floats]:
         """The natural size of those parameters that have a unit, for comparing steps in them."""

@@ -84,7 +84,7 @@ def draw_ellipses(ax: Axes, view: View, x: Column, y: Column) -> None:
     """Two columns of one term."""
     law: Any = view.model.places[x.name][0]
     pair, look = np.array([view.model.places[c.name][2] for c in (x, y)]), style.look()
-    classes = cycle(np.flatnonzero(~view.model.noise))  # a term by group has each several times
+    classes = cycle(np.flatnonzero(~view.model.noise).tolist())  # by group, each comes again
     for k, (centre, outline) in zip(classes, law.outlines(pair, look.radius), strict=False):
         ax.plot(*outline, color="black" if look.principal_axes else style.colour(k), linewidth=1.4)
         ax.plot(*centre, "+", color="black", markersize=7)

@@ -11,6 +11,7 @@ import pandas as pd
 from mixmodpy.plots import style
 from mixmodpy.plots.correspondence import draw_map
 from mixmodpy.plots.numeric import NUMERIC, draw_pairs
+from mixmodpy.plots.regression import regression_panels
 from mixmodpy.plots.view import View
 
 if TYPE_CHECKING:
@@ -25,6 +26,8 @@ def overview(
 ) -> Figure:
     """Pairs of the numeric columns, beside the map of the categorical ones if there are several."""
     schema = view.model.schema
+    if schema.given is not None:
+        return regression_panels(view, columns)
     if with_map and columns is None and not (schema.continuous or schema.counts):
         return correspondence_map(view)
     shown, remark = view.columns(columns, NUMERIC, most=6)

@@ -10,10 +10,14 @@ from typing import Any
 import numpy as np
 
 from mixmodpy.engine.posterior import posterior
+from mixmodpy.fitted.fitted import Fitted
+from mixmodpy.frames.covariates import found_in
+from mixmodpy.frames.groups import with_groups
 from mixmodpy.model.model import Model
 from mixmodpy.notes import listing
 from mixmodpy.plots.style import literal
 from mixmodpy.tables.arrays import Integers
+from mixmodpy.tables.partitioned import is_partitioned
 from mixmodpy.tables.schema import Column, names
 from mixmodpy.tables.table import Table
 
@@ -32,6 +36,19 @@ class View:
     class_labels: Sequence[Any]
     named: bool = field(default=False, kw_only=True)
 
+    @classmethod
+    def of(cls, fitted: Fitted, X: Any = None) -> View:
+        """By default on the training rows. Other rows may lack the covariates of the class."""
+        model, table, X = fitted.model, fitted.table, fitted.source if X is None else X
+        if is_partitioned(X):
+            X = X.sample(frac=min(1, MOST_POINTS / fitted.n), random_state=0).compute()
+        if X is not None and (design := model.latent.covariates) and found_in(X, design) is None:
+            table = with_groups(fitted.without_covariates(X), X, None).collapsed()
+            model = model.without_covariates()
+        elif X is not None:
+            table = fitted.encoded(X).collapsed()
+        return cls(model, table, fitted.classes.tolist(), named=bool(fitted.class_names))
+
     @property
     def rows(self) -> Table:
         if self.table is None:
@@ -41,8 +58,8 @@ class View:
     @cached_property
     def points(self) -> tuple[Table, Integers]:
         """The rows to draw, thinned evenly if there are many, and their classes."""
-        kept = np.flatnonzero(self.rows.weights)
-        shown = self.rows.take(kept[:: -(-len(kept) // MOST_POINTS)])
+        kept = np.flatnonzero(self.rows.heads.weights)
+        shown = self.rows.take_units(kept[:: -(-self.rows.n_distinct // MOST_POINTS)])
         return shown, posterior(self.model, shown, probabilities=False).classes
 
     @property

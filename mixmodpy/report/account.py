@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 
+from mixmodpy.criteria.selection import relevant_columns
+from mixmodpy.fitted.fitted import Fitted
 from mixmodpy.model.model import Model
-from mixmodpy.notes import joined, listing
-from mixmodpy.plots.labels import column_labels, percent
-from mixmodpy.results.describe import class_index
-from mixmodpy.results.doubts import Doubt
+from mixmodpy.notes import NOTHING, Note, Spelling, as_argument, as_note, joined, listing
+from mixmodpy.plots.labels import column_labels, counted, percent
 from mixmodpy.results.fit_table import classes
 from mixmodpy.results.headings import heading, p_text
+from mixmodpy.results.invariance import InvarianceTest
 from mixmodpy.results.outcomes import ADJUSTED_BY, Outcomes
 from mixmodpy.results.predictors import Predictors
+from mixmodpy.results.ranking import CLAUSES, Ranking
 from mixmodpy.results.sentences import class_sentences
 from mixmodpy.results.summary import Summary
 
@@ -30,59 +31,48 @@ class Account:
 
     Attributes
     ----------
-    best : estimator
-    search : ModelSearch or None
+    ranking : Ranking
+        Of one model, if there was no search.
     fit : DataFrame
         The table of fit of the best model, and of those that differ from it only in K.
     errors : DataFrame or None
         The best model's standard errors.
-    untested : str
+    untested : Note
         Why a model with groups has no test of ``invariance``.
-    raised : list of str
+    raised : list of Note
         Warnings from reading and fitting.
-    reword : callable
-        Puts advice in the words of the interface that the user called.
+    spell : callable
+        Puts a remedy in the words of the interface that the user called.
     """
 
-    best: Any
-    search: Any
+    ranking: Ranking
     fit: pd.DataFrame
     errors: pd.DataFrame | None = None
     predictors: Predictors | None = None
     outcomes: Outcomes | None = None
-    invariance: Any = None
-    untested: str = ""
-    raised: list[str] = field(default_factory=list)
-    reword: Callable[[str], str] = str
+    invariance: InvarianceTest | None = None
+    untested: Note = NOTHING
+    raised: list[Note] = field(default_factory=list)
+    spell: Spelling = as_argument
+
+    def worded(self, note: str) -> str:
+        return counted(as_note(note).worded(self.spell))
+
+    @property
+    def best(self) -> Fitted:
+        return self.ranking.best
 
     @property
     def model(self) -> Model:
-        return self.best._model
+        return self.best.model
 
     @property
     def classes(self) -> pd.Index:
-        return class_index(self.best._class_labels)
-
-    @property
-    def criterion(self) -> str:
-        return "bic" if self.search is None else self.search.criterion
-
-    @property
-    def design(self) -> dict[str, int] | None:
-        """The counts of a survey's strata and clusters."""
-        return self.best._record.details.get("survey")
-
-    @property
-    def n_fitted(self) -> int:
-        return 1 if self.search is None else int((self.search.results_["error"] == "").sum())
+        return self.best.classes
 
     @cached_property
     def summary(self) -> Summary:
-        return self.best.summary()
-
-    @cached_property
-    def doubts(self) -> list[Doubt]:
-        return [] if self.search is None else self.search._doubts()
+        return self.best.fitter.summary(self.best)
 
     @cached_property
     def short_names(self) -> dict[Hashable, str]:
@@ -91,20 +81,20 @@ class Account:
 
     @property
     def headline(self) -> str:
-        k, noise = self.best.n_components_, self.model.noise
-        shares = [percent(share) for share in self.best.weights_[~noise]]
+        k, noise = self.best.n_components, self.model.noise
+        shares = [percent(share) for share in self.best.model.shares[~noise]]
         found = classes(k) if k > 1 else "a single class"
         if k == 1 and not all(term.independent for term in self.model.terms):
             found += " (in which columns may depend on each other)"
         if 1 < k <= MOST_SIZES:
-            whole = "population" if self.design else f"{self.best._record.n:,.0f} rows"
+            whole = "population" if self.best.survey else f"{self.best.n:,.0f} rows"
             found += f", of {joined(shares)} of the {whole}"
         if noise.any():
-            found += f", and {percent(self.best.weights_[noise].sum())} of noise"
-        clauses = [doubt.clause for doubt in self.doubts if doubt.clause]
-        clauses += ["that fit is spurious"] * bool(self.best._record.fit.flaw)
-        subject = f"The best of {self.n_fitted} models by {heading(self.criterion)}"
-        subject = subject if self.n_fitted > 1 else "The model"
+            found += f", and {percent(self.best.model.shares[noise].sum())} of noise"
+        clauses = [CLAUSES[doubt.code] for doubt in self.ranking.doubts if doubt.code in CLAUSES]
+        clauses += ["that fit is spurious"] * bool(self.best.fit.flaw)
+        subject = f"The best of {self.ranking.n_fitted} models by {heading(self.ranking.criterion)}"
+        subject = subject if self.ranking.n_fitted > 1 else "The model"
         return f"{subject} has {found}{', but ' + joined(clauses) if clauses else ''}."
 
     @cached_property
@@ -121,7 +111,7 @@ class Account:
             found.append(_tested(tests["p_value"], "the class depends on {}", n=tests["n"]))
         if self.outcomes is not None:
             p_values = self.outcomes.tests["adjusted_p_value"]
-            kind = "adjusted " * (len(p_values) > 1 and self.outcomes._adjust in ADJUSTED_BY)
+            kind = "adjusted " * (len(p_values) > 1 and self.outcomes.adjust in ADJUSTED_BY)
             found.append(
                 _tested(p_values, "the classes differ in {}", kind, self.outcomes.tests["n"])
             )
@@ -130,15 +120,15 @@ class Account:
             p_values = self.invariance.models["p_value"].iloc[[1]].set_axis(["their class sizes"])
             found.append(_tested(p_values.dropna(), "the groups differ in {}"))
         if self.invariance is not None:
-            found.append(self._of_invariance())
+            found.append(self._of_invariance(self.invariance))
         if (dropped := self.irrelevant) is not None:
             named = listing(dropped, 12) if dropped else "none"
             found.append(f"Columns that were found not to separate the classes: {named}.")
         return [text for text in found if text]
 
-    def _of_invariance(self) -> str:
+    def _of_invariance(self, test: InvarianceTest) -> str:
         """The overall test is of the columns that the model holds equal, so it names the others."""
-        test, free = self.invariance, self.model.free_columns
+        free = self.model.free_columns
         sentences, subject = [], "the groups differ in {}"
         if partly := len(free) not in (0, len(self.model.places)):
             freed = [name for name in self.model.places if name in free]
@@ -153,9 +143,9 @@ class Account:
     @property
     def irrelevant(self) -> list[Hashable] | None:
         """The columns that a selection left out, if there was one."""
-        if not getattr(self.best, "select_columns", None) or len(self.classes) < 2:
+        if not getattr(self.best.fitter.settings, "select_columns", None) or len(self.classes) < 2:
             return None
-        return [name for name in self.model.places if name not in self.best.relevant_columns_]
+        return [name for name in self.model.places if name not in relevant_columns(self.model)]
 
 
 def _by_class(outcomes: Outcomes) -> list[str]:

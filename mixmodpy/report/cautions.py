@@ -2,32 +2,28 @@
 
 from __future__ import annotations
 
-import re
+from collections import defaultdict
 from typing import NamedTuple
 
-from mixmodpy.plots.labels import counted
+from mixmodpy.notes import Note, as_note, joined
 from mixmodpy.report.account import Account
-from mixmodpy.results.findings import suits_blocks
 
-# Notes of a summary that a report says in its own words, or in a section of their own.
-SAID_ELSEWHERE = re.compile(
-    r"Local dependence:|Missing values were integrated|Constant columns|Standard errors and \d"
-    r"|\d+ estimate\(s\) lie on the boundary|The information matrix|On a table this large"
-    r"|The (VLMR )?test of \d+ against|The weights were rescaled|\d+ degenerate start"
-)
-GRAVE = re.compile(
-    r"spurious|iteration cap|Only one start|more parameters than|have no standard error"
-    r"|no more than that of rounding|column_types|Some groups have few rows"
-)
-# Rows that one regression leaves out are part of the account of missing data.
-LEFT_OUT = re.compile(r"row\(s\).*left out")
-# These tell how to read one estimate of an outcome, and stand beside it.
-AT_A_BOUND = re.compile(r"The (BCH )?(share|rate|variance) of ")
-PASSED_OVER = "A likelier maximum was passed over as spurious. "
+# The codes of the notes that a report says in its own words, or in a section of their own.
+SAID_ELSEWHERE = {
+    "missing",
+    "constant",
+    "errors",
+    "postponed",
+    "ratio_test",
+    "weights",
+    "discarded",
+}
 RESIDUALS = "Largest bivariate residuals"
 
 
 class Cautions(NamedTuple):
+    """Rows ``left_out`` of one regression count as missing data. Others concern one estimate."""
+
     warnings: list[str]
     notes: list[str]
     left_out: list[str]
@@ -36,45 +32,40 @@ class Cautions(NamedTuple):
 
 def cautions(account: Account) -> Cautions:
     """Each is said once, in the words of the user's interface."""
-    notes = [note for note in account.summary.notes if not SAID_ELSEWHERE.match(note)]
     steps = [one for one in (account.predictors, account.outcomes) if one is not None]
-    stepwise = list(dict.fromkeys(note for one in steps for note in one.notes))
-    left_out = [note for note in stepwise if LEFT_OUT.search(note)]
-    bounded = [note for note in stepwise if AT_A_BOUND.match(note)]
-    grave = [doubt.text for doubt in account.doubts]
-    grave += [note for note in notes if GRAVE.search(note)]
-    grave += [text for text in account.raised if not SAID_ELSEWHERE.match(text)]
-    grave = [
-        text
-        for text in (*grave, *stepwise, *_dependence(account))
-        if text not in left_out + bounded
-    ]
-    calm = [note for note in notes if note not in grave and not _is_repeated(note, grave)]
-    grave = [text for text in dict.fromkeys(grave) if not _is_repeated(text, grave)]
-    left_out = [f"In relating the classes to other variables: {note}" for note in left_out]
-    kinds = grave, calm, left_out, bounded
-    return Cautions(*([counted(account.reword(text)) for text in texts] for texts in kinds))
+    own = [_in_short_names(account, as_note(note)) for note in account.summary.notes]
+    doubts = account.ranking.doubts
+    every = [*doubts, *own, *account.raised, *(note for one in steps for note in one.notes)]
+    kinds: dict[str, list[Note]] = defaultdict(list)
+    for note in dict.fromkeys(every):
+        if note.code in ("left_out", "at_bound"):
+            kinds[note.code].append(note)
+        elif note.code not in SAID_ELSEWHERE and not _is_repeated(note, every):
+            kinds["grave" if note.warns or note in doubts else "calm"].append(note)
+    opening = "In relating the classes to other variables:"
+    left_out = [Note("left_out", opening, note) for note in kinds["left_out"]]
+    found = kinds["grave"], kinds["calm"], left_out, kinds["at_bound"]
+    return Cautions(*([account.worded(note) for note in notes] for notes in found))
 
 
-def _is_repeated(text: str, warnings: list[str]) -> bool:
-    """Whether a longer warning says it too, perhaps with another opening."""
-    said = text.removeprefix(PASSED_OVER)
-    return any(said in other for other in warnings if len(other) > len(text))
+def _is_repeated(note: Note, notes: list[Note]) -> bool:
+    """Whether a warning that was built from it, or from its cause, says it too."""
+    said = note.causes[0] if note.code == "passed_over" and note.causes else note
+    return any(
+        said in other.causes and len(other.text) > len(note.text) for other in notes if other.warns
+    )
 
 
-def _dependence(account: Account) -> list[str]:
-    pairs = account.summary.tables.get(RESIDUALS)
-    if pairs is None or not (n := int(account.best._findings.dependence.flagged.sum())):
-        return []
-    first, second = (account.short_names[name] for name in pairs.index[pairs["flagged"]][0])
-    which = f"“{first}” and “{second}”"
+def _in_short_names(account: Account, note: Note) -> Note:
+    """The note on local dependence, with the columns named as in the figures."""
+    if note.code != "dependence" or (found := account.best.findings.dependence) is None:
+        return note
+    n, which = found.flagged.sum(), joined(f"“{account.short_names[x]}”" for x in note.columns)
     which = f"{which} go" if n == 1 else f"{n} pairs of columns, most of all {which}, go"
-    advice = "Leave out one of a pair with `exclude`"
-    searched = getattr(account.search, "results_", None)
-    tried = {type(account.best).__name__} if searched is None else set(searched["estimator"])
-    if suits_blocks(account.model) and tried <= {"Mixture", "DynamicMixture"}:
-        advice += ", or allow for it with comodes.ConditionalModes"
-    return [
+    text = (
         f"Within the classes, {which} together more than the model allows, which can add classes "
-        f"that mean nothing. {advice}."
-    ]
+        "that mean nothing."
+    )
+    tried = any(one and one.fitter.finds_structure for one in account.ranking.fits)
+    remedies = (one for one in note.remedies if not (tried and one.option == "model"))
+    return Note(note.code, text, *remedies, warns=True)

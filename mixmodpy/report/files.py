@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.io.writing import check_free, spreadsheet_csv, write_whole
-from mixmodpy.report.headings import headed
 from mixmodpy.report.page import Page
+from mixmodpy.results.headings import headed
 
 PAGE, WORKBOOK = "report.html", "tables.xlsx"
 # Every report has these. Which others it has is known only after the fit.

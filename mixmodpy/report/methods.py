@@ -7,6 +7,8 @@ from importlib import metadata
 
 import numpy as np
 
+from mixmodpy.criteria.selection import relevant_columns
+from mixmodpy.inference import goodness
 from mixmodpy.notes import joined
 from mixmodpy.report.account import Account
 from mixmodpy.report.missing import Gaps
@@ -89,15 +91,12 @@ def methods(account: Account, gaps: Gaps | None) -> tuple[str, list[str]]:
 
 
 def _seed(account: Account) -> str:
-    seeds = (account.best.random_state, getattr(account.search, "random_state", None))
-    given = [one.random_state for one in account.search._templates()] if account.search else []
-    seed = seeds[1] if account.search and not any(x is not None for x in given) else seeds[0]
-    return f", with the random seed {seed}" if isinstance(seed, int) else ""
+    return f", with the random seed {seed}" if isinstance(seed := account.ranking.seed, int) else ""
 
 
 def _fitting(account: Account) -> list[str]:
     best, ks = account.best, account.fit.index.tolist()
-    types = Counter(kind for kind in best.column_types_.values() if kind != "constant")
+    types = Counter(kind for kind in best.model.column_types().values() if kind != "constant")
     columns = joined(f"{n} {kind.replace('_', ' ')}" for kind, n in types.items())
     variables = f"{columns} variable{'s' * (types.total() > 1)}"
     what = f"{analysis_name(account.model)} model"
@@ -106,7 +105,7 @@ def _fitting(account: Account) -> list[str]:
     else:
         counts = f"{ks[0]} to {ks[-1]}" if ks[-1] - ks[0] == len(ks) - 1 > 1 else joined(ks)
         what = f"{what}s (McLachlan and Peel, 2000) with {counts} classes"
-    parts = [f"We fitted {what} to {variables} in {best._record.n:,.0f} rows."]
+    parts = [f"We fitted {what} to {variables} in {best.n:,.0f} rows."]
     parts.append(model_words(account.model))
     if all(term.independent for term in account.model.terms):
         parts.append("The variables were taken to be independent within each class.")
@@ -116,7 +115,7 @@ def _fitting(account: Account) -> list[str]:
         parts.append(f"The class was regressed on {joined(design.terms)} within the model.")
     parts.append(_algorithm(account))
     if account.irrelevant is not None:
-        kept, rule = len(best.relevant_columns_), best.select_columns.upper()
+        kept, rule = len(relevant_columns(best.model)), best.fitter.settings.select_columns.upper()
         parts.append(
             f"Variables were selected by {rule} (Marbac and Sedki, 2017): {kept} of "
             f"{types.total()} differ between the classes, and the rest follow one law in all."
@@ -125,18 +124,15 @@ def _fitting(account: Account) -> list[str]:
 
 
 def _algorithm(account: Account) -> str:
-    best, statistics = account.best, account.best.fit_statistics()["value"]
-    if not best._at_maximum():
-        return f"The parameters were estimated by the algorithm {best.algorithm!r}."
-    penalised = getattr(best, "smoothing", 0) or getattr(best, "regularize", False)
+    best, statistics = account.best, goodness.statistics(account.best)
+    settings = best.fitter.settings
+    if not best.at_maximum:
+        return f"The parameters were estimated by the algorithm {settings.algorithm!r}."
+    penalised = getattr(settings, "smoothing", 0) or getattr(settings, "regularize", False)
     text = (
         f"The parameters were estimated by {'penalised ' * bool(penalised)}maximum likelihood, "
         "with the EM algorithm (Dempster et al., 1977)"
-    )
-    if hasattr(best, "plot_blocks"):
-        text += ", and the blocks by a stochastic search"
-    elif not hasattr(best, "n_components"):
-        text += " in a dynamic form that finds the number of classes"
+    ) + best.fitter.in_words()
     if statistics.get("n_starts", 0) > 1:
         text += (
             f"; for the chosen model, {statistics['n_starts_at_best']:.0f} of the "
@@ -146,7 +142,7 @@ def _algorithm(account: Account) -> str:
 
 
 def _design(account: Account) -> list[str]:
-    if not (design := account.design):
+    if not (design := account.best.survey):
         return []
     parts = [f"{design['n_strata']:,} strata"] * (design["n_strata"] > 1)
     parts += [f"{design['n_clusters']:,} clusters"] * (design["n_clusters"] < design["n_rows"])
@@ -163,27 +159,26 @@ def _design(account: Account) -> list[str]:
 
 def _choice(account: Account) -> list[str]:
     fit, parts, replicates = account.fit, [], account.fit.attrs.get("bootstrap")
-    if account.n_fitted > 1:
+    if account.ranking.n_fitted > 1:
         tests = {
             "vlmr_p_value": "the Vuong-Lo-Mendell-Rubin test (Lo et al., 2001)",
             "bootstrap_p_value": "the bootstrap likelihood-ratio test (McLachlan, 1987) "
             + (SEQUENTIAL if replicates == "auto" else f"with {replicates} replicates"),
         }
-        others = [words for name, words in CRITERIA.items() if name != account.criterion]
+        others = [words for name, words in CRITERIA.items() if name != account.ranking.criterion]
         others += [
             words for name, words in tests.items() if name in fit and fit[name].notna().any()
         ]
-        rule = CRITERIA.get(account.criterion, heading(account.criterion))
-        flaws = account.search.results_.get("spurious")
-        n_spurious = 0 if flaws is None else int((flaws != "").sum())
+        rule = CRITERIA.get(account.ranking.criterion, heading(account.ranking.criterion))
+        n_spurious = sum(bool(one and one.fit.flaw) for one in account.ranking.fits)
         parts.append(
-            f"Of {account.n_fitted} fitted models, we chose the one with the lowest {rule}"
+            f"Of {account.ranking.n_fitted} fitted models, we chose the one with the lowest {rule}"
             + (f", leaving out {n_spurious} whose fit was spurious" if n_spurious else "")
-            + f"; it had {classes(account.best.n_components_)}."
+            + f"; it had {classes(account.best.n_components)}."
         )
         parts += [f"We also report {joined(others)}."] * (len(fit) > 1)
     if len(account.classes) > 1:
-        entropy = account.best.fit_statistics()["value"]["relative_entropy"]
+        entropy = goodness.statistics(account.best)["relative_entropy"]
         parts.append(f"The relative entropy of the classification was {entropy:.2f}.")
     return parts
 
@@ -191,7 +186,7 @@ def _choice(account: Account) -> list[str]:
 def _uncertainty(account: Account) -> list[str]:
     if account.errors is None:
         return []
-    source = (SURVEY_SOURCES if account.design else SOURCES)[account.errors.attrs["method"]]
+    source = (SURVEY_SOURCES if account.best.survey else SOURCES)[account.errors.attrs["method"]]
     return [f"Standard errors are from {source}."]
 
 
@@ -199,24 +194,24 @@ def _relations(account: Account) -> list[str]:
     parts = []
     if (predictors := account.predictors) is not None:
         # A survey's scaled weights also make up for the rows of weight 0.
-        n = np.count_nonzero(predictors._logit.weights) if account.design else predictors.n
+        n = np.count_nonzero(predictors.logit.weights) if account.best.survey else predictors.n
         parts.append(
             f"The class was related to {joined(predictors.tests.index)} in {n:,.0f} "
             "rows by multinomial logistic regression, using "
-            f"{_procedure(predictors._procedure)}."
+            f"{_procedure(predictors.procedure)}."
         )
     if (outcomes := account.outcomes) is not None:
-        terms = outcomes._controls.terms
+        terms = outcomes.controls.terms
         controls = f", controlling for {joined(terms)}" if terms else ""
-        adjusted = ADJUSTED_BY.get(outcomes._adjust)
+        adjusted = ADJUSTED_BY.get(outcomes.adjust)
         parts.append(
             f"The classes were compared in {joined(outcomes.tests.index)}{controls}, using "
-            f"{_procedure(outcomes._procedure)}"
+            f"{_procedure(outcomes.procedure)}"
             + (f"; p-values were adjusted by {adjusted} method." if adjusted else ".")
         )
-        if outcomes._bounded:
+        if outcomes.bounded:
             parts.append(
-                f"As BCH weights put a share of {joined(outcomes._bounded)} outside 0 to 1, those "
+                f"As BCH weights put a share of {joined(outcomes.bounded)} outside 0 to 1, those "
                 "shares were estimated with the maximum-likelihood correction (Vermunt, 2010)."
             )
     if (groups := account.model.schema.groups) is not None:
@@ -227,7 +222,7 @@ def _relations(account: Account) -> list[str]:
             f"class, all variables {held}were held invariant between groups."
         )
         if account.invariance is not None:
-            how = "BIC" if account.design else "likelihood-ratio tests"
+            how = "BIC" if account.best.survey else "likelihood-ratio tests"
             parts.append(f"Invariance was examined by {how} (Clogg and Goodman, 1985).")
     return parts
 

@@ -5,16 +5,18 @@ from __future__ import annotations
 from mixmodpy.plots.labels import class_words
 from mixmodpy.report.account import Account
 from mixmodpy.report.page import Section
+from mixmodpy.results.attributes import group_shares
+from mixmodpy.results.groups import group_figure, profile_table
 
 
 def predictors(account: Account) -> Section:
     section, found = Section("What predicts the class"), account.predictors
     if found is not None:
-        reference = class_words(account.classes.tolist()[found._position(found.reference)])
+        reference = class_words(account.classes.tolist()[found.position(found.reference)])
         caption = "The probability of each class along each predictor, averaged over the others."
         section.figure("predictors", found.plot(), caption)
         section.table("predictor-tests", "Test of each predictor", found.tests)
-        section.note("n is a sum of the scaled sampling weights." * bool(account.design))
+        section.note("n is a sum of the scaled sampling weights." * bool(account.best.survey))
         section.table("odds-ratios", f"Odds ratios against {reference}", found.odds_ratios())
         section.note(
             f"An odds ratio above 1 means that the odds of the class against {reference} rise: "
@@ -31,11 +33,11 @@ def outcomes(account: Account, notes: list[str]) -> Section:
         caption = "Each outcome in each class."
         section.figure("outcomes", found.plot(), caption)
         section.table("outcome-tests", "Test of each outcome", found.tests)
-        section.note("n is a sum of the scaled sampling weights." * bool(account.design))
+        section.note("n is a sum of the scaled sampling weights." * bool(account.best.survey))
         section.table("outcomes", "Means and shares by class", found.table)
         section.note(" ".join(notes))
         section.table("outcome-pairs", "Differences between pairs of classes", found.pairs, 15)
-        if found._controls.terms:
+        if found.controls.terms:
             section.table("controls", "Effects of the controls", found.slopes)
     return section
 
@@ -44,15 +46,19 @@ def groups(account: Account) -> Section:
     section, best = Section("The classes by group"), account.best
     if account.model.schema.groups is None:
         return section
-    section.figure("groups", best.plot_groups(), "The classes in each group.")
-    section.table("group-sizes", "Class sizes in each group", best.group_weights_)
+    section.figure(
+        "groups", group_figure(best.model, group_shares(best), None), "The classes in each group."
+    )
+    section.table("group-sizes", "Class sizes in each group", group_shares(best))
     if account.model.free_columns:
-        section.table("group-profiles", "Profiles in each group", best.group_profiles())
+        section.table(
+            "group-profiles", "Profiles in each group", profile_table(best.model, best.classes)
+        )
     if (test := account.invariance) is not None:
         section.table("invariance", "Models of the groups, each against the one above", test.models)
         section.table("invariance-by-column", "Does a column differ between groups?", test.table)
-        section.note(account.reword(" ".join(test.summary().notes)))
+        section.note(" ".join(map(account.worded, test.summary().notes)))
     section.note(
-        account.untested and account.reword(f"Invariance was not tested. {account.untested}")
+        account.untested and f"Invariance was not tested. {account.worded(account.untested)}"
     )
     return section

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-import copy
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from importlib import metadata
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from mixmodpy.engine.tasks import Progress, in_steps
+from mixmodpy.fitted.fitted import Fitted, Plan
+from mixmodpy.inference.dependence import Pairs, examine
 from mixmodpy.model._kernel import instruction_set
+from mixmodpy.notes import Note, listing
 from mixmodpy.plots.overview import correspondence_map, overview
 from mixmodpy.plots.profile_plot import MOST_COLUMNS, profile_plot
+from mixmodpy.plots.view import View
 from mixmodpy.report import relations
 from mixmodpy.report.account import Account
 from mixmodpy.report.cautions import RESIDUALS, Cautions, cautions
@@ -24,11 +28,15 @@ from mixmodpy.report.page import Page, Section
 from mixmodpy.report.pictures import drawing
 from mixmodpy.report.words import model_words
 from mixmodpy.results import fit_table
+from mixmodpy.results.attributes import covariances
 from mixmodpy.results.describe import label_tables, parameter_tables
+from mixmodpy.results.findings import LocalDependence
 from mixmodpy.results.headings import fit_table_shown, heading
 from mixmodpy.results.sentences import class_sentences
 from mixmodpy.tables.schema import names
-from mixmodpy.tables.table import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Words in the titles of those tables of a summary that tell how columns depend on each other.
 DEPENDENCE = ("block", "crossing", "mode", "kappa", "rho", "residual")
@@ -48,8 +56,8 @@ Tables = dict[str, pd.DataFrame]
 def report_page(
     account: Account, title: str, closing: Sequence[Section] = (), progress: Progress = False
 ) -> Page:
-    said, rows = cautions(account), account.best._table
-    gaps = Gaps.of(rows) if isinstance(rows, Table) else None
+    said, rows = cautions(account), account.best.table
+    gaps = None if rows is None else Gaps.of(rows)
     own = parameter_tables(account.model, account.classes)
     others = {t: table for t, table in account.summary.tables.items() if t not in PLACED}
     dependence = {t: table for t, table in others.items() if _is_of_dependence(t)}
@@ -77,7 +85,7 @@ def report_page(
         said.warnings,
         _opening(account)
         + account.relations
-        + fit_table.dissent(account.fit, account.best.n_components_),
+        + fit_table.dissent(account.fit, account.best.n_components),
     )
 
 
@@ -99,7 +107,7 @@ def _profiles(account: Account, tables: Tables) -> Section:
     section.text(model_words(account.model, coded=True))
     if account.model.free_columns:
         section.text("Columns that differ by group are shown here as averages over the groups.")
-    draw = partial(profile_plot, best._view(), errors=account.errors)
+    draw = partial(profile_plot, View.of(best), errors=account.errors)
     whole, caption = draw(), "What each class looks like, with its share in brackets."
     columns = [name for name in names(account.model.schema.columns) if name in account.model.places]
     is_short = whole.get_figheight() <= TALLEST
@@ -108,14 +116,16 @@ def _profiles(account: Account, tables: Tables) -> Section:
     for number, part in enumerate(parts, start=1):
         section.figure(f"profiles-{number}", part, f"{caption} Part {number} of {len(parts)}.")
     sizes = account.summary.tables.get("Classification")
-    sizes = pd.DataFrame({"proportion": best.weights_}, account.classes) if sizes is None else sizes
+    sizes = (
+        pd.DataFrame({"proportion": best.model.shares}, account.classes) if sizes is None else sizes
+    )
     described = sizes.assign(description=account.sentences) if account.sentences else sizes
     section.table("class-sizes", "Class sizes", described, shown=sizes)
     order = "In classes.csv the classes count from 0, in this order."
-    order = order if best.class_names_ else "Classes count from 0, here and in classes.csv."
+    order = order if best.class_names else "Classes count from 0, here and in classes.csv."
     section.note(
         f"{order} A row is assigned to its likeliest class; the average probability tells how "
-        "surely." + " Counts are sums of the scaled sampling weights." * bool(account.design)
+        "surely." + " Counts are sums of the scaled sampling weights." * bool(account.best.survey)
     )
     for title, table in tables.items():
         if title not in ("Proportions", "Proportions by group"):
@@ -146,33 +156,33 @@ def _in_parts(draw: Callable[..., Any], columns: list[Any], too_tall: Any) -> li
 
 def _choice(account: Account) -> Section:
     section, table = Section("How many classes"), account.fit
-    section.text(fit_table.verdict(table, account.criterion))
+    section.text(fit_table.verdict(table, account.ranking.criterion))
     section.table("fit", "Table of fit", table, 200, fit_table_shown(table))
-    remarks = table["remark"][table["remark"] != ""]
     notes = [fit_table.MARKS] * bool((table["best"] != "").any()) + table.attrs["notes"]
-    said = " ".join(doubt.text for doubt in account.doubts)
-    for remark, own in remarks.groupby(remarks, sort=False):
-        kind, _, reason = str(remark).partition(": ")
-        reason = "see the warning above." if reason in said else reason
-        notes.append(f"{kind} with {', '.join(map(str, own.index))} classes: {reason}")
-    section.note(account.reword(" ".join(notes)))
+    ranking, by_fault = account.ranking, defaultdict(list)
+    for entry in (entry for entry in ranking.entries() if entry.line == 0 and entry.remark):
+        by_fault[entry.remark].append(entry)
+    for remark, entries in by_fault.items():
+        sizes = listing((entry.n_components for entry in entries), 99)
+        reason = entries[0].fault
+        said = any(reason.text in doubt.text for doubt in ranking.doubts)
+        text = f"{remark.code.capitalize()} with {sizes} classes:"
+        notes.append(Note(remark.code, text, "see the warning above." if said else reason))
+    section.note(" ".join(map(account.worded, notes)))
     if (table["remark"] == "").sum() > 2:
         caption = "The criteria against the number of classes. A ring marks the lowest of each."
         section.figure("criteria", fit_table.criteria_plot(table), caption)
-    if account.search is not None and len(results := account.search.results_) > len(table):
-        rule = heading(account.criterion)
+    if len(ranking.fits) > len(table):
+        rule = heading(ranking.criterion)
         section.text("The table of fit is that of the best kind of model. Other kinds were tried.")
-        reworded = copy.copy(account.search)
-        reworded.results_ = results = results.assign(model=results["model"].map(short_name))
-        section.figure(
-            "models", reworded.plot_criterion().figure, f"{rule} of every kind of model."
-        )
-        shown = ["model", "n_components", "loglik", "n_parameters", account.criterion, "bic", "icl"]
-        ranking = results[list(dict.fromkeys(shown))]
-        remarks = (results["error"] + results.get("spurious", "")).map(account.reword)
-        ranking = ranking.assign(remark=remarks) if (remarks != "").any() else ranking
-        ranking = ranking.set_axis(pd.RangeIndex(1, len(ranking) + 1, name="rank"))
-        section.table("ranking", f"Ranking by {rule}", ranking, 30)
+        models = [one.model.short_name if one else "failed" for one in ranking.fits]
+        section.figure("models", ranking.plot(models).figure, f"{rule} of every kind of model.")
+        shown = ["model", "n_components", "loglik", "n_parameters", ranking.criterion, "bic", "icl"]
+        ranks = ranking.results.assign(model=models)[list(dict.fromkeys(shown))]
+        if any(ranking.faults):
+            ranks = ranks.assign(remark=[account.worded(fault) for fault in ranking.faults])
+        ranks = ranks.set_axis(pd.RangeIndex(1, len(ranks) + 1, name="rank"))
+        section.table("ranking", f"Ranking by {rule}", ranks, 30)
     return section
 
 
@@ -193,9 +203,9 @@ def _fit(account: Account, tables: Tables, said: Cautions) -> Section:
 def _dependencies(account: Account, tables: Tables) -> Section:
     section, best = Section("Dependence within classes"), account.best
     residuals = tables.pop(RESIDUALS, None)
-    if hasattr(best, "plot_blocks"):
+    if (blocks := best.fitter.figure_of_blocks(best)) is not None:
         section.text("Within a class, the model lets the columns of a block depend on each other.")
-        section.figure("blocks", best.plot_blocks(), "The blocks of dependent columns.")
+        section.figure("blocks", blocks, "The blocks of dependent columns.")
     section.tables(tables)
     if residuals is not None:
         flagged = residuals["flagged"].any()
@@ -204,14 +214,20 @@ def _dependencies(account: Account, tables: Tables) -> Section:
             "the model leaves unexplained. "
             + ("The flagged pairs have a large one." if flagged else "No pair has a large one.")
         )
-        if flagged and isinstance(best._table, Table) and len(account.classes) <= MOST_HEAT_MAPS:
+        if flagged and best.table is not None and len(account.classes) <= MOST_HEAT_MAPS:
             caption = "Residuals, and the association of columns within each class."
-            section.figure("dependence", best.local_dependence(n_replicates=0).plot(), caption)
+            section.figure("dependence", _heat_maps(best), caption)
         section.table("residuals", RESIDUALS, residuals)
     if (correlations := _correlations(account)) is not None:
         section.text("The model lets continuous columns be correlated within a class.")
         section.table("correlations", "Strongest correlations within classes", correlations)
     return section
+
+
+def _heat_maps(fitted: Fitted) -> Figure:
+    pairs = Pairs(fitted.model, fitted.rows, np.arange(len(fitted.rows.codes)))
+    found = examine(pairs, False, fitted.restart, 0.05, Plan(0, 0))
+    return LocalDependence.of(found, fitted.model, fitted.classes).plot()
 
 
 def _correlations(account: Account) -> pd.DataFrame | None:
@@ -220,7 +236,7 @@ def _correlations(account: Account) -> pd.DataFrame | None:
     if not correlated or not 1 < len(columns) <= MOST_CORRELATED:
         return None
     first, second = np.triu_indices(len(columns), 1)
-    matrices = account.best.covariances_  # NaN for noise, and for columns never seen together
+    matrices = covariances(model)  # NaN for noise, and for columns never seen together
     spread = np.sqrt(np.diagonal(matrices, axis1=1, axis2=2)).clip(1e-150)
     values = (matrices[:, first, second] / spread[:, first] / spread[:, second]).T
     pairs = pd.MultiIndex([columns, columns], [first, second], names=["first", "second"])
@@ -230,9 +246,9 @@ def _correlations(account: Account) -> pd.DataFrame | None:
 
 def _map(account: Account) -> Section:
     section, schema = Section("Map"), account.model.schema
-    if not isinstance(account.best._table, Table):
+    if account.best.table is None:
         return section
-    view, ending = account.best._view(), "Each row has the colour of its class."
+    view, ending = View.of(account.best), "Each row has the colour of its class."
     if numeric := names((*schema.continuous, *schema.counts)):
         which = f"the first {MOST_PAIRED}" if len(numeric) > MOST_PAIRED else "the"
         figure = overview(view, numeric[:MOST_PAIRED])

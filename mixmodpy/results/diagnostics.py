@@ -11,8 +11,7 @@ from scipy.special import entr
 from mixmodpy.inference import goodness
 from mixmodpy.notes import joined
 from mixmodpy.plots.labels import class_words
-from mixmodpy.results.result import Result
-from mixmodpy.results.summary import Summary
+from mixmodpy.results.summary import Result, Summary
 from mixmodpy.tables.arrays import Floats
 
 CLEAR_AVERAGE, CLEAR_ODDS = 0.7, 5.0  # Nagin (2005), Group-Based Modeling of Development

@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from mixmodpy.fitted.findings import Dependence, Errors, Findings, Separation
+from mixmodpy.fitted.findings import Dependence, Errors, Separation
+from mixmodpy.fitted.fitted import Fitted
 from mixmodpy.inference.information import obstacle
 from mixmodpy.inference.parameters import blank, flattened, parameter_index
+from mixmodpy.inference.study import affordable_errors, with_quick_findings
 from mixmodpy.inference.wald import modelled
 from mixmodpy.model.model import Model
-from mixmodpy.notes import listing
+from mixmodpy.notes import Note, Remedy, listing
 from mixmodpy.plots import inference as inference_plots
+from mixmodpy.results.describe import add_design, fit_summary
 from mixmodpy.results.diagnostics import ClassificationDiagnostics, average_table
 from mixmodpy.results.ratio_tests import LikelihoodRatioTest, VLMRTest
-from mixmodpy.results.result import Result
-from mixmodpy.results.summary import Summary
+from mixmodpy.results.summary import Result, Summary
+from mixmodpy.search.fitting import MORE_STARTS
 from mixmodpy.tables.arrays import Floats
 
 if TYPE_CHECKING:
@@ -136,24 +139,21 @@ def _dependence_notes(found: Dependence, model: Model) -> list[str]:
             f"{found.adjusted_p_value.min():.3g}, from {found.n_replicates} simulated tables."
         )
     if len(flagged := pairs.index[pairs["flagged"]]):
-        remedy = _dependence_remedy(model)
         worst = " and ".join(listing([column]) for column in flagged[0])
         which = worst if len(flagged) == 1 else f"{len(flagged)} pairs, most of all {worst},"
-        notes.append(f"Local dependence: {which} go together more than the model allows. {remedy}")
+        text = f"Local dependence: {which} go together more than the model allows."
+        remedies = _dependence_remedies(model, pair := list(flagged[0]))
+        notes.append(Note("dependence", text, *remedies, columns=pair, warns=True))
     return notes
 
 
-def suits_blocks(model: Model) -> bool:
-    """Whether the block models can take this model's table."""
-    schema, covariates = model.schema, model.latent.covariates
-    return not (schema.continuous or schema.counts) and schema.groups is None and covariates is None
-
-
-def _dependence_remedy(model: Model) -> str:
+def _dependence_remedies(model: Model, pair: list[Hashable]) -> list[Remedy]:
     if not any(term.kind == "categorical" and term.independent for term in model.terms):
-        return "More classes may account for it."
-    blocks = ", or try comodes.ConditionalModes or clustericat.ConditionalCorrelation"
-    return f"Free a pair with a term laws.joint([...]){blocks * suits_blocks(model)}."
+        return [Remedy("more classes may account for it", "")]
+    schema, remedies = model.schema, [Remedy("to free that pair", "joint", pair)]
+    others = schema.continuous or schema.counts or schema.groups or model.latent.covariates
+    remedies += [Remedy("to model blocks of columns", "model")] * (not others)
+    return [*remedies, Remedy("to do without one, leave it out", "drop", pair[1:])]
 
 
 def error_table(found: Errors, model: Model, classes: pd.Index) -> pd.DataFrame:
@@ -164,36 +164,42 @@ def error_table(found: Errors, model: Model, classes: pd.Index) -> pd.DataFrame:
         {"estimate": flattened(model.blanked)} | columns, parameter_index(model, classes)
     )
     table.attrs["probabilities"] = set(table.index.levels[0]) == {"proportion", "probability"}
-    table.attrs["method"] = found.method
+    table.attrs |= {"method": found.method, "level": found.level}
     if found.scaling_correction is not None:
         table.attrs["scaling_correction"] = found.scaling_correction
     return table
 
 
-def _error_notes(found: Errors, model: Model, surveyed: bool) -> list[str]:
+def affordable_error_table(fitted: Fitted) -> pd.DataFrame | None:
+    found = affordable_errors(fitted)
+    return None if found is None else error_table(found, fitted.model, fitted.classes)
+
+
+def _error_notes(found: Errors, model: Model, surveyed: bool) -> list[Note]:
     replicates = f" ({found.n_replicates} replicates)" if found.n_replicates else ""
     df = f", with {found.df:,} degrees of freedom" if found.df else ""
-    notes = [
+    texts = [
         f"Standard errors and {100 * found.level:g}% intervals are from "
         f"{(SURVEY_SOURCES if surveyed else SOURCES)[found.method]}{replicates}{df}."
     ]
     if found.method == "bootstrap" and (reason := obstacle(model)):
-        notes.append(f"The information matrix {reason}.")
+        texts.append(f"The information matrix {reason}.")
     if n_flagged := found.boundary.sum():
-        notes.append(
+        texts.append(
             f"{n_flagged} estimate(s) lie on the boundary, where standard errors do not apply. A "
             "probability there has its interval from the likelihood."
         )
-    return notes + identification_notes(found, model)
+    return [Note("errors", text) for text in texts] + identification_notes(found, model)
 
 
-def identification_notes(found: Errors, model: Model) -> list[str]:
+def identification_notes(found: Errors, model: Model) -> list[Note]:
     if not (n := (np.isnan(found.std_error) & ~found.boundary & ~blank(model)).sum()):
         return []
-    return [
+    text = (
         f"{n} estimate(s) have no standard error, since the information matrix is singular: the "
         "data do not identify them, or the fit is not at a maximum. Fewer classes may help."
-    ]
+    )
+    return [Note("unidentified", text, warns=True)]
 
 
 def wald_table(found: Separation, model: Model) -> pd.DataFrame:
@@ -209,9 +215,8 @@ def _add_fit(summary: Summary, found: Mapping[str, float], surveyed: bool) -> No
     if found.get("n_starts", 0) > 1:
         summary.facts["Starts at the best"] = f"{found['n_starts_at_best']} of {found['n_starts']}"
         if found["n_starts_at_best"] == 1:
-            summary.notes.append(
-                "Only one start reached the best likelihood, so more starts may find a better one."
-            )
+            text = "Only one start reached the best likelihood, so there may be a better one."
+            summary.notes.append(Note("one_start", text, MORE_STARTS, warns=True))
     if math.isfinite(found.get("df", math.inf)):
         _add_deviances(summary, found, surveyed)
 
@@ -223,9 +228,8 @@ def _add_deviances(summary: Summary, found: Mapping[str, float], surveyed: bool)
         rows, ["G-squared", "Chi-squared"], ["statistic", "df", "p_value"]
     )
     if df < 0:
-        summary.notes.append(
-            "The model has more parameters than the table of answers can identify."
-        )
+        text = "The model has more parameters than the table of answers can identify."
+        summary.notes.append(Note("unidentified", text, warns=True))
     elif surveyed:
         summary.notes.append(
             "G-squared and Chi-squared are not valid tests under a survey's design, and so have no "
@@ -237,10 +241,12 @@ def _add_deviances(summary: Summary, found: Mapping[str, float], surveyed: bool)
         )
 
 
-def add_findings(
-    summary: Summary, findings: Findings, model: Model, classes: pd.Index, surveyed: bool = False
-) -> None:
-    """Extend a summary by whichever findings there are."""
+def full_summary(fitted: Fitted) -> Summary:
+    """That of a clustering: the fit's own, with whichever findings there are."""
+    summary, findings = fit_summary(fitted), with_quick_findings(fitted).findings
+    model, classes, surveyed = fitted.model, fitted.classes, bool(fitted.survey)
+    if fitted.survey:
+        add_design(summary, fitted.survey, fitted.n)
     if findings.fit is not None:
         _add_fit(summary, findings.fit, surveyed)
     if findings.averages is not None and len(classes) > 1:
@@ -265,6 +271,6 @@ def add_findings(
         summary.notes += _dependence_notes(pairs, model)
     calls = {"errors": "standard_errors()", "dependence": "local_dependence()"}
     if skipped := [calls[key] for key in findings.postponed if getattr(findings, key) is None]:
-        summary.notes.append(
-            f"On a table this large, the summary awaits a call of {' and '.join(skipped)}."
-        )
+        text = f"On a table this large, the summary awaits a call of {' and '.join(skipped)}."
+        summary.notes.append(Note("postponed", text))
+    return summary

@@ -11,9 +11,8 @@ from scipy.special import chdtrc
 
 from mixmodpy.inference.invariance import Invariance, Maximum
 from mixmodpy.inference.stepwise.contrasts import adjusted
-from mixmodpy.notes import listing
-from mixmodpy.results.result import Result
-from mixmodpy.results.summary import Summary
+from mixmodpy.notes import Note, Remedy, listing
+from mixmodpy.results.summary import Result, Summary
 
 TEST_COLUMNS = ["statistic", "df", "p_value"]
 
@@ -98,7 +97,7 @@ class InvarianceTest(Result):
         return statistic, df, float(chdtrc(df, statistic)) if valid else math.nan
 
     def _notes(self) -> list[str]:
-        found, notes = self._found, []
+        found, notes = self._found, list[str]()
         if found.has_survey:
             notes.append(
                 "Under a survey's design a likelihood ratio does not follow the chi-squared law, "
@@ -112,12 +111,19 @@ class InvarianceTest(Result):
             )
             notes.append(f"The overall test lets {free} differ between the groups in both models.")
         if found.at_bounds and not (found.has_survey or len(found.replicates)):
-            notes.append(
+            text = (
                 f"{found.at_bounds} estimate(s) of the free model lie at a bound, which makes the "
-                "chi-squared law approximate. n_replicates=200 adds a bootstrap p-value."
+                "chi-squared law approximate."
             )
+            notes.append(Note("at_bound", text, Remedy("for a bootstrap", "n_replicates", 200)))
         if found.flaw:
-            notes.append(f"The free model's fit is spurious, which inflates the test. {found.flaw}")
+            notes.append(
+                Note(
+                    "spurious",
+                    "The free model's fit is spurious, which inflates the test.",
+                    found.flaw,
+                )
+            )
         if failed := list(self.table.index[self.table["statistic"].isna()]):
             notes.append(f"The model that frees {listing(failed)} was degenerate, and has no test.")
         return notes

@@ -12,27 +12,17 @@ import pandas as pd
 
 from mixmodpy.inference.stepwise import contrasts
 from mixmodpy.inference.stepwise.predictors import ClassLogit
-from mixmodpy.notes import listing
+from mixmodpy.notes import Note, listing
 from mixmodpy.plots import stepwise as stepwise_plots
 from mixmodpy.plots.labels import class_words
-from mixmodpy.results.result import Result
 from mixmodpy.results.stepwise import Procedure, labelled
-from mixmodpy.results.summary import Summary
+from mixmodpy.results.summary import Result, Summary
 from mixmodpy.tables.schema import Column
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 CURVE_POINTS, MOST_PANELS = 50, 12
-
-
-class _Titled(dict[str, pd.DataFrame]):
-    """Tables whose titles name a class, and which still answer to the titles with its number."""
-
-    by_number: dict[str, pd.DataFrame]
-
-    def __missing__(self, title: str) -> pd.DataFrame:
-        return self.by_number[title]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,30 +35,30 @@ class Predictors(Result):
         The class against which the odds are taken.
     """
 
-    _logit: ClassLogit
-    _classes: pd.Index
-    _procedure: Procedure
+    logit: ClassLogit
+    classes: pd.Index
+    procedure: Procedure
     reference: int
 
     def __post_init__(self) -> None:
-        self._position(self.reference)
+        self.position(self.reference)
 
     @property
     def n(self) -> float:
         """The number of rows in the regression."""
-        return float(self._logit.weights.sum())
+        return float(self.logit.weights.sum())
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         """What to know before trusting the figures, such as how many rows were left out."""
-        return self._procedure.notes()
+        return self.procedure.notes()
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:
         """The log-odds of each class against the reference, term by class."""
-        estimates = self._logit.log_odds(self._position(self.reference))[0]
+        estimates = self.logit.log_odds(self.position(self.reference))[0]
         terms = pd.Index(self._terms, name="term")
-        return pd.DataFrame(estimates.reshape(len(self._classes), -1).T, terms, self._classes)
+        return pd.DataFrame(estimates.reshape(len(self.classes), -1).T, terms, self.classes)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -84,7 +74,7 @@ class Predictors(Result):
     @cached_property
     def tests(self) -> pd.DataFrame:
         """For each predictor, the Wald test that it has no effect on any class, and its rows."""
-        found = self._logit.tests()
+        found = self.logit.tests()
         names = pd.Index(list(self._columns), name="predictor", tupleize_cols=False)
         return pd.DataFrame([found[name] for name in names], names).assign(n=round(self.n))
 
@@ -119,21 +109,20 @@ class Predictors(Result):
             raise ValueError(f"{predictor!r} has the levels {listing(levels)}, not {absent[0]!r}.")
         else:
             terms = np.eye(len(levels))[[levels.index(point) for point in points], 1:]
-        shares, errors = (x.ravel() for x in self._logit.along(predictor, terms))
-        half = contrasts.reach(self._procedure.level, self._procedure.df)
+        shares, errors = (x.ravel() for x in self.logit.along(predictor, terms))
+        half = contrasts.reach(self.procedure.level, self.procedure.df)
         lower, upper = contrasts.share_bounds(shares, errors, half)
-        index = labelled([(x, k) for x in points for k in self._classes], ["value", "class"])
+        index = labelled([(x, k) for x in points for k in self.classes], ["value", "class"])
         found = {"estimate": shares, "std_error": errors, "lower": lower, "upper": upper}
         return pd.DataFrame(found, index)
 
     def summary(self) -> Summary:
         """The test of each predictor, and the odds ratios."""
-        facts = self._procedure.facts() | {"Rows": f"{self.n:.10g}"}
-        tables = _Titled(self._tables(self._classes[self._position(self.reference)]))
-        tables.by_number = self._tables(self.reference)
-        return Summary("Predictors of the class", facts, tables, self.notes)
+        facts = self.procedure.facts() | {"Rows": f"{self.n:.10g}"}
+        tables = self.tables_against(self.classes[self.position(self.reference)])
+        return Summary("Predictors of the class", facts, tables, [*self.notes])
 
-    def _tables(self, reference: Any) -> dict[str, pd.DataFrame]:
+    def tables_against(self, reference: Any) -> dict[str, pd.DataFrame]:
         return {
             "Test of each predictor": self.tests,
             f"Odds ratios against {class_words(reference)}": self.odds_ratios(),
@@ -144,20 +133,20 @@ class Predictors(Result):
         """The class probabilities along one predictor or several; by default the first 12."""
         chosen = stepwise_plots.chosen(predictors, list(self._columns), MOST_PANELS)
         curves = [(self.probabilities(name), self._columns[name]) for name in chosen]
-        return stepwise_plots.probability_curves(curves, self._classes, self._procedure.level)
+        return stepwise_plots.probability_curves(curves, self.classes, self.procedure.level)
 
     @property
     def _terms(self) -> list[str]:
-        return ["intercept", *self._logit.regressors.design.terms]
+        return ["intercept", *self.logit.regressors.design.terms]
 
     @cached_property
     def _columns(self) -> dict[Hashable, Column]:
-        columns = self._logit.regressors.design.schema.columns
+        columns = self.logit.regressors.design.schema.columns
         return {column.name: column for column in columns if column.kind != "constant"}
 
     def _grid(self, predictor: Hashable) -> list[float]:
         """The values of a predictor that has few; otherwise its range, less 1% at each end."""
-        regressors = self._logit.regressors
+        regressors = self.logit.regressors
         j, design = regressors.spans[predictor].start, regressors.design
         values = (
             regressors.values[j, regressors.kept] * design.scales[j - 1] + design.centres[j - 1]
@@ -169,25 +158,25 @@ class Predictors(Result):
         ends = (lowest, highest) if lowest < highest else (distinct[0], distinct[-1])
         return np.linspace(*ends, CURVE_POINTS).tolist()
 
-    def _position(self, reference: Any) -> int:
+    def position(self, reference: Any) -> int:
         """A class that has a name still answers to its number."""
-        if type(reference) is int and 0 <= reference < len(self._classes):
+        if type(reference) is int and 0 <= reference < len(self.classes):
             return reference
-        if isinstance(reference, bool) or reference not in list(self._classes):
+        if isinstance(reference, bool) or reference not in list(self.classes):
             raise ValueError(
-                f"reference must be one of the classes {listing(self._classes)}, not {reference!r}."
+                f"reference must be one of the classes {listing(self.classes)}, not {reference!r}."
             )
-        return list(self._classes).index(reference)
+        return list(self.classes).index(reference)
 
     def _against(self, reference: int) -> tuple[pd.MultiIndex, np.ndarray, np.ndarray]:
-        estimates, covariance = self._logit.log_odds(position := self._position(reference))
-        others = np.repeat(np.arange(len(self._classes)) != position, len(self._terms))
-        rows = [(k, term) for k in self._classes.delete(position) for term in self._terms]
+        estimates, covariance = self.logit.log_odds(position := self.position(reference))
+        others = np.repeat(np.arange(len(self.classes)) != position, len(self._terms))
+        rows = [(k, term) for k in self.classes.delete(position) for term in self._terms]
         return labelled(rows, ["class", "term"]), estimates[others], covariance[others][:, others]
 
     def _table(self, reference: int) -> pd.DataFrame:
         index, estimates, covariance = self._against(reference)
-        errors, how = np.sqrt(np.diagonal(covariance).clip(0)), self._procedure
+        errors, how = np.sqrt(np.diagonal(covariance).clip(0)), self.procedure
         columns = contrasts.described(estimates, errors, how.level, how.df)
         with np.errstate(over="ignore"):
             bounds = {f"odds_ratio_{end}": np.exp(columns[end]) for end in ("lower", "upper")}

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from mixmodpy.fitted.findings import Ratio, Vuong
+from mixmodpy.notes import Note
 from mixmodpy.plots import inference as inference_plots
-from mixmodpy.results.result import Result
-from mixmodpy.results.summary import Summary
+from mixmodpy.results.summary import Result, Summary
 from mixmodpy.tables.arrays import Floats
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ class LikelihoodRatioTest(Result):
             f"{len(self.replicates)} simulated tables. A small p speaks for more classes."
         )
         tables = {"Likelihood ratio": self.table}
-        return Summary("Bootstrap likelihood-ratio test", {}, tables, [note])
+        return Summary("Bootstrap likelihood-ratio test", {}, tables, [Note("ratio_test", note)])
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """The observed statistic against a histogram of the simulated ones."""
@@ -133,4 +133,6 @@ class VLMRTest(Result):
             "A small p speaks for more classes."
         )
         tables = {"Likelihood ratio": self.table, "Variants": self.variants}
-        return Summary("Vuong-Lo-Mendell-Rubin test", {}, tables, [note, *self._doubts])
+        return Summary(
+            "Vuong-Lo-Mendell-Rubin test", {}, tables, [Note("ratio_test", note), *self._doubts]
+        )

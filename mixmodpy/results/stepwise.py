@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.inference.stepwise.assignment import Assignment
+from mixmodpy.notes import Note
 
 METHOD_NAMES = {
     "ml": "three steps, corrected by maximum likelihood (ML)",
@@ -17,9 +18,11 @@ METHOD_NAMES = {
     "two_step": "two steps, with the classes' own parameters held",
     "naive": "three steps, uncorrected",
 }
-NAIVE = (
+NAIVE = Note(
+    "naive",
     "The naive method takes the assigned classes for the true ones, which makes differences "
-    "between classes look smaller than they are. Report a corrected method."
+    "between classes look smaller than they are. Report a corrected method.",
+    warns=True,
 )
 
 
@@ -32,10 +35,10 @@ class Procedure:
     first_step: str
     level: float
     df: float
-    cautions: tuple[str, ...]
+    cautions: tuple[Note, ...]
 
     @classmethod
-    def of(cls, step: Assignment, method: str, level: float, cautions: list[str]) -> Procedure:
+    def of(cls, step: Assignment, method: str, level: float, cautions: list[Note]) -> Procedure:
         assignment = "modal" if step.modal else "proportional"
         first_step = "estimated" if step.first else "known"
         every = (*step.cautions, *cautions)
@@ -53,7 +56,7 @@ class Procedure:
             "Intervals": f"{100 * self.level:g}%",
         }
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         return [*self.cautions, *[NAIVE] * (self.method == "naive")]
 
 

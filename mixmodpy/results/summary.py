@@ -128,3 +128,16 @@ def show(summary: Summary) -> None:
         display(summary)
     else:
         print(summary)
+
+
+class Result:
+    """An outcome that prints, and shows in a notebook, as its summary."""
+
+    def summary(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

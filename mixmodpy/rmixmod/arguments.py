@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from mixmodpy.estimators import validation
+from mixmodpy.frames import validation
 from mixmodpy.frames.encoding import as_frame
 from mixmodpy.notes import listing
 from mixmodpy.tables.arrays import Codes, Integers

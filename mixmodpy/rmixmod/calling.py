@@ -9,7 +9,6 @@ from typing import Any, ParamSpec, TypeVar
 
 from sklearn.exceptions import ConvergenceWarning
 
-from mixmodpy.estimators.core import Core
 from mixmodpy.notes import listing, warn
 
 P = ParamSpec("P")
@@ -55,5 +54,5 @@ def warn_if_capped(estimator: Any, remedy: str = "") -> None:
         cap = f"the iteration cap ({estimator.n_iter_} iterations)"
         message = f"The fit stopped at {cap}, before it met the tolerance. {remedy}"
         warn(message.strip(), ConvergenceWarning)
-    if flaw := Core(estimator).record.fit.flaw:
+    if flaw := estimator.fitted.fit.flaw:
         warn(f"This fit is spurious, and its criteria flatter it. {flaw} Try fewer classes.")

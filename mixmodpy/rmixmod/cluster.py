@@ -6,9 +6,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from mixmodpy.engine.tasks import run_tasks
-from mixmodpy.estimators import validation
-from mixmodpy.estimators.fitting import fit_with, pooled_model
 from mixmodpy.estimators.mixture import Mixture
+from mixmodpy.frames import validation
 from mixmodpy.frames.alignment import in_order_of
 from mixmodpy.frames.encoding import training_table
 from mixmodpy.rmixmod.arguments import (
@@ -37,7 +36,7 @@ class MixmodCluster(Mixmod):
     """What ``mixmodCluster`` returns. It also has the slot ``strategy``."""
 
     strategy: Strategy
-    _criteria = ("BIC", "ICL", "NEC", "AIC")
+    known_criteria = ("BIC", "ICL", "NEC", "AIC")
     _numbered = (
         *("data", "dataType", "nbCluster", "criterion", "models", "strategy", "knownLabels"),
         *("weight", "bestResult", "results", "error", "partition", "parameters", "proba"),
@@ -95,7 +94,7 @@ def mixmodCluster(
     and semi-supervised classification Mixmod library.
     """
     data, counts = as_data(data), class_counts("nbCluster", nbCluster)
-    known = MixmodCluster._criteria
+    known = MixmodCluster.known_criteria
     criteria = [validation.one_of("criterion", c, known) for c in as_list(criterion) or [None]]
     plan, seed, trace = checked_strategy(strategy), given_seed(seed), trace_level(trace)
     knownLabels = in_order_of(data, knownLabels, "knownLabels")
@@ -117,8 +116,8 @@ def mixmodCluster(
         n_classes, name = candidate
         estimator = Mixture(n_classes, **SETTINGS[models.dataType][name], **shared)
         try:
-            pooled = pooled_model(estimator, table)
-            fit_with(estimator, pooled, table, engine_strategy(plan, pooled, table))
+            pooled = (fitter := estimator.fitter).pooled(table)
+            estimator.fitted = fitter.fit_with(pooled, table, engine_strategy(plan, pooled, table))
         except ValueError as error:
             return MixmodResults(n_classes, name, criteria, None, str(error))
         return MixmodResults(n_classes, name, criteria, estimator)

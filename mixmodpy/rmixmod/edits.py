@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.model.model import Model
+from mixmodpy.notes import Note
 
 EDITED = "The parameters were edited. The likelihood, the criteria and the classes are the fit's."
 
@@ -31,9 +32,9 @@ def unchanged(held: Any, fitted: Any) -> bool:
 
 def with_model(estimator: Any, model: Model) -> Any:
     """A copy of a fitted estimator that has other parameters, and says so in its summary."""
-    for factor, schema in model.described:
+    for factor, schema in model.parts_described:
         factor.check(schema)
-    edited, record = copy.copy(estimator), estimator._record
-    fit = replace(record.fit, model=model)
-    edited._record_ = replace(record, fit=fit, notes=(*record.notes, EDITED))
+    edited, fitted = copy.copy(estimator), estimator.fitted
+    fit = replace(fitted.fit, model=model)
+    edited.fitted = replace(fitted, fit=fit, notes=(*fitted.notes, Note("edited", EDITED)))
     return edited

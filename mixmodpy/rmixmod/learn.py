@@ -13,7 +13,7 @@ from sklearn.base import clone
 
 from mixmodpy.criteria.folds import split
 from mixmodpy.engine.tasks import run_tasks
-from mixmodpy.estimators import validation
+from mixmodpy.estimators.base import fitted_to
 from mixmodpy.estimators.classifier import MixtureClassifier
 from mixmodpy.estimators.error_rates import (
     CrossValidation,
@@ -21,6 +21,7 @@ from mixmodpy.estimators.error_rates import (
     double_cross_validation,
     fold_count,
 )
+from mixmodpy.frames import validation
 from mixmodpy.frames.alignment import in_order_of
 from mixmodpy.frames.labelled import LabelledTable, labelled_table
 from mixmodpy.frames.positional import positional
@@ -71,7 +72,7 @@ class MixmodDAResults(MixmodResults):
     def _prediction(self) -> Any:
         if self.estimator is None:
             return None, None, None
-        return _classify(self.estimator, replace(self.estimator._table, labels=None))
+        return _classify(self.estimator, replace(self.estimator.fitted.table, labels=None))
 
     @cached_property
     def partition(self) -> Any:
@@ -96,7 +97,9 @@ class MixmodDAResults(MixmodResults):
 
     @cached_property
     def _validated(self) -> CrossValidation:
-        return self.estimator._cross_validate(None, np.arange(1, self.nbCluster + 1))
+        return self.estimator.fitter.cross_validate(
+            self.estimator.fitted, None, np.arange(1, self.nbCluster + 1)
+        )
 
     @cached_property
     def CVLabel(self) -> Any:
@@ -111,8 +114,8 @@ class MixmodDAResults(MixmodResults):
         return positional(counts.set_axis(like.index).set_axis(like.columns, axis=1))
 
     @property
-    def _class_labels(self) -> list[Any]:
-        return self.estimator._class_labels
+    def class_labels(self) -> list[Any]:
+        return self.estimator.fitted.classes.tolist()
 
 
 class MixmodLearn(Mixmod):
@@ -126,7 +129,7 @@ class MixmodLearn(Mixmod):
     """
 
     nbCVBlocks: int | str
-    _criteria = ("BIC", "CV")
+    known_criteria = ("BIC", "CV")
     _numbered = (
         *("data", "dataType", "nbCluster", "criterion", "models", "knownLabels", "weight"),
         *("bestResult", "results", "error"),
@@ -201,7 +204,7 @@ def mixmodLearn(
     """
     data, seed, trace = as_data(data), given_seed(seed), trace_level(trace)
     asked = as_list(criterion) or [None]
-    asked = [validation.one_of("criterion", c, (*MixmodLearn._criteria, "DCV")) for c in asked]
+    asked = [validation.one_of("criterion", c, (*MixmodLearn.known_criteria, "DCV")) for c in asked]
     criteria = [name for name in asked if name != "DCV"] or ["CV"]
     if isinstance(nbCVBlocks, float):
         nbCVBlocks = r_whole("nbCVBlocks", nbCVBlocks)
@@ -244,9 +247,9 @@ def _fit_all(
 
     def fit(name: str) -> MixmodResults:
         try:
-            estimator = clone(classifiers[name])._fit_table(table)
+            estimator = fitted_to(clone(classifiers[name]), table)
             for criterion in criteria:
-                estimator._criterion(criterion.lower())
+                estimator.fitter.criterion(estimator.fitted, criterion.lower())
         except ValueError as error:
             return MixmodDAResults(n_classes, name, criteria, None, str(error))
         return MixmodDAResults(n_classes, name, criteria, estimator)
@@ -275,8 +278,8 @@ class MixmodPredict(Summarised):
     @partial_names
     def __init__(self, data: Any, classificationRule: MixmodResults) -> None:
         self.data, self.classificationRule = data, classificationRule
-        self.estimator, self.error = classificationRule._current, classificationRule.error
-        table = self.estimator._new_table(data)
+        self.estimator, self.error = classificationRule.current, classificationRule.error
+        table = self.estimator.fitted.encoded(data)
         self.dataType = data_type(table.schema)
         self.nbSample, self.nbVariable = np.shape(data)
         self.partition, self.proba, self.labels = _classify(self.estimator, table)
@@ -284,7 +287,7 @@ class MixmodPredict(Summarised):
     def summary(self) -> Summary:
         """How many rows each class got, and each row's class and probabilities."""
         rule = self.classificationRule
-        classes = pd.Index(list(rule._class_labels), name="class", tupleize_cols=False)
+        classes = pd.Index(list(rule.class_labels), name="class", tupleize_cols=False)
         sizes = np.bincount(np.asarray(self.partition) - 1, minlength=len(classes))
         rows = pd.DataFrame(self.proba).set_axis(classes.rename(None), axis=1)
         rows.insert(0, "partition", np.asarray(self.partition), allow_duplicates=True)
@@ -306,14 +309,14 @@ class MixmodPredict(Summarised):
         pch: Any = None,
     ) -> Figure:
         """The rows by predicted class. The arguments are those of a result's ``plot``."""
-        view = self.classificationRule._view(self.data)
+        view = self.classificationRule.view(self.data)
         with drawing(view, col, pch, self.partition, hist_x_dim) as view:
             return entitle(picture(view, y, showOnly), main, xlab, ylab)
 
 
 def _classify(estimator: Any, table: Any) -> tuple[Any, Any, Any]:
     """Each row's class from 1, its probabilities, and its class as it was labelled."""
-    rows = estimator._posterior(table, probabilities=True)
+    rows = estimator.fitted.posterior(table, probabilities=True)
     numbers = np.arange(1, estimator.n_components_ + 1)
     return (
         table.per_row(numbers[rows.classes]),

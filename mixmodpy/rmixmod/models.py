@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar
 
-from mixmodpy.estimators import validation
+from mixmodpy.frames import validation
 from mixmodpy.model.terms.categorical.multinomial import MULTINOMIALS
 from mixmodpy.model.terms.continuous.structures import MIXMOD_NAMES
 from mixmodpy.model.terms.continuous.subspace import SUBSPACES

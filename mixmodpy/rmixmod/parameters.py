@@ -57,13 +57,13 @@ class Parameter(Summarised):
     def summary(self) -> Summary:
         """A table for each slot, with classes, variables and levels numbered from 1."""
         facts = {"Classes": np.size(self.proportions), "Free parameters": self.nbFreeParam}
-        return Summary("MIXMOD parameters", facts, self._tables())
+        return Summary("MIXMOD parameters", facts, self.as_tables())
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
+    def as_tables(self) -> dict[str, pd.DataFrame]:
         tables: dict[str, pd.DataFrame] = {}
         for slot in fields(self):
             if isinstance(values := getattr(self, slot.name), Parameter):
-                tables = tables | values._tables() | tables
+                tables = tables | values.as_tables() | tables
             elif slot.name not in ("nbFreeParam", "factor") and np.size(values):
                 tables[slot.name] = _table(slot.name, np.atleast_1d(values))
         return tables

@@ -42,13 +42,13 @@ def plotCluster(
     for each class, or one for each row.
     """
     result = _result(x)
-    view = result._view(data)
+    view = result.view(data)
     numeric = names(view.model.schema.continuous)
     if len(numeric) < 2:
         raise ValueError("plotCluster needs two quantitative variables. Try hist or barplot.")
     first = (_picked(variable1, view, data) or numeric)[0]
     second = (_picked(variable2, view, data) or [n for n in numeric if n != first])[0]
-    with drawing(view, col, pch, result._edited_partition(data)) as view:
+    with drawing(view, col, pch, result.edited_partition(data)) as view:
         ax = numeric_plots.scatter(view, first, second, add_ellipse, ax)
     for part, text in (("xlabel", xlab), ("ylabel", ylab), ("title", main)):
         relabel([ax], part, text)
@@ -61,7 +61,7 @@ def ellipse(x: MixmodResults | Mixmod, i: Any, j: Any, *, ax: Axes | None = None
     """Add each class's ellipse, in two variables by name or number, to the current plot."""
     from matplotlib import pyplot
 
-    with drawing(_result(x)._view()) as view:
+    with drawing(_result(x).view()) as view:
         pair, _ = view.columns(_picked([i, j], view, None), ("continuous",), most=2)
         ax = ax or pyplot.gca()
         numeric_plots.draw_ellipses(ax, view, *pair)
@@ -84,7 +84,7 @@ def histCluster(
 
     ``col`` is the colour of the bars, and ``hist_x_dim`` the number of points in a curve.
     """
-    with drawing(_result(x)._view(data), hist_x_dim=hist_x_dim, bars=col) as view:
+    with drawing(_result(x).view(data), hist_x_dim=hist_x_dim, bars=col) as view:
         figure = numeric_plots.histograms(view, _picked(variables, view, data))
     return label_panels(figure, main, xlab, ylab)
 
@@ -104,7 +104,7 @@ def barplotCluster(
 
     ``col`` has a colour for each class.
     """
-    with drawing(_result(x)._view(data), col) as view:
+    with drawing(_result(x).view(data), col) as view:
         figure = profiles(view, _picked(variables, view, data))
     return label_panels(figure, main, xlab, ylab)
 

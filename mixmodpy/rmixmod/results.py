@@ -12,13 +12,14 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.criteria.information import rank_of
-from mixmodpy.estimators import validation
+from mixmodpy.fitted.fitted import class_index
+from mixmodpy.frames import validation
 from mixmodpy.frames.positional import positional
 from mixmodpy.plots.numeric import histograms
 from mixmodpy.plots.overview import correspondence_map, overview
 from mixmodpy.plots.profiles import profiles
 from mixmodpy.plots.view import View
-from mixmodpy.results.describe import class_index, parameter_tables
+from mixmodpy.results.describe import parameter_tables
 from mixmodpy.results.summary import Summary
 from mixmodpy.rmixmod.arguments import as_data, level_counts, map_axes, pick_columns, r_whole
 from mixmodpy.rmixmod.calling import partial_names
@@ -86,7 +87,9 @@ class MixmodResults(Summarised):
     def criterion_value(self, criterion: str) -> float:
         try:
             return (
-                math.nan if self.estimator is None else self.estimator._criterion(criterion.lower())
+                math.nan
+                if self.estimator is None
+                else self.estimator.fitter.criterion(self.estimator.fitted, criterion.lower())
             )
         except FitError:  # a fold of cross-validation may leave no rule
             return math.nan
@@ -101,7 +104,7 @@ class MixmodResults(Summarised):
 
     @cached_property
     def parameters(self) -> Parameter | None:
-        return None if self.estimator is None else parameters_of(self.estimator._model)
+        return None if self.estimator is None else parameters_of(self.estimator.fitted.model)
 
     @cached_property
     def partition(self) -> Any:
@@ -111,21 +114,21 @@ class MixmodResults(Summarised):
     def proba(self) -> Any:
         if self.estimator is None:
             return None
-        table = self.estimator._table
-        rows = self.estimator._posterior(table, probabilities=True)
-        classes = pd.Index(self._class_labels, name="class")
+        table = self.estimator.fitted.table
+        rows = self.estimator.fitted.posterior(table, probabilities=True)
+        classes = pd.Index(self.class_labels, name="class")
         return positional(table.per_row(rows.probabilities, classes))
 
     @property
-    def _class_labels(self) -> Sequence[Any]:
+    def class_labels(self) -> Sequence[Any]:
         return range(1, self.nbCluster + 1)
 
     @property
-    def _current(self) -> Any:
+    def current(self) -> Any:
         """The estimator, or a copy with the slot ``parameters`` if that was edited."""
         if "parameters" not in vars(self):
             return self.estimator
-        if (model := edited_model(self.parameters, self.estimator._model)) is None:
+        if (model := edited_model(self.parameters, self.estimator.fitted.model)) is None:
             return self.estimator
         if model.n_classes != (fitted := self.estimator.n_components_):
             raise ValueError(
@@ -133,7 +136,7 @@ class MixmodResults(Summarised):
             )
         return with_model(self.estimator, model)
 
-    def _edited_partition(self, data: Any = None) -> Any:
+    def edited_partition(self, data: Any = None) -> Any:
         """The slot ``partition``, if it was edited and these may be its rows."""
         held = vars(self).get("partition")
         if held is None or (data is not None and len(data) != len(held)):
@@ -143,23 +146,25 @@ class MixmodResults(Summarised):
             vars(fitted).pop(name, None)
         return None if np.array_equal(held, getattr(fitted, "partition", held)) else held
 
-    def _view(self, data: Any = None) -> View:
+    def view(self, data: Any = None) -> View:
         if self.estimator is None:
             raise ValueError(f"There is nothing to draw, as this model failed: {self.error}")
-        return self._current._view(None if data is None else as_data(data), self._class_labels)
+        return View.of(
+            self.current.fitted.labelled(self.class_labels), None if data is None else as_data(data)
+        )
 
     def summary(self) -> Summary:
         """The criteria, the column types and the parameters, with classes from 1."""
         if self.estimator is None:
             return Summary(self.model, {"Classes": self.nbCluster}, notes=[self.error])
-        summary = self.estimator._summary(self._class_labels)
+        summary = self.estimator.fitter.summary(self.estimator.fitted.labelled(self.class_labels))
         summary.title = "MIXMOD result"
         summary.facts |= {"Model": self.model, "Log-likelihood": self.likelihood}
         summary.tables["Criteria"] = pd.DataFrame(
             [self.criterionValue], ["lower is better"], self.criterion
         )
-        if (current := self._current) is not self.estimator:
-            summary.tables |= parameter_tables(current._model, class_index(self._class_labels))
+        if (current := self.current) is not self.estimator:
+            summary.tables |= parameter_tables(current.fitted.model, class_index(self.class_labels))
             summary.notes.append(EDITED)
         return summary
 
@@ -191,7 +196,7 @@ class MixmodResults(Summarised):
         col, pch : optional
             R's colours and symbols: one in all, one for each class, or one for each row.
         """
-        with drawing(self._view(), col, pch, self._edited_partition(), hist_x_dim) as view:
+        with drawing(self.view(), col, pch, self.edited_partition(), hist_x_dim) as view:
             return entitle(picture(view, y, showOnly), main, xlab, ylab)
 
     @partial_names
@@ -206,7 +211,7 @@ class MixmodResults(Summarised):
         col: Any = None,
     ) -> Figure:
         """Histograms of numeric variables under the class densities, as ``histCluster``."""
-        with drawing(self._view(), hist_x_dim=hist_x_dim, bars=col) as view:
+        with drawing(self.view(), hist_x_dim=hist_x_dim, bars=col) as view:
             figure = histograms(view, pick_columns(variables, names(view.model.schema.columns)))
         return label_panels(figure, main, xlab, ylab)
 
@@ -221,7 +226,7 @@ class MixmodResults(Summarised):
         col: Any = None,
     ) -> Figure:
         """Each class's profile in some variables, by name or number, as ``barplotCluster``."""
-        with drawing(self._view(), col) as view:
+        with drawing(self.view(), col) as view:
             figure = profiles(view, pick_columns(variables, names(view.model.schema.columns)))
         return label_panels(figure, main, xlab, ylab)
 
@@ -254,7 +259,7 @@ class Mixmod(Summarised):
         its own ``error``, which is text.
     """
 
-    _criteria: tuple[str, ...]
+    known_criteria: tuple[str, ...]
     error: bool = False
     seed: Any = -1
     trace: int = 0
@@ -273,7 +278,7 @@ class Mixmod(Summarised):
         self.nbCluster = list(dict.fromkeys(result.nbCluster for result in results))
         self.criterion = results[0].criterion
         self.results = best_first(results, self.criterion[0])
-        schema = self.bestResult.estimator._model.schema
+        schema = self.bestResult.estimator.fitted.model.schema
         self.factor = level_counts(schema) if schema.categorical else np.empty(0, np.int64)
 
     @property
@@ -366,7 +371,7 @@ def sortByCriterion(object: M, criterion: str) -> M:
 
     The criterion need not be one that the call asked for.
     """
-    validation.one_of("criterion", criterion, object._criteria)
+    validation.one_of("criterion", criterion, object.known_criteria)
     ranked = copy.copy(object)
     vars(ranked).pop("_chosen", None)
     vars(ranked).pop("DCV", None)  # it was the error of choosing by the other criterion

@@ -11,8 +11,8 @@ from typing import Any
 import pandas as pd
 
 from mixmodpy.engine._loop import Rule
-from mixmodpy.estimators import validation
 from mixmodpy.estimators.warm_start import start_from_labels, start_from_model
+from mixmodpy.frames import validation
 from mixmodpy.model.latent._latent import Algorithm
 from mixmodpy.model.model import Model
 from mixmodpy.notes import warn

@@ -13,15 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from mixmodpy.families.checks import require
 from mixmodpy.io.cleaning.decisions import FORMS, Decision
 from mixmodpy.io.writing import as_path, write_whole
+from mixmodpy.model.checks import require
 from mixmodpy.saving.migrations import upgraded
 from mixmodpy.saving.values import decode, encode
 from mixmodpy.saving.writing import write_estimator
 
 FORMAT = "mixmodpy model"
-VERSION = 2
+VERSION = 3
 MOST_BYTES = 256 * 2**20
 
 

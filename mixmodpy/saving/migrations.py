@@ -41,4 +41,41 @@ def _to_version_2(content: Content) -> Content:
     return content | {"record": record, "findings": findings}
 
 
-_STEPS = (_to_version_2,)
+def _to_version_3(content: Content) -> Content:
+    """A model's parts have new names, and notes have codes, which their old words tell."""
+    if "record" not in content:
+        return content
+    record, fit = content["record"], dict(content["record"]["fit"])
+    model = fit["model"]
+    latent = {key: value for key, value in model["proportions"].items() if key != "columns"}
+    terms = [_one_count_law(term) for term in model["families"]]
+    fit["model"] = {"schema": model["schema"], "latent": latent, "terms": terms}
+    fit["flaw"] = _coded(fit.get("flaw", ""), _FLAWS)
+    if passed_over := fit.get("passed_over"):
+        fit["passed_over"] = [passed_over[0], _coded(passed_over[1], _FLAWS)]
+    notes = [_coded(text, _NOTES) for text in record["notes"]]
+    return content | {"record": record | {"fit": fit, "notes": notes}}
+
+
+def _one_count_law(term: Content) -> Content:
+    if "parts" in term:
+        return term | {"parts": [_one_count_law(part) for part in term["parts"]]}
+    return term | {"law": "poisson"} if term["law"] == "held_poisson" else term
+
+
+def _coded(text: str, codes: dict[str, str]) -> Any:
+    if not (code := next((code for words, code in codes.items() if text and words in text), "")):
+        return text
+    warns = code in ("end_pile", "spike", "small_group")
+    return {"$note": {"code": code, "text": text, "remedies": [], "columns": [], "warns": warns}}
+
+
+_FLAWS = {"A class has only": "small_class", "": "pile"}
+_NOTES = {
+    "Constant columns": "constant",
+    "Missing values were": "missing",
+    "column_types": "end_pile",
+    "no more than that of rounding": "spike",
+    "Some groups have few rows": "small_group",
+}
+_STEPS = (_to_version_2, _to_version_3)

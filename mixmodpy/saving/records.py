@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, is_dataclass
+from dataclasses import is_dataclass
 from functools import cache
 from types import UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints
@@ -12,39 +12,19 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 import numpy as np
 
 from mixmodpy.fitted.findings import Findings
-from mixmodpy.model.checks import require
-from mixmodpy.model.family import Family
+from mixmodpy.fitted.fitted import Record
+from mixmodpy.model.checks import require, shaped
 from mixmodpy.model.model import Model
+from mixmodpy.model.part import Part
 from mixmodpy.model.request import tagged
+from mixmodpy.notes import Note, as_note
 from mixmodpy.saving.values import decode
-from mixmodpy.search.fitting import Fit
 from mixmodpy.tables.arrays import Codes, Floats, Integers
 from mixmodpy.tables.schema import KINDS, Schema, names
 
 OWN_LAW = " (a law of your own must be imported first)"
 _ARRAYS = {Floats: np.float64, Integers: np.int64, Codes: np.int32}
 _hints = cache(get_type_hints)
-
-
-@dataclass(frozen=True, eq=False)
-class Record:
-    """All that an estimator knows after a fit, apart from the rows.
-
-    Attributes
-    ----------
-    n : float
-        The total weight of the training rows.
-    notes : tuple of str
-        For the summary.
-    details : dict
-        Whatever else the fit itself gave: plain values, arrays and DataFrames.
-    """
-
-    fit: Fit
-    n: float
-    criteria: dict[str, float]
-    notes: tuple[str, ...]
-    details: dict[str, Any]
 
 
 def read_record(written: Any) -> Record:
@@ -80,6 +60,9 @@ def _typed(name: str, value: Any, hint: Any) -> Any:
         return {key: _typed(str(key), item, arguments[1]) for key, item in value.items()}
     elif is_dataclass(hint) or hasattr(hint, "_fields"):
         return _instance(name, value, hint)
+    elif hint is Note:
+        require(isinstance(value, str), f"{name} must be text")
+        return as_note(value)
     elif hint is float:
         require(type(value) in (int, float), f"{name} must be a number")
         return float(value)
@@ -101,7 +84,7 @@ def _either(name: str, value: Any, hints: tuple[Any, ...]) -> Any:
 
 def _instance(name: str, value: Any, kind: Any) -> Any:
     require(isinstance(value, dict), f"{name} must be an object")
-    if issubclass(kind, Family):
+    if issubclass(kind, Part):
         value, laws = dict(value), dict(tagged(kind))
         tag = value.pop("law")
         require(tag in laws, f"{name} cannot have the law {tag!r}{OWN_LAW}")
@@ -133,9 +116,16 @@ def _check_model(model: Model) -> None:
         covered += own
     needed = [column.name for column in schema.columns if column.kind != "constant"]
     once = 0 < len(covered) == len(needed) and set(covered) == set(needed)
-    require(once and model.latent.columns is None, "there must be one law for each column")
-    if (design := model.latent.covariates) is not None:
+    require(once, "there must be one law for each column")
+    for design in filter(None, (model.latent.covariates, schema.given)):
         _check_schema(design.schema)
-    for factor, own_schema in model.described:
+        for values in (design.centres, design.scales):
+            shaped("the covariates' centres and scales", values, len(design.terms))
+        require((design.scales > 0).all(), "the covariates' scales must be positive")
+    regressors = names(schema.given.schema.columns) if schema.given else []
+    require(
+        {x for term in model.terms for x in term.given} <= set(regressors), "a regressor is absent"
+    )
+    for factor, own_schema in model.parts_described:
         require(factor.n_classes == model.n_classes > 0, "the laws differ in their classes")
         factor.check(own_schema)

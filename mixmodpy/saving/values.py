@@ -18,8 +18,9 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.model.checks import require
-from mixmodpy.model.family import Family
+from mixmodpy.model.part import Part
 from mixmodpy.model.request import Term
+from mixmodpy.notes import Note, Remedy
 
 _INTEGERS = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
 _MOMENTS = [f"datetime64[{unit}]" for unit in ("D", "s", "ms", "us", "ns")]
@@ -29,6 +30,8 @@ ARRAY_TYPES = ("bool", "float32", "float64", "object", "str", *_INTEGERS, *_MOME
 def encode(value: Any) -> Any:
     """``value`` in JSON's types. A dataclass or a named tuple becomes the object of its fields."""
     value = _native(value)
+    if isinstance(value, Note):
+        return {"$note": encode(_write_note(value))} if value else ""
     if value is None or isinstance(value, bool | int | str):
         return value
     if isinstance(value, float) and math.isfinite(value):
@@ -72,7 +75,7 @@ def _native(value: Any) -> Any:
 
 
 def _write_fields(instance: Any) -> dict[str, Any]:
-    written = {"law": instance.tag} if isinstance(instance, Family) else {}
+    written = {"law": instance.tag} if isinstance(instance, Part) else {}
     for field in fields(instance):
         value = getattr(instance, field.name)
         if field.metadata.get("optional") and value == field.default:
@@ -110,6 +113,19 @@ def _read_array(parts: dict[str, Any]) -> np.ndarray:
     if dtype == "str":
         return np.array(values, dtype).reshape(shape)
     return np.fromiter(values, dtype, len(values)).reshape(shape)
+
+
+def _write_note(note: Note) -> dict[str, Any]:
+    remedies = [list(one[: 2 if one.value is ... else 3]) for one in note.remedies]
+    parts = {"code": note.code, "text": note.text, "remedies": remedies}
+    return parts | {"columns": list(note.columns), "warns": note.warns}
+
+
+def _read_note(parts: dict[str, Any]) -> Note:
+    remedies = [Remedy(*one) for one in parts["remedies"]]
+    texts = parts["code"], parts["text"], *(x for one in remedies for x in one[:2])
+    require(all(type(text) is str for text in texts), "a note is not text")
+    return Note(*texts[:2], *remedies, columns=parts["columns"], warns=parts["warns"])
 
 
 def _write_index(index: pd.Index) -> dict[str, Any]:
@@ -155,6 +171,7 @@ def _write_timedelta(span: pd.Timedelta) -> list[Any]:
 _TAGS: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "$float": (float, repr, float),
     "$term": (Term, lambda term: vars(term), lambda parts: Term(**parts)),
+    "$note": (Note, _write_note, _read_note),
     "$tuple": (tuple, list, tuple),
     "$range": (range, lambda r: [r.start, r.stop, r.step], lambda parts: range(*parts)),
     "$set": (set, lambda items: sorted(items, key=repr), set),

@@ -19,13 +19,13 @@ NOT_SAVED = "(not saved)"
 
 def write_estimator(estimator: Any) -> dict[str, Any]:
     """An estimator, fitted or not."""
-    if hasattr(type(estimator), "_templates"):
+    if hasattr(type(estimator), "templates"):
         return _write_search(estimator)
     arguments = estimator.get_params(deep=False)
     written = {"estimator": estimator_name(type(estimator)), **_write_arguments(arguments)}
     if estimator.__sklearn_is_fitted__():
-        written["record"] = encode(estimator._complete_record())
-        written["findings"] = encode(estimator._findings)
+        fitted = estimator.fitter.completed(estimator.fitted)
+        written |= {"record": encode(fitted.record), "findings": encode(fitted.findings)}
     return written
 
 
@@ -48,7 +48,7 @@ def _can_keep(name: str, value: Any) -> bool:
 def _write_search(search: Any) -> dict[str, Any]:
     arguments = search.get_params(deep=False) | {"grid": _kept_grid(search.grid)}
     several = isinstance(arguments.pop("estimators"), list | tuple)
-    templates = [write_estimator(template) for template in search._templates()]
+    templates = [write_estimator(template) for template in search.templates()]
     results = search.results_.copy()
     for name in results.columns[results.dtypes == np.dtype(object)]:
         results[name] = [_or_placeholder(name, value) for value in results[name]]

@@ -13,7 +13,7 @@ from mixmodpy.notes import NOTHING, Note, Remedy
 from mixmodpy.tables.partitioned import rows_at_hand
 from mixmodpy.tables.table import Table
 
-MORE_STARTS = Remedy("to try more starts", "n_init")
+MORE_STARTS = Remedy("to try more starts, raise {}", "n_init")
 CAUSES = {
     Status.EMPTY_CLASS: "a class lost all its rows",
     Status.SINGULAR: "a covariance matrix became singular",

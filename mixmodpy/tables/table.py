@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaln
 
 from mixmodpy.tables._patterns import count_levels, find_patterns
 from mixmodpy.tables.arrays import Codes, Floats, Integers, padded
@@ -26,14 +25,6 @@ class Numbers(NamedTuple):
     values: Floats
     gap_starts: Integers
     gap_columns: Codes
-
-
-class Tallies(NamedTuple):
-    """Count columns for a kernel, padded, with 0 in every array where a count is missing."""
-
-    counts: Floats
-    observed: Floats
-    log_factorials: Floats
 
 
 class Units(NamedTuple):
@@ -335,13 +326,6 @@ class Table:
         values[columns, rows] = self.moments[0][columns]  # read only by random starts
         starts = np.searchsorted(rows, np.arange(self.n_rows + 1))
         return Numbers(values, starts.astype(np.int64), columns.astype(np.int32))
-
-    @cached_property
-    def tallies(self) -> Tallies:
-        counts = np.nan_to_num(self.counts)
-        log_factorials = gammaln(counts + 1).sum(axis=0, keepdims=True)
-        observed = np.isfinite(self.counts).astype(float)
-        return Tallies(padded(counts), padded(observed), padded(log_factorials)[0])
 
     @cached_property
     def regressors(self) -> Floats:

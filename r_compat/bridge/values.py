@@ -16,7 +16,7 @@ from pandas.api import types
 from rdata.missing import R_FLOAT_NA
 
 from mixmodpy.io.parsing.r_files import shown_values, with_value_labels
-from mixmodpy.tables.schema import listing, plain
+from mixmodpy.notes import listing, plain
 
 # R's levels and names are text. These attributes remember the numbers or booleans behind them.
 TYPED_LEVELS, TYPED_NAMES = "mixmodpy.levels", "mixmodpy.names"

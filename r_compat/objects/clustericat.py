@@ -55,7 +55,7 @@ def stand_in(code: int) -> str:
 
 
 def reported(result: ResultsCat) -> Solution:
-    schema, slots = result.estimator.core.model.schema, result.parameters
+    schema, slots = result.estimator.fitted.model.schema, result.parameters
     parts = slots.rho, slots.tau, slots.delta, slots.alpha, slots.proportions
     model = model_at(schema, result.sigma, *parts)
     shares = None if result.probapost is None else np.array(result.probapost)
@@ -79,10 +79,10 @@ def _one_to_r(result: ResultsCat) -> S4:
     joint, partition = np.empty((0, result.nbcluster)), np.empty(0)
     if result.probapost is not None:
         joint, partition = np.array(result.probapost), np.array(result.partition, float)
-    if (table := estimator.core.table) is not None:
-        densities = table.per_row(estimator.core.posterior(table).log_densities)
+    if (table := estimator.fitted.table) is not None:
+        densities = table.per_row(estimator.fitted.posterior(table).log_densities)
         joint *= np.exp(np.asarray(densities))[:, None]
-    sigma, parameters = structure_to_r(result, estimator.core.model.schema, _by_value)
+    sigma, parameters = structure_to_r(result, estimator.fitted.model.schema, _by_value)
     slots = {
         "sigma": sigma,
         "bic": result.bic,

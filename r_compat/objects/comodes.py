@@ -36,7 +36,7 @@ def reported(result: CoModesResults) -> Solution:
 
 def _model_in_slots(result: CoModesResults) -> Model:
     """The numbers in the slots just as they are: unlike ``model_at``, even if they are no law."""
-    fitted = result.estimator.core.model
+    fitted = result.estimator.fitted.model
     groups = groups_of(np.asarray(result.model.sigma)[data_rows.is_modelled(fitted.schema)])
     blocks = [
         [_read_block(fitted.schema, *pair) for pair in zip(groups, own, strict=True)]
@@ -47,7 +47,7 @@ def _model_in_slots(result: CoModesResults) -> Model:
 
 
 def to_r(result: CoModesResults) -> S4:
-    if (table := result.estimator.core.table) is None:
+    if (table := result.estimator.fitted.table) is None:
         raise ValueError(
             "CoModes' object holds the training rows, which this model does not have. Convert the "
             "result of the fit, not a model that was loaded from a file."

@@ -62,13 +62,15 @@ def from_object(stored: Any, data: Any) -> Any:
 
 
 def _as_result(estimator: Any) -> Any:
-    model = estimator.core.model
+    model = estimator.fitted.model
     if isinstance(estimator, ConditionalCorrelation):
         return ResultsCat(model.n_classes, estimator)
     if isinstance(estimator, ConditionalModes):
         return CoModesResults(estimator)
-    if estimator.core.design is not None or (name := model_name(model)) is None:
-        described = model.name + (", with covariates" if estimator.core.design else "")
+    if estimator.fitted.model.latent.covariates is not None or (name := model_name(model)) is None:
+        described = model.name + (
+            ", with covariates" if estimator.fitted.model.latent.covariates else ""
+        )
         raise ValueError(f"None of the R packages has an object for this model: {described}.")
     if isinstance(estimator, MixtureClassifier):
         return MixmodDAResults(model.n_classes, name, ["BIC"], estimator)

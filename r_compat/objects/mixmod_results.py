@@ -53,13 +53,13 @@ def reported(result: MixmodResults) -> Solution:
 
 
 def _model_in_slots(result: MixmodResults) -> Model:
-    model = result.estimator.core.model
+    model = result.estimator.fitted.model
     return model if model.find(Subspace) else with_parameters(model, result.parameters)
 
 
 def _has(result: MixmodResults, slot: str) -> bool:
     """Whether a slot for each row is filled, or can be from the training rows."""
-    holds_rows = result.estimator is not None and result.estimator.core.table is not None
+    holds_rows = result.estimator is not None and result.estimator.fitted.table is not None
     return vars(result)[slot] is not None if slot in vars(result) else holds_rows
 
 
@@ -155,7 +155,7 @@ def kept_classes(stored: S4) -> np.ndarray:
 
 
 def _fill_rule(rule: MixmodDAResults, stored: S4, table: Table | None) -> None:
-    labels = rule.estimator.core.class_labels
+    labels = rule.estimator.fitted.classes.tolist()
 
     def confusion(slot: str) -> pd.DataFrame | None:
         counts = np.array(stored[slot], float)

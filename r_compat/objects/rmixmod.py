@@ -48,7 +48,7 @@ def to_r(result: Any) -> S4:
 
 
 def _call_to_r(result: Any) -> S4:
-    rows = result.estimator.core.table.expanded()
+    rows = result.estimator.fitted.table.expanded()
     if isinstance(result, MixmodLearn):
         own = {"nbCVBlocks": rows.n_rows if result.nbCVBlocks == "loo" else result.nbCVBlocks}
     else:
@@ -71,7 +71,7 @@ def _call_to_r(result: Any) -> S4:
 
 
 def _prediction_to_r(result: MixmodPredict) -> S4:
-    rows = result.estimator.core.new_table(result.data)
+    rows = result.estimator.fitted.encoded(result.data)
     slots = _data_slots(rows, result.dataType)
     del slots["factor"]
     stored = s4(
@@ -168,7 +168,7 @@ def on_rows(stored: S4, data: Any, table: Table, weight: Any, labels: Any) -> An
 
 def _prediction_from_r(stored: S4, data: Any) -> MixmodPredict:
     rule = from_r(stored["classificationRule"])
-    schema = rule.estimator.core.model.schema
+    schema = rule.estimator.fitted.model.schema
     matrix = _frame(stored, None, level_counts(schema))
     if data is None or not schema.named:  # such a rule knows its levels by their codes alone
         data = matrix if data is None else matrix.set_axis(as_frame(as_data(data)).index)
@@ -177,7 +177,7 @@ def _prediction_from_r(stored: S4, data: Any) -> MixmodPredict:
 
 def with_prediction(result: MixmodPredict, stored: S4) -> MixmodPredict:
     """A prediction, with the classes and probabilities that R gave."""
-    rows = result.estimator.core.new_table(result.data)
+    rows = result.estimator.fitted.encoded(result.data)
     _check_rows(stored, rows)
     result.partition = data_rows.on_given_rows(rows, stored["partition"].astype(np.int64))
     result.proba = data_rows.on_given_rows(rows, stored["proba"])

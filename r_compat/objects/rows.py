@@ -58,14 +58,14 @@ def with_rows(stored: S4, table: Table | None, given: Any = None) -> S4:
 
 def with_training(stored: S4, estimator: Any, given: Any = None) -> S4:
     """An object with the training rows in its attributes, or else what is known of them."""
-    if estimator is None or estimator.core.table is not None:
+    if estimator is None or estimator.fitted.table is not None:
         return with_rows(stored, getattr(estimator, "_table", None), given)
     empty = {
         column.name: pd.Categorical([], column.levels) if column.levels else np.empty(0)
-        for column in modelled(estimator.core.model.schema)
+        for column in modelled(estimator.fitted.model.schema)
     }
-    stored.slots[COLUMNS] = pd.DataFrame(empty) if estimator.core.model.schema.named else None
-    stored.slots[TOTALS] = np.array([estimator.core.record.n, estimator.core.record.fit.entropy])
+    stored.slots[COLUMNS] = pd.DataFrame(empty) if estimator.fitted.model.schema.named else None
+    stored.slots[TOTALS] = np.array([estimator.fitted.n, estimator.fitted.fit.entropy])
     return stored
 
 

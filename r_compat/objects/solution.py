@@ -11,10 +11,11 @@ from scipy.optimize import linear_sum_assignment
 from mixmodpy.criteria.information import penalised_criteria
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.estimators.mixture import Mixture
+from mixmodpy.fitted.fitted import Fitted
 from mixmodpy.model.latent.proportions import Proportions
 from mixmodpy.model.model import Model
 from mixmodpy.model.terms.continuous.gaussian import Gaussian
-from mixmodpy.saving.records import Record
+from mixmodpy.notes import Note
 from mixmodpy.search.fitting import Fit
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
@@ -80,7 +81,7 @@ def with_proportions(model: Model, weights: Any) -> Model:
 
 
 def came_from_r(estimator: Any) -> bool:
-    return FROM_R in estimator.core.record.notes
+    return FROM_R in estimator.fitted.notes
 
 
 def adopt(
@@ -93,13 +94,15 @@ def adopt(
     **details: Any,
 ) -> Any:
     """Give an estimator a fit that R made. ``n`` and ``entropy`` stand in for a missing table."""
-    notes = (FROM_R,)
+    notes = (Note("from_r", FROM_R),)
     if table is not None:
         entropy = posterior(model, table, probabilities=False).entropy
     fit = Fit(model, loglik, entropy, 0, True)
     if table is None:
         criteria = penalised_criteria(loglik, model.n_parameters, n, entropy)
-        return estimator.core.restore(Record(fit, n, criteria, notes, details))
-    if isinstance(estimator, Mixture):  # the others would run a whole search for their NEC
-        return estimator.core.keep_clusters(fit, table, notes, reorder=False)
-    return estimator.core.keep(fit, table, notes=notes, **details)
+        estimator.fitted = Fitted(fit, n, criteria, notes, details, estimator.fitter)
+    elif isinstance(estimator, Mixture):  # the others would run a whole search for their NEC
+        estimator.fitted = estimator.fitter.keep_clusters(fit, table, notes, reorder=False)
+    else:
+        estimator.fitted = estimator.fitter.keep(fit, table, notes, **details)
+    return estimator

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mixmodpy.estimators import validation
+from mixmodpy.frames import validation
 from mixmodpy.model.model import Model
 from mixmodpy.model.terms.categorical.multinomial import Categorical
 from mixmodpy.rmixmod.arguments import given_seed
@@ -66,19 +66,19 @@ class Subject:
     @property
     def fitted(self) -> Model:
         """The estimator's own model, whatever the slots say."""
-        return self.estimator.core.model
+        return self.estimator.fitted.model
 
     @property
     def training(self) -> Table:
         """The estimator's own distinct rows, from which it deals its folds."""
-        return self.estimator.core.table
+        return self.estimator.fitted.table
 
     @property
     def fold_seed(self) -> int:
-        return self.estimator.core.record.details["seed"]
+        return self.estimator.fitted.details["seed"]
 
     def encode(self, data: Any) -> Table:
-        return self.estimator.core.new_table(data)
+        return self.estimator.fitted.encoded(data)
 
     @property
     def rounding(self) -> float:

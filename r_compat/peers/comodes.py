@@ -9,6 +9,7 @@ from sklearn.base import clone
 
 from comodes import CoModesResults, ConditionalModes
 from comodes.family import Modes
+from mixmodpy.estimators.base import fitted_to
 from mixmodpy.model.model import Model
 from mixmodpy.tables.table import Table
 from r_compat.bridge.process import call
@@ -114,7 +115,7 @@ class CoModes(Peer):
 
     def _fit(self, estimator: ConditionalModes) -> Solution:
         estimator.set_params(smoothing=self.smoothing)
-        return Solution.of(estimator.core.fit_table(self.rows.collapsed()).core.model, self.rows)
+        return Solution.of(fitted_to(estimator, self.rows.collapsed()).fitted.model, self.rows)
 
 
 def _blocks(model: Model) -> list[list[Any]]:

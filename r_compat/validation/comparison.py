@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.estimators import validation
+from mixmodpy.frames import validation
 from mixmodpy.frames.encoding import new_table
 from mixmodpy.model.model import Model
 from mixmodpy.tables.schema import Schema

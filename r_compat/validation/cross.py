@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from mixmodpy import __version__
-from mixmodpy.estimators import validation
+from mixmodpy.frames import validation
 from mixmodpy.notes import listing
 from mixmodpy.rmixmod.arguments import as_list
 from r_compat.availability import Availability, available

@@ -43,7 +43,10 @@ def read_result(result: Any, X: Any, sample_weight: Any) -> tuple[Any, Table | N
     rows = _rows(estimator, X, sample_weight)
     if door is not None:
         return estimator, rows, _reported(door, one, rows)
-    model, figures = estimator.core.model, {"BIC": estimator.core.criterion("bic")}
+    model, figures = (
+        estimator.fitted.model,
+        {"BIC": estimator.fitter.criterion(estimator.fitted, "bic")},
+    )
     if isinstance(estimator, MixtureClassifier):
         figures["error rate"] = error_rate(estimator.confusion_table().to_numpy())
     shares = None if rows is None else Solution.of(model, rows).probabilities
@@ -83,7 +86,7 @@ def subject_of(result: Any, X: Any, sample_weight: Any, own_rows: bool = False) 
     subject = Subject(estimator, one, rows, reported, slack_of(result), holds_rows=own)
     # A door's own probabilities for labelled rows may be just their labels.
     if subject.supervised or reported.probabilities is None:
-        shares = Solution.of(estimator.core.model, rows).probabilities
+        shares = Solution.of(estimator.fitted.model, rows).probabilities
         subject = replace(subject, reported=replace(reported, probabilities=shares))
     return replace(subject, strategy=getattr(result, "strategy", None) if door else None)
 
@@ -101,13 +104,15 @@ def slack_of(result: Any) -> float:
 def class_labels(result: Any, estimator: Any) -> list[str]:
     """The classes as the user knows them."""
     numbered = (
-        range(1, estimator.n_components_ + 1) if door_of(result) else estimator.core.class_labels
+        range(1, estimator.n_components_ + 1)
+        if door_of(result)
+        else estimator.fitted.classes.tolist()
     )
     return [*map(str, getattr(best_of(result), "_class_labels", numbered))]
 
 
 def _held(estimator: Any) -> Table | None:
-    return None if estimator.core.table is None else estimator.core.table.expanded()
+    return None if estimator.fitted.table is None else estimator.fitted.table.expanded()
 
 
 def _is_held(estimator: Any, rows: Table) -> bool:
@@ -121,16 +126,16 @@ def _rows(estimator: Any, X: Any, sample_weight: Any) -> Table | None:
         if sample_weight is not None:
             raise ValueError("sample_weight weighs the rows of X, so it needs X.")
         return held
-    rows = estimator.core.without_covariates(as_data(X), sample_weight)
+    rows = estimator.fitted.without_covariates(as_data(X), sample_weight)
     same = _is_held(estimator, rows)
     if held is not None and same and sample_weight is None:
         return held  # with the weights, known labels and covariates of the fit
-    if estimator.core.design is not None:
-        rows = estimator.core.new_table(as_data(X), sample_weight)
+    if estimator.fitted.model.latent.covariates is not None:
+        rows = estimator.fitted.encoded(as_data(X), sample_weight)
     rows = surveyed(lambda *_: rows.without_empty_rows(), X, sample_weight, None)
-    if not math.isclose(rows.total_weight, estimator.core.record.n):
+    if not math.isclose(rows.total_weight, estimator.fitted.n):
         raise ValueError(
-            f"The model was fitted on {estimator.core.record.n:.10g} rows, and X has "
+            f"The model was fitted on {estimator.fitted.n:.10g} rows, and X has "
             f"{rows.total_weight:.10g}. Pass the training rows, with their sample_weight if any."
         )
     return replace(rows, labels=held.labels) if held is not None and same else rows

@@ -17,8 +17,11 @@ FLOWERS, SPECIES = IRIS.iloc[:, :4], IRIS["Species"]
 
 def held_out_scores(classifier, cv):
     """Each given row's ln(p_k h_k(x)) under the rule learnt without its fold, and that fold."""
-    table, (folds, _, _) = classifier._table, classifier._held_out(cv)
-    scores = cross_validation.held_out_scores(classifier._model, table, folds)
+    table, (folds, _, _) = (
+        classifier.fitted.table,
+        classifier.fitter.held_out(classifier.fitted, cv),
+    )
+    scores = cross_validation.held_out_scores(classifier.fitted.model, table, folds)
     return scores[folds.entry_of_given_rows(table)], np.asarray(classifier.cross_validate(cv).folds)
 
 

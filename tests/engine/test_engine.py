@@ -23,9 +23,9 @@ from mixmodpy.engine._loop import Rule
 from mixmodpy.engine._sweep import count_segments
 from mixmodpy.engine.posterior import open_sweeper, posterior
 from mixmodpy.engine.stages import Stage
-from mixmodpy.estimators.fitting import INITS, pooled_model, strategy_of
+from mixmodpy.estimators.fitting import INITS
 from mixmodpy.model.latent._latent import Algorithm
-from mixmodpy.search.strategy import Strategy, fit_model
+from mixmodpy.search.strategy import Strategy, fit_model, random_starts
 
 FRAME, CLASSES, TYPES = mixed_table(300, k=3, missing=0.05)
 
@@ -85,12 +85,12 @@ def test_the_s_step_draws_each_repeated_row_anew(weight):
     # A few steps from a start leave the classes overlapping, so that each has a spread to measure.
     model = Mixture(3, init="random", n_init=1, max_iter=3, tol=0, random_state=0)
     model.fit(measurements(gap=1))
-    table = replace(model._table, weights=weight * model._table.weights)
-    kernel = model._model.kernel(table)
+    table = replace(model.fitted.table, weights=weight * model.fitted.table.weights)
+    kernel = model.fitted.model.kernel(table)
     with open_sweeper(kernel, table) as sweeper:
-        theta = model._model.pack(kernel)
+        theta = model.fitted.model.pack(kernel)
         sizes = np.array([sweeper.gather(theta, Algorithm.SEM, seed=s)[:3] for s in range(2000)])
-    t = posterior(model._model, table).probabilities
+    t = posterior(model.fitted.model, table).probabilities
     variances = (t * (1 - t)).sum(axis=0) * (weight // 1 + (weight % 1) ** 2)
     assert (t * (1 - t)).sum(axis=0).min() > 1
     assert_allclose(sizes.sum(axis=1), table.total_weight)
@@ -104,7 +104,9 @@ def test_each_rule_stops_at_the_first_iteration_that_meets_it(rule):
     start.fit(measurements(gap=1.5))
 
     def run(stage):
-        return fit_model(start._model, start._table, Strategy(start._model, (stage,)))
+        return fit_model(
+            start.fitted.model, start.fitted.table, Strategy(start.fitted.model, (stage,))
+        )
 
     fit = run(Stage(tol=1e-5, rule=rule))
     path = np.array([run(Stage(max_iter=n, tol=0)).loglik for n in range(fit.n_iter + 1)])
@@ -123,7 +125,7 @@ def test_each_rule_stops_at_the_first_iteration_that_meets_it(rule):
 def test_acceleration_never_lowers_the_objective(covariance):
     frame, _, types = mixed_table(200, k=3, gap=0.8, missing=0.05)
     estimator = mixture(covariance=covariance, column_types=types, n_init=1, max_iter=1, tol=0)
-    model, table = estimator.fit(frame)._model, estimator._table
+    model, table = estimator.fit(frame).fitted.model, estimator.fitted.table
 
     def loglik(n, accelerate=True):
         stage = Stage(max_iter=n, tol=0, accelerate=accelerate)
@@ -151,7 +153,7 @@ def test_threads_over_rows_never_change_a_bit(algorithm):
     frame, _, types = mixed_table(100_000, k=4, missing=0.02)
     settings = {"column_types": types, "algorithm": algorithm, "init": "random", "n_init": 1}
     fits = [mixture(max_iter=3, tol=0, n_jobs=n, **settings).fit(frame) for n in (1, 2, 5)]
-    assert count_segments(100_000, fits[0]._model.kernel(fits[0]._table)) > 5
+    assert count_segments(100_000, fits[0].fitted.model.kernel(fits[0].fitted.table)) > 5
     for other in fits[1:]:
         assert other.loglik_ == fits[0].loglik_
         assert_array_equal(other.covariances_, fits[0].covariances_)
@@ -230,9 +232,9 @@ def test_nested_tasks_share_out_the_threads():
 def test_hopeless_starts_are_abandoned_and_the_winner_is_the_same():
     frame, _, types = mixed_table(3000, k=6, gap=4)
     estimator = Mixture(6, column_types=types, init="random")
-    table = estimator._encode(frame)
-    pooled = pooled_model(estimator, table)
-    strategy = strategy_of(estimator, pooled, table)
+    table = estimator.fitter.encode(frame)
+    pooled = estimator.fitter.pooled(table)
+    strategy = Strategy(random_starts("random", 1), estimator.fitter.stages(), 10)
     raced, finished = (
         fit_model(pooled, table, replace(strategy, abandon=a)) for a in (True, False)
     )

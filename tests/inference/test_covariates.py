@@ -52,7 +52,7 @@ class TestLogit(FamilyChecks):
         X, Z, _ = survey(300, 3, missing=0.1, seed=seed)
         Z.loc[0, "age"] = 400  # a plain Newton step overshoots on such a row
         start = Mixture(3, init="random", n_init=1, max_iter=0, tol=0, random_state=seed)
-        model, table = start.fit(X, covariates=Z)._model, start._table
+        model, table = start.fit(X, covariates=Z).fitted.model, start.fitted.table
         wild = np.random.default_rng(seed).normal(scale=2, size=(3, 3))
         return replace(model, latent=replace(model.latent, coefficients=wild)), table
 

@@ -71,7 +71,7 @@ def test_entropy_criteria_and_average_probabilities():
 
 def test_starts_at_the_best_are_counted():
     model = Mixture(5, init="random", n_init=12, random_state=0).fit(data("votes").iloc[:, 1:])
-    ends = np.round(model._record.fit.start_logliks, 2)
+    ends = np.round(model.fitted.fit.start_logliks, 2)
     assert 0 < (reached := (ends == ends.max()).sum()) < 12
     assert model.summary().facts["Starts at the best"] == f"{reached} of 12"
 

@@ -58,7 +58,9 @@ def test_simulated_tables_keep_gaps_covariates_and_which_labels_are_known():
     weights, known = np.arange(120) % 3, np.where(np.arange(120) % 5, -1, classes)
     model = Mixture(2, covariance="EEI", column_types=types, n_init=1, random_state=0)
     model.fit(X, sample_weight=weights, known_labels=known, covariates=np.arange(120.0))
-    drawn = simulate(model._model, unweighted(model._table), np.random.default_rng(0)).expanded()
+    drawn = simulate(
+        model.fitted.model, unweighted(model.fitted.table), np.random.default_rng(0)
+    ).expanded()
     drawn = drawn.take(np.argsort(drawn.covariates[0], kind="stable"))
     rows = X.index.repeat(weights)
     assert_array_equal(drawn.to_frame().isna(), X.loc[rows].isna())
@@ -67,7 +69,7 @@ def test_simulated_tables_keep_gaps_covariates_and_which_labels_are_known():
 
 
 def test_a_simulation_has_as_many_rows_as_the_weights_count():
-    table = fit(1)._table
+    table = fit(1).fitted.table
     rows = unweighted(replace(table, weights=table.weights * 3))
     assert (rows.n_rows, rows.total_weight) == (1200, 1200)
     assert unweighted(table, 150).n_rows == 150
@@ -81,7 +83,7 @@ def test_the_table_of_fit_tests_up_to_the_first_k_that_it_does_not_reject(tmp_pa
     for n_jobs in (1, 2):
         search = ModelSearch(Mixture(n_jobs=n_jobs), {"n_components": range(1, 5)}, random_state=0)
         tables.append(search.fit(rows).fit_table())
-    table, found = tables[0], search.best_estimator_._findings.sequential
+    table, found = tables[0], search.best_estimator_.fitted.findings.sequential
     assert table.equals(tables[1])
     assert table["vlmr_p_value"].isna().all()
     assert table["bootstrap_p_value"].notna().tolist() == [False, True, True, False]

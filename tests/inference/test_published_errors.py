@@ -51,13 +51,13 @@ def refitted(name, key):
             options = {"survey": Survey(rows["weight"])}
         rows = rows[list(printed["probabilities"])]
     start = Mixture(init="random", n_init=1, max_iter=0, tol=0, random_state=0, **settings)
-    model = start.fit(rows, **options)._model
+    model = start.fit(rows, **options).fitted.model
     model = replace(
         model,
         proportions=replace(model.latent, weights=np.array(printed["proportions"])),
         terms=(printed_parameters(printed, model.terms[0]),),
     )
-    start._record_ = replace(start._record, fit=replace(start._record.fit, model=model))
+    start.fitted = replace(start.fitted, fit=replace(start.fitted.fit, model=model))
     return Mixture(init=start, tol=1e-15, max_iter=20_000, **settings).fit(rows, **options), printed
 
 

@@ -13,9 +13,7 @@ from surveys import survey
 from clustericat import ConditionalCorrelation
 from comodes import ConditionalModes
 from mixmodpy import COVARIANCES, Mixture, data, laws, load
-from mixmodpy.engine.stages import Stage
 from mixmodpy.inference.parameters import flattened
-from mixmodpy.inference.resampling import Restart
 from mixmodpy.inference.wald import wald_test
 
 X, Z, CLASSES = survey(500, 2, levels=(2, 3, 2, 3), missing=0.1)
@@ -36,7 +34,7 @@ def test_the_curvature_is_the_second_derivative(continuous, structure):
     """Away from any maximum, with gaps and with unequal units."""
     rows = ROWS[NUMBERS] * [100, 1, 0.1]
     model = Mixture(continuous=continuous, covariance=structure, init=LABELS, max_iter=2, tol=0)
-    table, law = model.fit(rows)._table, model._model.terms[0]
+    table, law = model.fit(rows).fitted.table, model.fitted.model.terms[0]
     if continuous == "student":
         law = replace(law, degrees_of_freedom=np.array([3.0, 20.0]))
     rng, moving = np.random.default_rng(0), law.parameter_map(table.schema) >= 0
@@ -71,8 +69,8 @@ def test_the_sandwich_is_the_infinitesimal_jackknife(model):
         model.set_params(column_types=TYPES, init=start, tol=1e-15).fit(ROWS)
     else:
         model.fit(X.dropna().iloc[:, :3])
-    table, influences = model._table, []
-    refit = Restart(model._model, (Stage(max_iter=5000, tol=1e-15, accelerate=True),))
+    table, influences = model.fitted.table, []
+    refit = model.set_params(tol=1e-15).fitted.restart
     for step in 0.01 * np.diag(np.sqrt(table.weights)):
         up, down = (refit(replace(table, weights=table.weights + s), 0) for s in (step, -step))
         influences.append((flattened(up.model) - flattened(down.model)) / 0.02)

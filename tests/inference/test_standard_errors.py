@@ -13,9 +13,10 @@ from clustericat import ConditionalCorrelation
 from comodes import ConditionalModes
 from mixmodpy import COVARIANCES, DynamicMixture, FitError, Mixture, data
 from mixmodpy.engine.posterior import posterior
+from mixmodpy.fitted.fitted import Plan
 from mixmodpy.inference import information
 from mixmodpy.inference.parameters import flattened
-from mixmodpy.inference.resampling import Plan, Restart, run_replicates
+from mixmodpy.inference.resampling import run_replicates
 from mixmodpy.inference.scores import FreeParameters
 from mixmodpy.inference.uncertainty import from_bootstrap
 from mixmodpy.model.latent.logit import Logit
@@ -88,8 +89,8 @@ def numerical_errors(model, table):
 )
 def test_observed_information_is_the_curvature(settings, options):
     model = Mixture(2, n_init=2, random_state=0, tol=1e-13, **settings).fit(X, **options)
-    assert len(directions(model._model)) == model.n_parameters_
-    expected = numerical_errors(model._model, model._table)
+    assert len(directions(model.fitted.model)) == model.n_parameters_
+    expected = numerical_errors(model.fitted.model, model.fitted.table)
     assert_allclose(model.standard_errors()["std_error"], expected, rtol=1e-3, atol=1e-9)
 
 
@@ -102,9 +103,9 @@ def test_information_of_a_mixed_model_is_the_curvature(settings):
     rows, classes, types = mixed_table(200, missing=0.05, levels=(3,))
     rows["x0"] *= 1000
     fitted = Mixture(column_types=types, init=classes, tol=1e-14, **settings).fit(rows)
-    table = fitted._table
-    free = FreeParameters.of(fitted._model, table.total_weight)
-    shares = posterior(fitted._model, table).probabilities
+    table = fitted.fitted.table
+    free = FreeParameters.of(fitted.fitted.model, table.total_weight)
+    shares = posterior(fitted.fitted.model, table).probabilities
     complete = information.complete_information(free, table, shares)
     observed = complete - information.missing_information(free, table, shares)
     sizes = 0.01 / np.sqrt(np.diagonal(complete))
@@ -161,12 +162,12 @@ def test_bootstrap_aligns_classes():
     model = fit(data("iris").iloc[:, :4], 3, covariance="EEE")
 
     def shuffling(table, seed):
-        found = Restart(model._model)(table, seed)
+        found = model.fitted.restart(table, seed)
         return replace(found, model=found.model.select(np.random.default_rng(seed).permutation(3)))
 
     plain, shuffled = (
-        from_bootstrap(model._model, model._table, refit, Plan(20, 0)).covariance()
-        for refit in (Restart(model._model), shuffling)
+        from_bootstrap(model.fitted.model, model.fitted.table, refit, Plan(20, 0)).covariance()
+        for refit in (model.fitted.restart, shuffling)
     )
     assert_allclose(shuffled, plain, atol=1e-15)
 

@@ -43,7 +43,7 @@ def plain_covariance(rows, weighted, certain):
 @pytest.mark.parametrize("single", ["centre", "certain"])
 def test_the_covariance_of_a_total_is_that_of_clusters_within_strata(single):
     rows = respondents()
-    table = Mixture(1).fit(rows, survey=replace(DESIGN, single_cluster=single))._table
+    table = Mixture(1).fit(rows, survey=replace(DESIGN, single_cluster=single)).fitted.table
     scores = np.random.default_rng(1).normal(size=(table.n_rows, 3))
     weighted = scores[table.origin] * (rows["w"] / rows["w"].mean()).to_numpy()[:, None]
     expected = plain_covariance(rows, weighted, single == "certain")
@@ -57,7 +57,9 @@ def test_the_covariance_of_a_total_is_that_of_clusters_within_strata(single):
 @pytest.mark.parametrize("single", ["centre", "certain"])
 def test_resampled_clusters_have_the_variance_of_the_design(single):
     rows, rng = respondents(), np.random.default_rng(2)
-    sampling = Mixture(1).fit(rows, survey=replace(DESIGN, single_cluster=single))._table.sampling
+    sampling = (
+        Mixture(1).fit(rows, survey=replace(DESIGN, single_cluster=single)).fitted.table.sampling
+    )
     values = rng.normal(size=(len(rows), 1)) + 0.3 * (rows[["stratum"]].to_numpy() == 0)
     totals = [sampling.resampled(rng) @ values for _ in range(4000)]
     expected = plain_covariance(rows, values, single == "certain").item()
@@ -97,7 +99,7 @@ def test_a_subpopulation_keeps_the_design_and_has_its_own_n():
     part = Mixture(2, random_state=0).fit(rows, survey=replace(DESIGN, subpopulation=inside))
     alone = Mixture(2, random_state=0).fit(rows[inside], survey=DESIGN)
     assert part.criteria_["mplus_bic"] == pytest.approx(alone.criteria_["mplus_bic"], rel=1e-7)
-    assert len(part._table.sampling.strata) == rows.groupby(["stratum", "psu"]).ngroups
+    assert len(part.fitted.table.sampling.strata) == rows.groupby(["stratum", "psu"]).ngroups
     zeros = Mixture(2, random_state=0).fit(rows.fillna({"w": 0}), survey=DESIGN)
     assert zeros.criteria_["bic"] == pytest.approx(part.criteria_["bic"], rel=1e-7)
 

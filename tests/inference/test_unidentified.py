@@ -32,7 +32,7 @@ def booklets(n=600):
 
 def identified(model):
     """The rank of the information, which knows nothing of how the parameters were counted."""
-    return Inverse.of(model._model, model._table).root.shape[1]
+    return Inverse.of(model.fitted.model, model.fitted.table).root.shape[1]
 
 
 def test_an_item_that_two_groups_were_asked_is_tested_between_those_two():

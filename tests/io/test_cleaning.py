@@ -7,11 +7,10 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
+from mixmodpy.frames import disguises
 from mixmodpy.io.cleaning.replay import replay
 from mixmodpy.io.cleaning.step import clean
 from mixmodpy.io.codebook import Codebook
-from mixmodpy.io.notes import Refusal
-from mixmodpy.tables import disguises
 
 N = 600
 SEEDS = range(5)
@@ -233,7 +232,7 @@ def test_doubt_is_never_on_a_scale(word):
     assert alone([*AGREEMENT, word] * 9).frame["x"].cat.categories.tolist() == AGREEMENT
     cells = ["Never", "Rarely", "Often", "Always", word] * 9
     assert alone(cells, column_types="ordinal").frame["x"].isna().sum() == 9
-    with pytest.raises(Refusal, match="order of its levels"):
+    with pytest.raises(ValueError, match="order of its levels"):
         alone([*AGREEMENT, "Other"] * 9, column_types="ordinal")
 
 
@@ -256,7 +255,7 @@ def test_value_labels_are_evidence(labels, codes, kept):
 def test_stranded_zeros_stop_with_both_ways_out():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({"fold": rng.normal(30, 7, N).round() * (measured := rng.random(N) < 0.7)})
-    with pytest.raises(Refusal, match=f"'fold' is 0 in {N - measured.sum()} rows") as raised:
+    with pytest.raises(ValueError, match=f"'fold' is 0 in {N - measured.sum()} rows") as raised:
         clean(frame)
     note = pickle.loads(pickle.dumps(raised.value)).note
     gaps = [clean(frame, **{x.option: x.value}).frame["fold"].isna().sum() for x in note.remedies]
@@ -309,7 +308,7 @@ def test_a_design_is_no_answer(name, draw, reason):
 
 
 def test_a_weight_that_may_be_either_stops():
-    with pytest.raises(Refusal, match="may hold sampling weights or an answer"):
+    with pytest.raises(ValueError, match="may hold sampling weights or an answer"):
         alone(np.random.default_rng(0).lognormal(6, 0.8, N).round(), "weight")
 
 
@@ -472,7 +471,7 @@ def test_new_rows_are_read_one_by_one_as_the_table_was():
         assert_frame_equal(row, cleaned.frame.iloc[[at]], check_dtype=False)
     new = frame[:1].assign(q1=-9, y=-999, view="No answer")
     assert replay(cleaned.decisions, new)[0][["q1", "y", "view"]].isna().all(axis=None)
-    with pytest.raises(Refusal, match=r"'c' \(row 'p0'\), which the fit never saw"):
+    with pytest.raises(ValueError, match=r"'c' \(row 'p0'\), which the fit never saw"):
         replay(cleaned.decisions, frame[:1].assign(view="c"))
 
 

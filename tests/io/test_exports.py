@@ -108,7 +108,7 @@ def test_a_hundred_columns_get_each_note_once():
     assert len(table.attrs["notes"]) == 3
     assert ["`not_missing=['N/A']`" in text for text in found] == [True, False]
     declared = table.apply(lambda column: column.cat.add_categories("Never"))
-    assert sum("'Never'" in note for note in Mixture(1).fit(declared)._record.notes) == 1
+    assert sum("'Never'" in note for note in Mixture(1).fit(declared).fitted.notes) == 1
 
 
 @pytest.mark.parametrize(

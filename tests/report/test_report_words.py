@@ -95,7 +95,7 @@ def test_classes_that_lead_with_the_same_answer_get_a_further_one():
     patterns = np.array([[1, 1, 0], [1, 0, 1], [0, 0, 0], [0, 1, 1]])
     z = np.repeat(np.arange(4), [10, 10, 90, 90])
     frame = pd.DataFrame(patterns[z], columns=list("abc")).astype("category")
-    model = Mixture(4, init=z).fit(frame).core.model
+    model = Mixture(4, init=z).fit(frame).fitted.model
     sentences = class_sentences(model, range(4), most=1, compared=False)
     assert sum("“1” on a (100%) and " in sentence for sentence in sentences) == 2
     assert len({sentence.partition(" by ")[2] for sentence in sentences}) == 4

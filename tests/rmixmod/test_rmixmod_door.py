@@ -189,7 +189,7 @@ def test_the_map_has_the_inertia_of_the_indicator_matrix():
     from mixmodpy.plots.correspondence import correspondence_axes
 
     frame = MIXED.select_dtypes("category")
-    table = mm.mixmodCluster(frame, 1).estimator._table
+    table = mm.mixmodCluster(frame, 1).estimator.fitted.table
     coordinates, shares = correspondence_axes(table)
     z = pd.get_dummies(frame).to_numpy(float)
     expected = np.linalg.svd(z / np.sqrt(3 * z.sum(axis=0)), compute_uv=False)[1:7] ** 2

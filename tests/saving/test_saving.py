@@ -1,10 +1,12 @@
 """Model files: what comes back, what stays out, and what damage does."""
 
+import copy
 import datetime as dt
 import json
 import os
 import pickle
 import sys
+from dataclasses import replace
 from decimal import Decimal
 from functools import cache, reduce
 from importlib.metadata import entry_points
@@ -22,6 +24,7 @@ from sklearn.exceptions import NotFittedError
 from mixmodpy import Mixture, MixtureClassifier, ModelSearch, data, load
 from mixmodpy.model.family import Family
 from mixmodpy.saving import documents, records
+from mixmodpy.saving.migrations import upgraded
 
 fitted = cache(saved_models.fitted)
 
@@ -100,7 +103,7 @@ def test_labels_and_names_keep_their_type(kind, path):
     X = pd.DataFrame({0: column, 1: column[::-1]}).set_axis(labels, axis=1)
     estimator = Mixture(1, column_types={labels[0]: "categorical"}).fit(X)
     loaded = reloaded(estimator, path)
-    assert repr(loaded._model.schema) == repr(estimator._model.schema)
+    assert repr(loaded.fitted.model.schema) == repr(estimator.fitted.model.schema)
     assert loaded.column_types == estimator.column_types
     assert loaded.score(X) == estimator.score(X)
 
@@ -275,7 +278,8 @@ def damage_to(value):
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "search"])
 def test_a_damaged_law_is_refused_or_still_a_law(kind):
     document, X = document_of(kind), KINDS[kind][0]().iloc[::25]
-    record, estimator = document["content"]["record"], load(FOLDER / f"{kind}.json")
+    record = upgraded(document["content"], document["version"])["record"]
+    estimator, before = load(FOLDER / f"{kind}.json"), copy.deepcopy(record)
     refused = 0
     for keys, value in list(places(record["fit"]["model"])):
         if not keys or "schema" in keys:
@@ -284,11 +288,11 @@ def test_a_damaged_law_is_refused_or_still_a_law(kind):
         for wrong in (wrong for wrong in damage_to(value) if wrong != value):
             holder[keys[-1]] = wrong
             try:
-                estimator._record_ = records.read_record(record)
-            except Exception:
+                estimator.fitted = replace(estimator.fitted, **vars(records.read_record(record)))
+            except ValueError:  # anything else is a check that is missing
                 refused += 1
             else:
                 np.testing.assert_allclose(estimator.predict_proba(X).sum(axis=1), 1)
         holder[keys[-1]] = value
-    assert record == document_of(kind)["content"]["record"]
+    assert record == before
     assert refused > 20

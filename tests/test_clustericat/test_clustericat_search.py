@@ -73,7 +73,7 @@ def test_blocks_that_differ_by_class_are_recovered(seed, missing):
     assert [sorted(own) for own in model.blocks_] == named
     assert model.loglik_ > truth
     rows = frame.apply(lambda column: column.cat.codes).to_numpy()
-    joint = twins.joint(model.weights_, twins.blocks_of(model._model), rows)
+    joint = twins.joint(model.weights_, twins.blocks_of(model.fitted.model), rows)
     assert model.loglik_ == pytest.approx(np.log(joint.sum(axis=1)).sum(), rel=1e-10)
 
 

@@ -58,7 +58,7 @@ def test_the_slots_fit_together(res):
     assert tik.index[7] == "row 7"
     assert_array_equal(res.data.data, paired())
     assert res.data.levels == [[0, 1, 2]] * 6
-    table = res.estimator._table
+    table = res.estimator.fitted.table
     model = model_at(table.schema, res.model.sigma, res.param.alpha, res.param.proportions)
     assert posterior(model, table).loglik == pytest.approx(res.criteria.loglike)
     assert pickle.loads(pickle.dumps(res)).criteria.bic == res.criteria.bic

@@ -106,7 +106,9 @@ def test_the_criteria_at_the_parameters_of_the_r_package(number, rows, lag):
     model = model_at(table.schema, record["sigma"], alpha, record["proportions"])
     found = posterior(model, table)
     fit = Fit(model, found.loglik, found.entropy, 0, True)
-    result = CoModesResults(ConditionalModes(record["g"])._keep(fit, table))
+    estimator = ConditionalModes(record["g"])
+    estimator.fitted = estimator.fitter.keep(fit, table)
+    result = CoModesResults(estimator)
     loglike, bic = result.criteria.loglike, result.criteria.bic
     assert loglike == pytest.approx(comodes_twins.loglik_from_slots(record, rows()), abs=1e-9)
     assert loglike - bic == pytest.approx(record["loglike"] - record["bic"], abs=1e-9)

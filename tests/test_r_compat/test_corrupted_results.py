@@ -231,7 +231,7 @@ def test_an_estimators_own_attributes_are_checked():
     assert verdicts(cross_validate(search, X=X), quantity="ranking") == {"failed"}
     model = mm.Mixture(2, covariance="EEE", random_state=0).fit(X)
     model.labels_ = spoilt(model.labels_)
-    model._record.criteria.update({name: value + 1 for name, value in model.criteria_.items()})
+    model.fitted.criteria.update({name: value + 1 for name, value in model.criteria_.items()})
     failed = set(cross_validate(model, X=X).table.query("verdict == 'failed'")["quantity"])
     assert {"labels_", "criteria_: ICL", "criteria_: NEC", "criteria_: SABIC"} <= failed
 
@@ -322,9 +322,11 @@ def test_a_short_m_step_of_r_does_not_excuse_a_shorter_one_of_ours():
     rows, classes = IRIS.iloc[:, :4], IRIS["Species"]
     rule = mm.MixtureClassifier(covariance="VVE").fit(rows, classes)
     assert verdicts(cross_validate(rule, X=rows)) == {"passed", "known fault of R"}
-    rule._model.family(Gaussian).covariances[:] *= 1.02
-    loglik = rule._posterior(rule._table).loglik
-    rule._keep(replace(rule._record.fit, loglik=loglik), rule._table, **rule._record.details)
+    rule.fitted.model.family(Gaussian).covariances[:] *= 1.02
+    loglik = rule.fitted.posterior(rule.fitted.table).loglik
+    rule.fitted = rule.fitter.keep(
+        replace(rule.fitted.fit, loglik=loglik), rule.fitted.table, **rule.fitted.details
+    )
     report = cross_validate(rule, X=rows)
     row = report.table.set_index(["check", "quantity"]).loc["same start", "log-likelihood"]
     assert (row["verdict"], row["Python"] > row["R"]) == ("failed", True)

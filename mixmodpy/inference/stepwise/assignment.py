@@ -10,9 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.inference import information
+from mixmodpy.fitted.fitted import Fitted
+from mixmodpy.inference import information, study
 from mixmodpy.inference.scores import MOST_ROWS, FreeParameters
-from mixmodpy.inference.study import Study
+from mixmodpy.notes import Note
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.indicators import blocks_of_rows
 from mixmodpy.tables.linearisation import degrees_of_freedom, given_rows, total_covariance
@@ -38,12 +39,12 @@ class FirstStep:
     scores: Floats | None
 
     @classmethod
-    def of(cls, study: Study, responsibilities: Floats) -> FirstStep:
+    def of(cls, fitted: Fitted, responsibilities: Floats) -> FirstStep:
         """Estimates at a bound are held there, and so is whatever the rows do not identify."""
-        model, table = study.model, study.table
+        model, table = fitted.model, fitted.rows
         shape = (*FreeParameters.of(model).owners.shape, table.n_rows)
         scores = np.empty(shape) if math.prod(shape) <= MOST_KEPT else None
-        inverse = information.Inverse.of(model, table, n_jobs=study.n_jobs, kept=scores)
+        inverse = information.Inverse.of(model, table, n_jobs=fitted.n_jobs, kept=scores)
         return cls(inverse.free, table, responsibilities, inverse.covariance, scores)
 
     def _class_scores(self, rows: Integers) -> Floats:
@@ -109,16 +110,16 @@ class Assignment:
     modal: bool
     names: tuple[str, ...]
     first: FirstStep | None = None
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Note, ...] = ()
 
     @classmethod
-    def of(cls, study: Study, modal: bool, names: Iterable[str]) -> Assignment:
-        model, table = study.model, study.table
+    def of(cls, fitted: Fitted, modal: bool, names: Iterable[str]) -> Assignment:
+        model, table = fitted.model, fitted.rows
         if model.n_classes == 1:
             raise ValueError("This model has one class, so there are no classes to compare.")
-        rows = plain = posterior(model, table, study.n_jobs)
+        rows = plain = posterior(model, table, fitted.n_jobs)
         if model.latent.covariates is not None or model.latent.varies:
-            plain = posterior(model.without_covariates(), table, study.n_jobs)
+            plain = posterior(model.without_covariates(), table, fitted.n_jobs)
         probabilities, shares = rows.probabilities.T.copy(), plain.probabilities.T.copy()
         assigned = 1.0 * (plain.classes == np.arange(model.n_classes)[:, None]) if modal else shares
         origin, weights = given_rows(table)
@@ -134,18 +135,15 @@ class Assignment:
         found = probabilities, assigned, evidence, groups, errors, origin, weights
         return cls(table, *found, modal, tuple(names))
 
-    def allowing_for(self, study: Study) -> Assignment:
+    def allowing_for(self, fitted: Fitted) -> Assignment:
         """With the uncertainty of the fit, or with a caution if that cannot be had."""
-        obstacle = information.obstacle(study.model)
-        if not obstacle and not study.at_maximum:
-            obstacle = "needs a maximum of the likelihood, which CEM and SEM do not end on"
-        if not obstacle:
-            return replace(self, first=FirstStep.of(study, self.probabilities.T))
+        if not (obstacle := study.obstacle(fitted, fitted.model)):
+            return replace(self, first=FirstStep.of(fitted, self.probabilities.T))
         caution = (
             "The standard errors treat the classes as known, and may be too small: the "
             f"information matrix of the fit {obstacle}. first_step='known' accepts that."
         )
-        return replace(self, cautions=(*self.cautions, caution))
+        return replace(self, cautions=(*self.cautions, Note("unstable", caution, warns=True)))
 
     def checked(self) -> Assignment:
         """Raise if the errors cannot be undone, and add a caution if they barely can."""
@@ -164,7 +162,7 @@ class Assignment:
             f"The error matrix is nearly singular (its smallest singular value is {least:.2g}), "
             f"because {cause}. The corrected estimates are unstable. {remedy}."
         )
-        return replace(self, cautions=(*self.cautions, caution))
+        return replace(self, cautions=(*self.cautions, Note("unstable", caution, warns=True)))
 
     @property
     def has_survey(self) -> bool:

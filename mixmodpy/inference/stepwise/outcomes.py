@@ -21,6 +21,7 @@ from mixmodpy.inference.stepwise.regressions import (
     Response,
 )
 from mixmodpy.inference.stepwise.solving import Solution, ThirdStep
+from mixmodpy.notes import Note, Remedy
 from mixmodpy.tables.arrays import Flags, Floats
 from mixmodpy.tables.indicators import blocks_of_rows
 
@@ -69,7 +70,7 @@ class ClassMeans:
     covariance: Floats
     slopes: Estimated
     variances: Estimated | None
-    cautions: tuple[str, ...]
+    cautions: tuple[Note, ...]
     overshot: ClassMeans | None = None
 
     @property
@@ -152,7 +153,7 @@ def class_means(
             f"The BCH rate of {outcome.column.name!r} would fall below 0 in {where}, and is "
             "given as 0. Its tests and differences between classes still hold."
         )
-        rates, cautions = weighted.means.clip(0), (*outcome.cautions, caution)
+        rates, cautions = weighted.means.clip(0), (*outcome.cautions, Note("at_bound", caution))
         return replace(weighted, means=rates, cautions=cautions, overshot=weighted)
     likeliest = _by_method(step, outcome, controls, options._replace(method="ml"))
     shares = np.where(likeliest.boundary, likeliest.means.round(), likeliest.means)
@@ -162,7 +163,10 @@ def class_means(
         "Its tests and differences between classes are those of BCH, which still hold."
     )
     return replace(
-        likeliest, means=shares, cautions=(*outcome.cautions, caution), overshot=weighted
+        likeliest,
+        means=shares,
+        cautions=(*outcome.cautions, Note("at_bound", caution)),
+        overshot=weighted,
     )
 
 
@@ -292,7 +296,7 @@ def _variances(third: ThirdStep, solution: Solution, tie: str) -> Estimated:
     return Estimated(values.ravel(), errors.ravel())
 
 
-def _cautions(found: ClassMeans, third: ThirdStep, solution: Solution, scale: float) -> list[str]:
+def _cautions(found: ClassMeans, third: ThirdStep, solution: Solution, scale: float) -> list[Note]:
     column, cautions, names = found.outcome.column, [], third.assignment.names
     if found.boundary.any():
         k, h = divmod(int(found.means.argmin()), found.means.shape[1])
@@ -300,39 +304,49 @@ def _cautions(found: ClassMeans, third: ThirdStep, solution: Solution, scale: fl
         what = f"{what or f'rate of {column.name}'} in {names[k]}"
         if (least := found.means[k, h]) < -AT_BOUND:
             cautions.append(
-                f"The BCH {what} is {least:.3g}, below 0. The correction can overshoot when the "
-                "true value is near 0. The tests still hold, and method='auto' keeps it within "
-                "bounds."
+                Note(
+                    "at_bound",
+                    f"The BCH {what} is {least:.3g}, below 0. The correction can overshoot "
+                    "when the "
+                    "true value is near 0. The tests still hold.",
+                    Remedy("to keep it within bounds", "method", "auto"),
+                )
             )
         else:
             cause = ", or its BCH estimate would be below 0" * (third.method == "bch")
             cautions.append(
-                f"The {what} is 0{cause}. Tests that involve it are approximate. "
-                "Merging rare levels may help."
+                Note(
+                    "at_bound",
+                    f"The {what} is 0{cause}. Tests that involve it are approximate. "
+                    "Merging rare levels may help.",
+                )
             )
     elif np.isnan(found.slopes.values).any():
-        cautions.append(
-            f"A control separates the values of {column.name!r}, so its slope is left blank. "
-            "Merge its rare levels, or drop it."
-        )
+        text = f"A control separates the values of {column.name!r}, so its slope is left blank."
+        cautions.append(Note("separation", text, "Merge its rare levels, or drop it.", warns=True))
     if found.variances and found.variances.values.min() < COLLAPSED * scale**2:
         k = int(found.variances.values.argmin())
         if third.method == "ml":
-            raise ValueError(
-                f"The variance of {column.name!r} falls to 0 in {names[k]}, whose rows mostly "
-                "share one value. Use method='bch', or variances='equal'."
-            )
+            text = f"The variance of {column.name!r} falls to 0 in {names[k]}, whose rows mostly"
+            remedies = Remedy("use {}", "method", "bch"), Remedy("or {}", "variances", "equal")
+            raise ValueError(Note("collapsed", f"{text} share one value.", *remedies))
         if found.variances.values[k] < -COLLAPSED * scale**2:
             cautions.append(
-                f"The BCH variance of {column.name!r} would be below 0 in {names[k]}, and is left "
-                "blank. The means and their tests do not depend on it."
+                Note(
+                    "at_bound",
+                    f"The BCH variance of {column.name!r} would be below 0 in {names[k]}, and is "
+                    "left "
+                    "blank. The means and their tests do not depend on it.",
+                )
             )
     if not solution.converged:
-        cautions.append(f"The regression of {column.name!r} did not converge.")
+        cautions.append(
+            Note("unconverged", f"The regression of {column.name!r} did not converge.", warns=True)
+        )
     return cautions + (_shifts(column.name, third, solution) if third.method == "ml" else [])
 
 
-def _shifts(name: object, third: ThirdStep, solution: Solution) -> list[str]:
+def _shifts(name: object, third: ThirdStep, solution: Solution) -> list[Note]:
     """A law that does not suit the outcome bends the classes to it, which shows in their sizes."""
     step, weights = third.assignment, third.assignment.weights * third.kept
     before = _class_sizes(step, weights)
@@ -340,9 +354,9 @@ def _shifts(name: object, third: ThirdStep, solution: Solution) -> list[str]:
     k = int(np.abs(after / before - 1).argmax())
     if abs(after[k] / before[k] - 1) < SHIFTED:
         return []
-    return [
+    text = (
         f"The likelihood of {name!r} puts {after[k] / after.sum():.0%} of the rows in "
         f"{step.names[k]}, where the model has {before[k] / before.sum():.0%}. Its law probably "
-        "does not suit this outcome, which biases the means. Use method='bch', which assumes no "
-        "law."
-    ]
+        "does not suit this outcome, which biases the means."
+    )
+    return [Note("shifted", text, Remedy("to assume no law", "method", "bch"), warns=True)]

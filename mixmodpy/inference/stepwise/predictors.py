@@ -13,7 +13,7 @@ from mixmodpy.inference.stepwise import contrasts
 from mixmodpy.inference.stepwise.assignment import Assignment
 from mixmodpy.inference.stepwise.regressions import Regression
 from mixmodpy.inference.stepwise.solving import Solution, ThirdStep
-from mixmodpy.notes import listing
+from mixmodpy.notes import Note, Remedy, listing
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.indicators import blocks_of_rows
 
@@ -66,21 +66,26 @@ class ClassLogit:
             found[name] = contrasts.wald(estimates[at], covariance[np.ix_(at, at)], self.df)
         return found
 
-    def cautions(self, method: str) -> list[str]:
+    def cautions(self, method: str) -> list[Note]:
         lost = np.isnan(self.log_odds(0)[0].reshape(self.n_classes, -1).sum(axis=0))
         if not lost.any():
-            return [] if self.solution.converged else ["The regression did not converge."]
+            return (
+                []
+                if self.solution.converged
+                else [Note("unconverged", "The regression did not converge.", warns=True)]
+            )
         spans = self.regressors.spans
         names = listing([name for name in spans if lost[spans[name]].any()] or spans)
         cause = "a class has no rows at some of its values"
-        remedy = "Merge rare levels, or drop the predictor."
         if method == "bch":
             cause = "the BCH share of a class is 0 or below at some of its values"
-            remedy = "Try method='ml', merge rare levels, or drop the predictor."
-        return [
+        text = (
             f"The predictor {names} separates the classes: {cause}. The odds ratios that this "
-            f"makes 0 or infinite are left blank, as is its test. {remedy}"
-        ]
+            f"makes 0 or infinite are left blank, as is its test. Merge rare levels, or drop the "
+            "predictor."
+        )
+        remedies = [Remedy("or try {}", "method", "ml")] * (method == "bch")
+        return [Note("separation", text, *remedies, warns=True)]
 
     def along(self, name: Hashable, terms: Floats) -> tuple[Floats, Floats]:
         """The class probabilities (m, K) and their errors, if all rows had these ``terms`` (m, c).

@@ -12,13 +12,13 @@ import numpy as np
 from mixmodpy.inference.stepwise.assignment import Assignment
 from mixmodpy.inference.stepwise.corrections import CORRECTIONS, Correction
 from mixmodpy.inference.stepwise.regressions import Regression
+from mixmodpy.numerics._newton import newton
 from mixmodpy.tables.arrays import Flags, Floats, Integers
 
 BLOCK_ROWS = 4096  # whose arrays stay in the cache
-MOST_ITERATIONS = 200
 PILOT_ROWS = 4096  # on which a regression of many more rows finds its start
-NEAR = 1e-4  # a step this short from such a start leaves an error of about its square
-SETTLED = 1e-7  # a step this short ends the search; regressors and outcomes are standardised
+# The gains, as shares of the objective, that end the search: from any start, and from a sample's.
+SETTLED, NEAR = 1e-13, 1e-10
 FLAT = 1e-9  # the information per row below which a direction is on its way to infinity
 
 
@@ -119,40 +119,30 @@ class ThirdStep:
     def solve(self, start: Floats) -> Solution:
         """From these coefficients; on many rows, by way of a sample of them."""
         embedding, parameters = self.regression.embedding, self.regression.nearest(start)
-        last_step = 0.0
+        tolerance = SETTLED
         if (n_rows := np.count_nonzero(self.kept)) > 4 * PILOT_ROWS:
             drawn = np.random.default_rng(0).random(len(self.kept)) < PILOT_ROWS / n_rows
-            pilot = replace(self, kept=self.kept & drawn)._climb(parameters)
+            pilot = replace(self, kept=self.kept & drawn)._climb(parameters, SETTLED)
             if pilot.converged and not pilot.runaway.size:
-                parameters, last_step = pilot.parameters, NEAR
-        parameters, inverse, runaway, converged = self._climb(parameters, last_step)
+                parameters, tolerance = pilot.parameters, NEAR
+        parameters, inverse, runaway, converged = self._climb(parameters, tolerance)
         covariance = embedding @ self._covariance(parameters, inverse) @ embedding.T
         coefficients = self.regression.coefficients(parameters)
         return Solution(coefficients, covariance, embedding @ runaway, converged)
 
-    def _climb(self, parameters: Floats, last_step: float = 0) -> Summit:
-        """Newton steps, each halved until the objective rises. One under ``last_step`` ends it."""
-        total, converged = self.assignment.weights[self.kept].sum(), False
-        objective, gradient, information = self._totals(parameters)
-        for _ in range(MOST_ITERATIONS):
-            sizes, axes = np.linalg.eigh(information)
-            steep, reach = np.abs(sizes) > FLAT * total, max(2, np.abs(parameters).max() / 2)
-            # Where the objective is not concave, the size of its curvature still scales a step.
-            lengths = (gradient @ axes[:, steep] / np.abs(sizes[steep])).clip(-reach, reach)
-            step = axes[:, steep] @ lengths
-            if converged := np.abs(step).max() < last_step:
-                parameters = parameters + step
-                break
-            while not (converged := np.abs(step).max() < SETTLED):
-                trial = self._totals(parameters + step)
-                if trial[0] >= objective - 1e-13 * abs(objective):
-                    break
-                step /= 2
-            if converged:
-                break
-            parameters, (objective, gradient, information) = parameters + step, trial
+    def _climb(self, parameters: Floats, tolerance: float) -> Summit:
+        seen: list[tuple[float, Floats, Floats]] = []
+
+        def totals(at: Floats) -> tuple[float, Floats, Floats]:
+            seen[:] = [self._totals(at)]
+            return seen[0]
+
+        parameters = newton(totals, parameters, tolerance)
+        (_, gradient, information), total = seen[0], self.assignment.weights[self.kept].sum()
+        sizes, axes = np.linalg.eigh(information)
+        steep = np.abs(sizes) > FLAT * total
         inverse = (axes[:, steep] / np.abs(sizes[steep])) @ axes[:, steep].T
-        return Summit(parameters, inverse, axes[:, ~steep], bool(converged))
+        return Summit(parameters, inverse, axes[:, ~steep], gradient @ inverse @ gradient < 1e-3)
 
     def _evaluated(self, parameters: Floats) -> Iterator[tuple[Block, Evaluation]]:
         regression, errors = self.regression, self.assignment.errors

@@ -14,13 +14,12 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import compute
 
+from mixmodpy.frames.disguises import GAPS
 from mixmodpy.io import numbers
 from mixmodpy.io.cleaning.answers import Answers
 from mixmodpy.io.codebook import Codebook
-from mixmodpy.io.notes import Refusal, Remedy
 from mixmodpy.io.text import Names, cell_text, tidy
-from mixmodpy.tables.disguises import GAPS
-from mixmodpy.tables.schema import listing, plain
+from mixmodpy.notes import Note, Remedy, listing, plain
 
 MANY_ROWS = 20_000  # from which threads and Arrow's conversion pay
 SAMPLE = 1_000  # rows
@@ -95,7 +94,7 @@ class Cells:
             places.append(", ".join([f"{x.name!r} holds {first} ({place})", *others]))
         text = f"There are words among numbers: {'; '.join(places)}."
         remedy = Remedy("correct them, or if they mean no answer", "missing", words)
-        raise Refusal("words_in_numbers", text, remedy, columns=words)
+        raise ValueError(Note("words_in_numbers", text, remedy, columns=words))
 
     def _decimal(self, answers: Answers, numeric: bool) -> str:
         texts, name, marks = answers.all_texts(), answers.name, self.codebook.marks
@@ -108,7 +107,7 @@ class Cells:
         decimals = Remedy("if it marks decimals", "decimal", mark)
         thousands = Remedy("if thousands", "decimal", ".,".replace(mark, ""))
         text = f"Column {name!r} holds {text!r} ({place}), where {mark!r} may mark thousands."
-        raise Refusal("ambiguous_mark", text, decimals, thousands, columns=[name])
+        raise ValueError(Note("ambiguous_mark", text, decimals, thousands, columns=[name]))
 
 
 def _with_signs(answers: Answers) -> Answers:

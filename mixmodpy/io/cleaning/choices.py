@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mixmodpy.io.text import Names, tidy
-from mixmodpy.tables.schema import TYPES, ColumnTypes, listing
+from mixmodpy.notes import listing
+from mixmodpy.tables.schema import TYPES, ColumnTypes
 
 SPELLINGS = ("auto", "merge", "keep")
 ALL = "all"  # in ``not_missing``: no code is recognised

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mixmodpy.frames.disguises import GAPS, stands_for_number
 from mixmodpy.io.cleaning.answers import Answers, Tally
 from mixmodpy.io.cleaning.scales import rungs_of
 from mixmodpy.io.codebook import Codebook
 from mixmodpy.io.known import is_named, says
 from mixmodpy.io.numbers import as_text
-from mixmodpy.tables.disguises import GAPS, stands_for_number
 from mixmodpy.tables.schema import FEW_VALUES
 
 LONGEST_SCALE, OLDEST, MOST_WORDS = 21, 110, 2000  # points, years, and answers of a column

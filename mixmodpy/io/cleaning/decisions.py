@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixmodpy.frames.disguises import UNTICKED
 from mixmodpy.io import numbers
 from mixmodpy.io.cleaning.answers import Answers, categorical
 from mixmodpy.io.cleaning.cells import Cells
 from mixmodpy.io.cleaning.findings import Findings
 from mixmodpy.io.cleaning.indicators import level_of, marked
 from mixmodpy.io.cleaning.lists import JOINT, as_ticks
-from mixmodpy.io.notes import Refusal, Remedy
 from mixmodpy.io.text import cell_text, folded, tidy
-from mixmodpy.tables.disguises import UNTICKED
-from mixmodpy.tables.schema import listing
+from mixmodpy.notes import Note, Remedy, listing
 
 FORMS = ("numbers", "levels", "tick", "option", "dummies")
 
@@ -56,7 +55,7 @@ def assemble(
         held = f"Column {own.name!r} holds {text!r} ({cells.place(own.first_row(at))})"
         text = f"{held}, which the fit never saw; it knows {listing(known)}."
         remedy = Remedy("correct it, or pass over it", "ignore_unknown", True)
-        raise Refusal("unknown", text, remedy, columns=[own.name])
+        raise ValueError(Note("unknown", text, remedy, columns=[own.name]))
 
     ticks = {}
     for name in {one.sources[0]: None for one in decisions if one.form == "option"}:

@@ -10,8 +10,8 @@ import pandas as pd
 from mixmodpy.io.cleaning.answers import Answers
 from mixmodpy.io.cleaning.cells import Cells
 from mixmodpy.io.known import is_named, letters
-from mixmodpy.io.notes import Refusal, Remedy
 from mixmodpy.io.numbers import precision
+from mixmodpy.notes import Note, Remedy
 from mixmodpy.tables.schema import FEW_VALUES
 
 
@@ -41,7 +41,7 @@ def _look_sampled(answers: Answers, surveyed: bool) -> bool:
         return bool(low >= 1 and (unit < 0.01 or median >= 150))  # a row stands for itself at least
     text = f"Column {name!r}, mostly {low:g} to {high:g}, may hold sampling weights or an answer."
     answer, weights = Remedy("if an answer", "include", [name]), Remedy("if not", "weights", name)
-    raise Refusal("ambiguous_weight", text, answer, weights, columns=[name])
+    raise ValueError(Note("ambiguous_weight", text, answer, weights, columns=[name]))
 
 
 def frequencies(cells: Cells, spoken_for: set[Any]) -> pd.Series | None:

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import Any
 
-from mixmodpy.io.notes import Note, Remedy
-from mixmodpy.tables.schema import listing
+from mixmodpy.notes import Note, Remedy, listing
 
 MOST_DETAILS, MOST_NAMES, ROOM = 8, 12, 320  # in a note, and the characters that names may take
 # Why a column is set aside, by its code.
@@ -72,7 +71,7 @@ class Findings:
         remedies = [Remedy("to undo", *undo)] if (undo := _undoing(code, found)) else []
         if code in ("weights", "strata", "clusters"):
             remedies.insert(0, Remedy("to use the design", code, names[0]))
-        return Note(code, text, tuple(remedies), names, code in WARNINGS)
+        return Note(code, text, *remedies, columns=names, warns=code in WARNINGS)
 
 
 def _undoing(code: str, found: dict[Any, list[Any]]) -> tuple[str, Any] | None:

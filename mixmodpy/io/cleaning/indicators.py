@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from mixmodpy.frames.disguises import MOST_TICKED, is_tick
 from mixmodpy.io.cleaning.answers import Answers
 from mixmodpy.io.known import letters, says
 from mixmodpy.io.text import folded
-from mixmodpy.tables.disguises import MOST_TICKED, is_tick
 
 FEWEST_BOXES = 3
 _BREAKS = "-_.:=[ "  # between a question and its level

@@ -13,9 +13,9 @@ from mixmodpy.io.cleaning.findings import Findings
 from mixmodpy.io.cleaning.scales import in_given_order, in_natural_order, rungs_of
 from mixmodpy.io.cleaning.unfit import MANY_LEVELS, MOST_LEVELS
 from mixmodpy.io.codebook import Codebook
-from mixmodpy.io.notes import Refusal, Remedy
 from mixmodpy.io.text import folded
-from mixmodpy.tables.schema import FEW_VALUES, listing
+from mixmodpy.notes import Note, Remedy, listing
+from mixmodpy.tables.schema import FEW_VALUES
 
 LONGEST_RATING = 16  # points
 
@@ -77,7 +77,7 @@ def levels_of(answers: Answers, choices: Choices, findings: Findings) -> list[An
     if choices.kind(name) == "ordinal" and not known:
         text = f"Column {name!r} is ordinal, but the order of its levels ({shown}) is not known."
         give, off = Remedy("give it", "order"), Remedy("if one is not on the scale", "missing")
-        raise Refusal("unknown_order", text, give, off, columns=[name])
+        raise ValueError(Note("unknown_order", text, give, off, columns=[name]))
     return scale
 
 

@@ -9,9 +9,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from mixmodpy.frames.disguises import UNTICKED
 from mixmodpy.io.cleaning.answers import Answers
 from mixmodpy.io.cleaning.scales import in_natural_order
-from mixmodpy.tables.disguises import UNTICKED
 
 TICK_LEVELS = (UNTICKED, "ticked")
 JOINT = ": "

@@ -15,8 +15,7 @@ from mixmodpy.io.cleaning.codes import is_no_answer, is_usual
 from mixmodpy.io.cleaning.decisions import Decision, assemble
 from mixmodpy.io.cleaning.findings import Findings
 from mixmodpy.io.codebook import Codebook
-from mixmodpy.io.notes import Note
-from mixmodpy.tables.schema import listing
+from mixmodpy.notes import Note, listing
 
 
 def replay(

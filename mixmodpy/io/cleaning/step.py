@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mixmodpy.frames.disguises import UNTICKED, stands_for_number
+from mixmodpy.frames.libraries import column_labels
 from mixmodpy.io.cleaning import codes, design, indicators, levels, lists, strays, unfit
 from mixmodpy.io.cleaning.answers import Answers
 from mixmodpy.io.cleaning.cells import MANY_ROWS, Cells
@@ -18,11 +20,8 @@ from mixmodpy.io.cleaning.decisions import Decision, assemble
 from mixmodpy.io.cleaning.findings import Findings
 from mixmodpy.io.codebook import Codebook
 from mixmodpy.io.known import is_named, platform_columns
-from mixmodpy.io.notes import Note
 from mixmodpy.io.numbers import as_text
-from mixmodpy.tables.disguises import UNTICKED, stands_for_number
-from mixmodpy.tables.frames import column_labels
-from mixmodpy.tables.schema import listing
+from mixmodpy.notes import Note, listing
 
 LEVELLED = ("categorical", "ordinal")
 
@@ -42,7 +41,7 @@ def clean(frame: pd.DataFrame, codebook: Codebook | None = None, **choices: Any)
     """Make missing what is no answer, set aside what is no question, and type the rest.
 
     ``choices`` are the arguments of ``read_table`` from ``columns`` to ``order``. What is
-    ambiguous raises a ``Refusal``. The frame is not changed.
+    ambiguous raises a ValueError. The frame is not changed.
     """
     cells = Cells(frame, codebook or Codebook(column_labels(frame)))
     work = _Cleaning(cells, Choices(cells.names, **choices))

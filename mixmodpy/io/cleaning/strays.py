@@ -11,7 +11,7 @@ import numpy as np
 from mixmodpy.io.cleaning.answers import Answers, Tally
 from mixmodpy.io.cleaning.codes import OLDEST
 from mixmodpy.io.known import is_named
-from mixmodpy.io.notes import Refusal, Remedy
+from mixmodpy.notes import Note, Remedy
 from mixmodpy.tables.schema import FEW_VALUES
 
 FEWEST_ROWS, MOST_SLIPS = 30, 10
@@ -63,7 +63,7 @@ def false_zeros(columns: Iterable[Answers]) -> list[Any]:
         text = f"Zeros lie far below all other values, and would be a class: {'; '.join(told)}."
         false = Remedy("if they mean no measurement", "missing", doubtful)
         true = Remedy("if they are true", "not_missing", doubtful)
-        raise Refusal("ambiguous_zeros", text, false, true, columns=doubtful)
+        raise ValueError(Note("ambiguous_zeros", text, false, true, columns=doubtful))
     return list(found)
 
 

@@ -7,10 +7,11 @@ import re
 import numpy as np
 import pandas as pd
 
+from mixmodpy.frames.column_types import FEW_ROWS
+from mixmodpy.frames.disguises import are_serial_dates
 from mixmodpy.io.cleaning.answers import Answers
 from mixmodpy.io.known import is_named
-from mixmodpy.tables.disguises import are_serial_dates
-from mixmodpy.tables.schema import FEW_ROWS, FEW_VALUES
+from mixmodpy.tables.schema import FEW_VALUES
 
 MANY_LEVELS, MOST_LEVELS = 30, 10_000
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"

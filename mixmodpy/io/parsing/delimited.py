@@ -16,9 +16,9 @@ import pyarrow.csv
 from pyarrow import compute
 
 from mixmodpy.io import numbers
-from mixmodpy.io.notes import Note, Refusal, Remedy
 from mixmodpy.io.parsing.grid import Grid
 from mixmodpy.io.parsing.source import Dialect, Source
+from mixmodpy.notes import Note, Remedy
 from mixmodpy.tables.arrays import Integers
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -75,16 +75,16 @@ def _as_utf8(raw: bytes, given: str | None, notes: list[Note]) -> tuple[bytes, s
         word = re.findall(r"\w*[^\0-\x7f]\w*|$", telling.decode(encoding, "ignore"))[0][:24]
         text = f"The file is not UTF-8 and was read as {encoding}, which gives {word!r}."
         remedy = Remedy("if that is wrong, name another", "encoding")
-        notes.append(Note("code_page", text, (remedy,), warns=True))
+        notes.append(Note("code_page", text, remedy, warns=True))
     # Neither padding nor the end mark of DOS is content.
     return raw.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a"), encoding
 
 
-def _undecodable(error: UnicodeDecodeError) -> Refusal:
+def _undecodable(error: UnicodeDecodeError) -> ValueError:
     line = error.object.count(b"\n", 0, error.start) + 1
     text = f"Line {line} holds the byte 0x{error.object[error.start]:02X}, which is not in the "
     remedy = Remedy("correct it, or name the encoding, as in", "encoding", "cp1252")
-    return Refusal("undecodable", f"{text}encoding of the rest.", remedy)
+    return ValueError(Note("undecodable", f"{text}encoding of the rest.", remedy))
 
 
 def _widths(lines: list[str], separator: str) -> Counter[int]:

@@ -17,15 +17,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixmodpy.io.notes import Note, Refusal, Remedy
+from mixmodpy.frames.libraries import column_labels
 from mixmodpy.io.parsing.delimited import read_delimited
 from mixmodpy.io.parsing.r_files import r_tables
 from mixmodpy.io.parsing.source import Dialect, Source
 from mixmodpy.io.parsing.workbooks import sheet_source, sheets_of
 from mixmodpy.io.text import tidy
 from mixmodpy.io.writing import as_path
-from mixmodpy.tables.frames import column_labels
-from mixmodpy.tables.schema import listing
+from mixmodpy.notes import Note, Remedy, listing
 
 
 def open_source(path: str | os.PathLike[str], dialect: Dialect) -> Source:
@@ -77,7 +76,9 @@ def _chosen(tables: Mapping[str, Any], sheet: str | int | None, noun: str) -> st
         return names[0]
     if sheet is None:
         text = f"The file holds several {noun}s: {listing(names)}."
-        raise Refusal("several_tables", text, Remedy("choose one, as in", "sheet", names[0]))
+        raise ValueError(
+            Note("several_tables", text, Remedy("choose one, as in", "sheet", names[0]))
+        )
     by_number = {str(number): name for number, name in enumerate(names, start=1)}
     if (name := sheet if sheet in names else by_number.get(str(sheet))) is None:
         raise ValueError(f"There is no {noun} {sheet!r} with data, only {listing(names)}.")

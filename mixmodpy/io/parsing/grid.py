@@ -10,12 +10,11 @@ import pyarrow as pa
 from pyarrow import compute
 
 from mixmodpy.io.codebook import Codebook
-from mixmodpy.io.notes import Note, Refusal, Remedy
 from mixmodpy.io.parsing.layout import Layout, Row, find_layout
 from mixmodpy.io.parsing.source import Dialect, Source, column_names
 from mixmodpy.io.text import tidy
+from mixmodpy.notes import Note, Remedy, listing
 from mixmodpy.tables.arrays import Integers
-from mixmodpy.tables.schema import listing
 
 FIRST_ROWS, LAST_ROWS = 300, 50  # from which the layout is found
 
@@ -93,7 +92,7 @@ class Grid:
                 held = f"{self.unit.title()} {self.numbers[at]} has {self.widths[at]} cells"
                 text = f"{held}, but there are {width} column names. Quote a cell that holds the"
                 remedies = Remedy("or set", "separator"), Remedy("or", "header")
-                raise Refusal("long_row", f"{text} separator.", *remedies)
+                raise ValueError(Note("long_row", f"{text} separator.", *remedies))
 
 
 def _rows_like(cells: pa.Table, texts: Sequence[str]) -> Integers:

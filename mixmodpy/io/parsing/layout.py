@@ -9,13 +9,12 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate, compress, count
 from typing import NamedTuple
 
+from mixmodpy.frames.disguises import GAPS
 from mixmodpy.io.known import KNOWN, letters, platform_columns
-from mixmodpy.io.notes import Note, Refusal, Remedy
 from mixmodpy.io.numbers import is_number
 from mixmodpy.io.parsing.source import Dialect
 from mixmodpy.io.text import folded
-from mixmodpy.tables.disguises import GAPS
-from mixmodpy.tables.schema import listing
+from mixmodpy.notes import Note, Remedy, listing
 
 SAMPLE_ROWS = 300
 MOST_SUBHEADERS = 3
@@ -47,7 +46,7 @@ class Row(NamedTuple):
     def skipped(self, unit: str, reason: str, header: int) -> Note:
         text = f"{unit.title()} {self.number} {reason} and was skipped ({self.shown})."
         remedy = Remedy("to keep every row below the names", "header", header)
-        return Note("skipped_row", text, (remedy,), warns=True)
+        return Note("skipped_row", text, remedy, warns=True)
 
 
 class Layout(NamedTuple):
@@ -124,7 +123,9 @@ class _Finder:
             place, shown = f"{self.unit.title()} {rows[at].number}", rows[at].shown
             text = f"{place} looks like data, not like column names ({shown})."
             none = Remedy("if the file has no names", "header", None)
-            raise Refusal("no_header", text, none, Remedy("otherwise", "header", rows[at].number))
+            raise ValueError(
+                Note("no_header", text, none, Remedy("otherwise", "header", rows[at].number))
+            )
         return at
 
     def _join_tiers(self, at: int) -> int:
@@ -140,7 +141,7 @@ class _Finder:
                 self.labels = _questions(upper, lower)
                 text = f"The column names are joined from {self.unit}s {upper.number} and"
                 remedy = Remedy("to use the second alone", "header", lower.number)
-                self.notes.append(Note("tiers", f"{text} {lower.number}.", (remedy,), warns=True))
+                self.notes.append(Note("tiers", f"{text} {lower.number}.", remedy, warns=True))
                 return top
         return at
 

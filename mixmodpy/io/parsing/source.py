@@ -8,9 +8,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from mixmodpy.io.codebook import Codebook
-from mixmodpy.io.notes import Note
 from mixmodpy.io.text import tidy
-from mixmodpy.tables.schema import listing
+from mixmodpy.notes import Note, listing
 
 
 @dataclass(frozen=True)

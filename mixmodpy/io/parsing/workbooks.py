@@ -15,11 +15,10 @@ import pyarrow as pa
 from xlsxwriter.utility import xl_cell_to_rowcol, xl_rowcol_to_cell
 
 from mixmodpy.io import numbers
-from mixmodpy.io.notes import Note
 from mixmodpy.io.parsing.grid import Grid
 from mixmodpy.io.parsing.source import Dialect, Source
 from mixmodpy.io.text import cell_text
-from mixmodpy.tables.schema import listing
+from mixmodpy.notes import Note, listing
 
 FAR_ROWS, FAR_COLUMNS = 100, 26  # of empty space, beyond which a lone cell is not of the table
 _FILLED_CELL = re.compile(rb'(?s)<c r="([A-Z]+\d+)"[^>]*(?<!/)>.*?</c>')

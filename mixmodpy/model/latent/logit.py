@@ -58,9 +58,6 @@ class Logit(Proportions):
         super().check(schema)
         n_terms = len(self.design.terms)
         checks.shaped("coefficients", self.coefficients, self.n_classes, 1 + n_terms)
-        checks.shaped("the centres of the covariates", self.design.centres, n_terms)
-        checks.shaped("the scales of the covariates", self.design.scales, n_terms)
-        checks.require((self.design.scales > 0).all(), "the covariates' scales must be positive")
 
     def for_rows(self, table: Table) -> Floats:
         return softmax(self.coefficients @ self.regressors(table), axis=0).T

@@ -100,7 +100,7 @@ def test_classes_are_aligned_though_their_sizes_cross(init):
 
 
 def test_scores_are_the_slopes_of_the_density(partly):
-    table, free = partly._table, FreeParameters.of(partly._model)
+    table, free = partly.fitted.table, FreeParameters.of(partly.fitted.model)
     assert len(free) == partly.n_parameters_ == 3 + 2 + 4 + 3 * (2 + 4 + 2)
     step = 1e-6 * np.random.default_rng(0).normal(size=len(free))
     up, down = (posterior(free.moved(s), table).log_densities for s in (step, -step))
@@ -264,6 +264,6 @@ def test_groups_that_are_unseen_absent_or_unasked(invariant):
 
 
 def test_a_damaged_law_is_refused(partly):
-    term, schema = next(pair for pair in partly._model.described if pair[0].varies)
+    term, schema = next(pair for pair in partly.fitted.model.described if pair[0].varies)
     with pytest.raises(ValueError, match="each group needs a law"):
         replace(term, parts=term.parts[:2]).check(schema)

@@ -246,7 +246,7 @@ def test_an_outcome_that_its_law_does_not_suit(model):
 @pytest.mark.parametrize(("gap", "text"), [(0.0, "is singular"), (0.08, "nearly singular")])
 def test_classes_that_cannot_be_told_apart(gap, text):
     start = Mixture(2, random_state=0).fit(ROWS[ITEMS])
-    term = start._model.terms[0]
+    term = start.fitted.model.terms[0]
     term.probabilities[:] = 0.5 + np.outer([gap, -gap], np.tile([0.5, -0.5], 6))
     with warnings.catch_warnings(), pytest.raises((ValueError, UserWarning), match=text):  # noqa: PT012
         warnings.simplefilter("error")

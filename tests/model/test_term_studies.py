@@ -75,10 +75,13 @@ def test_varsellcms_columns(criterion):
 
 def test_varsellcms_micl_under_its_prior_in_the_columns_own_units():
     records, model = heart(select_columns="micl")
-    values = selection.standard_values(model._table, spreads=np.ones(3))
-    shares, rng = model._posterior(model._table, True).probabilities, np.random.default_rng(0)
+    values = selection.standard_values(model.fitted.table, spreads=np.ones(3))
+    shares, rng = (
+        model.fitted.posterior(model.fitted.table, True).probabilities,
+        np.random.default_rng(0),
+    )
     starts = (rng.random((50, len(shares))) > shares[:, 0]).astype(int)
-    best = max(selection.climb(values, model._table, labels, 2).value for labels in starts)
+    best = max(selection.climb(values, model.fitted.table, labels, 2).value for labels in starts)
     assert best == pytest.approx(records["micl"]["micl"], abs=1e-3)
 
 

@@ -2,7 +2,6 @@
 
 import tracemalloc
 from dataclasses import replace
-from functools import partial
 
 import law_twins
 import numpy as np
@@ -17,6 +16,7 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from mixmodpy import COVARIANCES, DynamicMixture, FitError, Mixture, ModelSearch, data, load
+from mixmodpy.criteria.information import penalised_criteria
 from mixmodpy.engine.posterior import open_sweeper, posterior
 from mixmodpy.model.terms.continuous.laplace import AsymmetricLaplace
 from mixmodpy.search._competition import Competition
@@ -63,8 +63,8 @@ def test_the_competition_equals_its_twin(d):
 def test_a_sal_iteration_is_annealed_and_has_an_intermediate_e_step():
     x = blobs(60, 2, law="sal")[0] / [4, 1]
     fitted = Mixture(n_init=1, random_state=0).fit(x)
-    skewed = replace(AsymmetricLaplace.like(fitted._model.terms[0]), skewness=np.eye(2) / 3)
-    model, table = replace(fitted._model, terms=(skewed,)), fitted._table
+    skewed = replace(AsymmetricLaplace.like(fitted.fitted.model.terms[0]), skewness=np.eye(2) / 3)
+    model, table = replace(fitted.fitted.model, terms=(skewed,)), fitted.fitted.table
     kernel, law, x = model.kernel(table), model.terms[0], table.continuous.T
     theta = model.pack(kernel)
     with open_sweeper(kernel, table) as sweeper:
@@ -91,13 +91,15 @@ def test_a_sal_iteration_is_annealed_and_has_an_intermediate_e_step():
 
 def test_classes_merge_only_if_superimposed():
     fitted = Mixture(random_state=0).fit(blobs(200, 2)[0])
-    model = with_classes(fitted._model, np.array([0, 1, 0, 1]), np.array([0.1, 0.2, 0.4, 0.3]))
+    model = with_classes(
+        fitted.fitted.model, np.array([0, 1, 0, 1]), np.array([0.1, 0.2, 0.4, 0.3])
+    )
     law = model.terms[0]
     moved = replace(law, means=law.means + np.array([[1e-3], [0.3], [0], [0]]))
-    merged = merge_superimposed(replace(model, terms=(moved,)), fitted._table)
+    merged = merge_superimposed(replace(model, terms=(moved,)), fitted.fitted.table)
     assert_allclose(merged.shares, [0.5, 0.3, 0.2])
     assert_array_equal(merged.terms[0].means, moved.means[[2, 3, 1]])
-    assert merge_superimposed(merged, fitted._table) is merged
+    assert merge_superimposed(merged, fitted.fitted.table) is merged
 
 
 @pytest.mark.parametrize(("k", "d"), [(1, 2), (3, 1), (3, 2), (4, 6)])
@@ -151,9 +153,16 @@ def test_the_criterion_removes_a_needless_survivor():
 def test_the_review_splits_until_the_criterion_stops_falling():
     x, z = blobs(300, 4)
     one = Mixture(1).fit(x)
-    review = Review(one._model, one._table)
-    chosen = review.choose(review.settle(one._model), partial(DynamicMixture()._value, None))
-    assert adjusted_rand_score(z, one._table.per_row(posterior(chosen.model, one._table)[0])) == 1
+    review = Review(one.fitted.model, one.fitted.table)
+    chosen = review.choose(
+        review.settle(one.fitted.model), lambda *figures: penalised_criteria(*figures)["bic"]
+    )
+    assert (
+        adjusted_rand_score(
+            z, one.fitted.table.per_row(posterior(chosen.model, one.fitted.table)[0])
+        )
+        == 1
+    )
 
 
 def test_the_review_finds_more_classes_than_the_competition_leaves():
@@ -207,7 +216,7 @@ def test_it_ends_on_hopeless_tables(law):
     rng, model = np.random.default_rng(0), DynamicMixture(continuous=law, random_state=0)
     assert model.fit([[0.0], [1.5]]).n_components_ == 1
     tied = model.fit(rng.integers(4, size=(300, 2)) / 2)
-    classes = tied._model.terms[0].gaussian() if law == "sal" else tied._model.terms[0]
+    classes = tied.fitted.model.terms[0].gaussian() if law == "sal" else tied.fitted.model.terms[0]
     assert np.linalg.eigvalsh(classes.matrices()).min() > 1e-3  # no class collapsed
     x = rng.normal(size=(60, 2))
     with pytest.raises(FitError, match="collinear"):

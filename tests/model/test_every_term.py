@@ -134,7 +134,7 @@ class TestTerm(FamilyChecks):
         frame, classes, weights = rows_of(self.name, seed)
         start = np.where(frame.index % 4, classes, frame.index % 3 % 2)
         model = estimator(self.name, init=start, max_iter=0).fit(frame, sample_weight=weights)
-        return model._model, model._table
+        return model.fitted.model, model.fitted.table
 
     def test_densities_agree_with_the_twin(self):
         model, table = self.case(0)
@@ -145,7 +145,7 @@ class TestTerm(FamilyChecks):
                 assert_allclose(term.log_densities(rows), expected, rtol=1e-7, atol=1e-8)
 
     def test_a_fit_is_a_maximum_with_the_curvature_of_its_information(self):
-        model, table = fitted(self.name)._model, fitted(self.name)._table
+        model, table = fitted(self.name).fitted.model, fitted(self.name).fitted.table
         free, rows = FreeParameters.of(model, table.total_weight), posterior(model, table)
         complete = information.complete_information(free, table, rows.probabilities)
         observed = complete - information.missing_information(free, table, rows.probabilities)

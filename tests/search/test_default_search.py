@@ -61,7 +61,7 @@ def searched(X, most=6, covariance=("VVV",), **settings):
 def test_given_probabilities_give_the_weighted_estimates():
     rng = np.random.default_rng(0)
     x, w, t = rng.normal(size=(300, 3)), rng.uniform(0.5, 1.5, 300), rng.dirichlet([1, 1], 300)
-    pooled = Mixture(2, init="random", n_init=1, random_state=0).fit(x)._model
+    pooled = Mixture(2, init="random", n_init=1, random_state=0).fit(x).fitted.model
     table = training_table(x, "auto", w).expanded()
     kernel = pooled.kernel(table)
     theta = pooled.pack(kernel)
@@ -99,7 +99,7 @@ def test_the_loss_of_a_removal_is_that_of_the_likelihood():
     t = model.predict_proba(X).to_numpy()
     others = np.array([np.delete(t, k, axis=1).sum(axis=1) for k in range(3)])
     expected = -np.log(others / (1 - model.weights_[:, None])).sum(axis=1)
-    assert_allclose(Moves(t, model._table.expanded()).losses, expected, rtol=1e-4)
+    assert_allclose(Moves(t, model.fitted.table.expanded()).losses, expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize("case", SMALLER)
@@ -197,7 +197,7 @@ def test_spurious_fits_rank_last_and_say_why():
 def test_a_small_class_of_a_short_table_must_lie_far_away(size, gap, n_others, spurious):
     z = np.repeat([0, 1], [n_others, size])
     X = np.random.default_rng(0).normal(size=(len(z), 2)) + np.outer(z, [gap, 0])
-    model = Mixture(2, covariance="EII", init=z).fit(X).core.model
+    model = Mixture(2, covariance="EII", init=z).fit(X).fitted.model
     flaw = flaw_of(model, training_table(X))
     assert (flaw is not None and "lie close to the rest" in flaw.note) == spurious
 

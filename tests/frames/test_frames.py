@@ -71,7 +71,7 @@ LIBRARIES = {
 def test_another_frame_is_fitted_as_that_of_pandas(library):
     frame, convert = survey(), LIBRARIES[library]
     ours, expected = quick().fit(convert(frame)), quick().fit(frame)
-    assert ours._model.schema == expected._model.schema
+    assert ours.fitted.model.schema == expected.fitted.model.schema
     assert ours.loglik_ == expected.loglik_
     found = ours.predict_proba(convert(frame.iloc[:, ::-1]))
     assert isinstance(found, pd.DataFrame if "pandas" in library else np.ndarray)

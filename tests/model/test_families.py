@@ -23,7 +23,7 @@ def started(seed=0, k=3, n=300, data=None, **settings):
     weights = np.random.default_rng(seed).uniform(0.5, 2, n)
     estimator = Mixture(k, column_types=types, n_init=1, max_iter=2, tol=0, random_state=seed)
     estimator.set_params(init="random", **settings).fit(frame, sample_weight=weights)
-    return estimator._model, estimator._table
+    return estimator.fitted.model, estimator.fitted.table
 
 
 def joint(model, table):

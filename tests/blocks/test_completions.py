@@ -20,7 +20,7 @@ def with_gaps(share):
 
 
 def model_of(n_classes):
-    return Mixture(n_classes, random_state=0).fit(FRAME).core.model
+    return Mixture(n_classes, random_state=0).fit(FRAME).fitted.model
 
 
 def summed(whole, model):
@@ -56,7 +56,7 @@ def test_their_weights_follow_the_other_answers():
     model = ConditionalModes(1, blocks=[["q0", "q1"]], n_modes=[3, 1, 1, 3, 1]).fit(frame)
     frame.loc[::3, "q1"] = np.nan
     rows = training_table(frame, "categorical")
-    whole = completions_of(rows, model.core.model, np.random.SeedSequence(0)).rows
+    whole = completions_of(rows, model.fitted.model, np.random.SeedSequence(0)).rows
     agree = whole.codes[0] == whole.codes[1]
     assert not agree.all()
     assert whole.weights[agree].sum() == pytest.approx(200, abs=0.01)
@@ -71,7 +71,7 @@ def test_whole_rows_stay_as_they_are():
 
 def test_a_row_may_have_more_completions_than_a_float_can_count():
     frame = pd.DataFrame(np.arange(16)[:, None].repeat(400, axis=1) % 8).astype("category")
-    model = Mixture(1).fit(frame).core.model
+    model = Mixture(1).fit(frame).fitted.model
     frame.iloc[0, 1:] = np.nan
     rows = training_table(frame, "categorical")
     whole = completions_of(rows, model, np.random.SeedSequence(0))

@@ -1,0 +1,169 @@
+"""The ranking of a search, and what it says against its own winner."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mixmodpy.fitted.fitted import Fitted
+from mixmodpy.notes import NOTHING, Note, Remedy, as_note
+from mixmodpy.plots.overview import criterion_curves
+from mixmodpy.results.classification import ranking_plot
+from mixmodpy.results.fit_table import classes
+from mixmodpy.search.soundness import SHORT
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+CLEAR_LEAD = 6.0  # in BIC: odds of 20 to 1
+# What a doubt of this code adds to a headline.
+CLAUSES = {
+    "most_tried": "that is the most that were tried",
+    "none_sound": "no model with more had a sound fit",
+}
+
+
+class Entry(NamedTuple):
+    """A candidate. Those of one ``line`` differ only in their number of classes."""
+
+    fitted: Fitted | None
+    n_components: int
+    line: int = 0
+    value: float = math.nan
+    fault: Note = NOTHING
+
+    @property
+    def remark(self) -> Note:
+        kind = "spurious" if self.fitted else "failed"
+        return Note(kind, f"{kind.capitalize()}:", self.fault) if self.fault else NOTHING
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """Candidates, the best first.
+
+    Attributes
+    ----------
+    results : DataFrame
+        As ``ModelSearch.results_``.
+    fits : list
+        That of each row, or None.
+    lines : list
+        Equal for the rows that differ only in their number of classes.
+    seed : int, optional
+        That repeats the search.
+    """
+
+    results: pd.DataFrame
+    fits: list[Fitted | None]
+    lines: list[Hashable]
+    criterion: str = "bic"
+    seed: Any = None
+
+    @classmethod
+    def of_one(cls, fitted: Fitted) -> Ranking:
+        row = {"n_components": fitted.n_components, "bic": fitted.criteria["bic"], "error": ""}
+        return cls(pd.DataFrame([row]), [fitted], [0], seed=fitted.fitter.settings.random_state)
+
+    @property
+    def best(self) -> Fitted:
+        assert self.fits[0] is not None
+        return self.fits[0]
+
+    @property
+    def n_fitted(self) -> int:
+        return sum(fitted is not None for fitted in self.fits)
+
+    @cached_property
+    def faults(self) -> list[Note]:
+        """For each row, why it failed or is spurious, if either."""
+        pairs = zip(self.fits, self.results["error"], strict=True)
+        return [fitted.fit.flaw if fitted else as_note(error) for fitted, error in pairs]
+
+    def entries(self) -> list[Entry]:
+        """By line and then by K. The best candidate's line is 0."""
+        numbers = {line: at for at, line in enumerate(dict.fromkeys(self.lines))}
+        columns = self.results["n_components"], self.lines, self.results[self.criterion]
+        found = []
+        for fitted, fault, k, line, value in zip(self.fits, self.faults, *columns, strict=True):
+            found += [] if pd.isna(k) else [Entry(fitted, int(k), numbers[line], value, fault)]
+        return sorted(found, key=lambda entry: (entry.line, entry.n_components))
+
+    @cached_property
+    def doubts(self) -> list[Note]:
+        """None for classifiers, whose K is given, or where a model finds its own K."""
+        if not all(hasattr(one.fitter.settings, "n_components") for one in self.fits if one):
+            return []
+        k, sizes, doubts = self.best.n_components, self.results["n_components"].to_numpy(float), []
+        larger = [at for at in np.argsort(sizes, kind="stable") if sizes[at] > k]
+        if not larger and np.nanmin(sizes) < k:
+            text = f"The best model has {k} classes, the most that were tried."
+            doubts.append(
+                Note(
+                    "most_tried",
+                    text,
+                    Remedy("to try more classes, raise {}", "n_components"),
+                    warns=True,
+                )
+            )
+        elif larger and all(self.faults[at] for at in larger):
+            text = (
+                f"No model with more than {k} class(es) had a sound fit, so the data may hold "
+                "more. "
+                f"With {sizes[larger[0]]:.0f}:"
+            )
+            doubts.append(Note("none_sound", text, self.faults[larger[0]], warns=True))
+        piles = self._winning_piles()
+        if piles and not (doubts and larger and self.faults[larger[0]] == piles[0][1]):
+            text = (
+                f"A fit with {piles[0][0]} classes has a lower {self.criterion.upper()}, but was "
+                "passed over as spurious."
+            )
+            doubts.append(Note("passed_over", text, piles[0][1], warns=True))
+        return doubts + self._slight_lead() * (self.criterion == "bic" and self.best.n < SHORT)
+
+    def _slight_lead(self) -> list[Note]:
+        """The winner stands: asking for a clear lead misses more classes than it rules out."""
+        sound = (one for one in self.fits if one and not one.fit.flaw)
+        fewer = next((one for one in sound if one.n_components < self.best.n_components), None)
+        if (
+            fewer is None
+            or (lead := fewer.criteria["bic"] - self.best.criteria["bic"]) >= CLEAR_LEAD
+        ):
+            return []
+        text = (
+            f"A model with {classes(fewer.n_components)} trails the best by only {lead:.1f} in "
+            f"BIC. On {self.best.n:.0f} rows such a lead can come by chance, so go by the "
+            "bootstrap "
+            "test in the table of fit."
+        )
+        return [Note("slight_lead", text)]
+
+    def _winning_piles(self) -> list[tuple[int, Note]]:
+        """The K and the flaw of each maximum on a pile of equal values that would have won."""
+        piles, values = [], self.results[self.criterion].tolist()
+        for fitted, value in zip(self.fits, values, strict=True):
+            if fitted is None:
+                continue
+            loglik, flaw = fitted.fit.passed_over or (fitted.fit.loglik, fitted.fit.flaw)
+            if self.criterion != "nec":  # the others are -2 L and a penalty
+                value -= 2 * (loglik - fitted.fit.loglik) / (fitted.design_effect or 1)
+            if flaw.code == "pile" and value < values[0]:
+                piles.append((fitted.model.n_classes, flaw))
+        return sorted(piles, key=lambda pile: pile[0])
+
+    def plot(self, names: Sequence[str], ax: Axes | None = None) -> Axes:
+        """The criterion against K, with a curve for each of the rows' ``names``."""
+        rows = self.results.assign(model=names)[[one is not None for one in self.fits]]
+        rows = rows.astype({"n_components": int})
+        if rows["n_components"].nunique() == 1:
+            values = rows.drop_duplicates("model").set_index("model")[self.criterion]
+            return ranking_plot(values, self.criterion, ax)
+        curves = rows.pivot_table(self.criterion, "n_components", "model", aggfunc="min")
+        return criterion_curves(curves, self.criterion, ax)
