@@ -85,7 +85,7 @@ def strategycat(
     """
     d = as_frame(as_data(data)).shape[1]
     patience = PATIENCE_PER_COLUMN * d if stop_criterion is None else stop_criterion
-    sigma = partitioncat(data) if partition is None else _per_column("partition", partition, d)
+    sigma = partitioncat(data) if partition is None else per_column("partition", partition, d)
     return StrategyCat(nb_init, patience, sigma)
 
 
@@ -126,7 +126,7 @@ def clustercat(
     if not isinstance(strategy, StrategyCat | None):
         raise TypeError(f"strategy must come from strategycat(), not {strategy!r}.")
     counts = sorted(class_counts("nb_cluster", nb_cluster))
-    table = training_table(_with_levels(as_data(data), modal), "categorical")
+    table = training_table(with_levels(as_data(data), modal), "categorical")
     settings = _settings(strategy, table)
     settings["random_state"] = validation.draw_seed(given_seed(seed))
 
@@ -147,25 +147,25 @@ def clustercat(
 def _settings(strategy: StrategyCat | None, table: Table) -> dict[str, Any]:
     columns = names(table.schema.columns)
     plan = strategy or StrategyCat(5, PATIENCE_PER_COLUMN * len(columns), _partition(table))
-    sigma = _per_column("The strategy's partition", plan.sigma, len(columns))
+    sigma = per_column("The strategy's partition", plan.sigma, len(columns))
     blocks = [[columns[j] for j in np.flatnonzero(sigma == b)] for b in np.unique(sigma)]
     return {"n_init": plan.nb_init, "patience": plan.stop_criterion, "init_blocks": blocks}
 
 
-def _per_column(name: str, values: Any, n_columns: int) -> Integers:
+def per_column(name: str, values: Any, n_columns: int) -> Integers:
     numbers = [r_whole(name, value, least=0) for value in as_list(values)]
     if len(numbers) != n_columns:
         raise ValueError(f"{name} has {len(numbers)} entries, but there are {n_columns} columns.")
     return np.array(numbers)
 
 
-def _with_levels(data: Any, modal: Any) -> Any:
+def with_levels(data: Any, modal: Any) -> Any:
     """The data, with as many levels declared in each column as ``modal`` says."""
     modal = as_list(modal)
     if modal == [0]:
         return data
     frame = as_frame(data).copy(deep=False)
-    for name, m in zip(frame.columns, _per_column("modal", modal, frame.shape[1]), strict=True):
+    for name, m in zip(frame.columns, per_column("modal", modal, frame.shape[1]), strict=True):
         if m:
             frame[name] = _declared(name, frame[name], int(m))
     return frame

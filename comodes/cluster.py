@@ -73,7 +73,7 @@ def CoModescluster(
     """
     if Gibbs_chauffe is not None and burnin is not None:
         raise TypeError("Gibbs_chauffe is the older name of burnin. Give only one of them.")
-    counts, table = sorted(class_counts("g", g)), _factors(as_data(x))
+    counts, table = sorted(class_counts("g", g)), as_factors(as_data(x))
     length = min(4000, 400 * len(table.schema.columns))
     burnin = Gibbs_chauffe if burnin is None else burnin
     settings: dict[str, Any] = {
@@ -99,12 +99,12 @@ def CoModescluster(
         outcomes = [fit(counts[0])]
     else:
         outcomes = run_tasks(fit, counts, settings["n_jobs"], "auto", "model", in_turn=True)
-    best = _best(dict(zip(counts, outcomes, strict=True)))
+    best = best_result(dict(zip(counts, outcomes, strict=True)))
     warn_if_capped(best.estimator, "Raise EM_tol.")
     return best
 
 
-def _factors(x: Any) -> Table:
+def as_factors(x: Any) -> Table:
     """The table. Fractions are measurements, which would silently become a level each."""
     for name, values in as_frame(x).infer_objects().select_dtypes("floating").items():
         if len(fractions := values[(values % 1 > 0).fillna(False)]):
@@ -115,7 +115,7 @@ def _factors(x: Any) -> Table:
     return training_table(x, "categorical")
 
 
-def _best(outcomes: dict[int, CoModesResults | FitError]) -> CoModesResults:
+def best_result(outcomes: dict[int, CoModesResults | FitError]) -> CoModesResults:
     errors = {g: str(error) for g, error in outcomes.items() if isinstance(error, FitError)}
     results = [result for result in outcomes.values() if isinstance(result, CoModesResults)]
     if not results:

@@ -7,8 +7,6 @@ import warnings
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple, Self
 
-import numpy as np
-
 
 class Remedy(NamedTuple):
     """What to do, and the option that does it, which follows or stands in place of {}.
@@ -128,7 +126,7 @@ def listing(items: Iterable[Any], most: int = 8) -> str:
 
 def plain(value: Any) -> Any:
     """A NumPy scalar as the Python value that it stands for."""
-    return value.item() if isinstance(value, np.generic) else value
+    return value.item() if type(value).__module__ == "numpy" and not value.ndim else value
 
 
 def joined(parts: Iterable[Any], last: str = "and") -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 import clustericat
 from clustericat import ClustCat, StrategyCat, barplot, data, plot, summary, summary_dependencies
-from clustericat.cluster import _per_column, _with_levels
+from clustericat.cluster import per_column, with_levels
 from mixmodpy.frames.encoding import training_table
 from mixmodpy.rmixmod.arguments import as_data, class_counts
 from mixmodpy.rmixmod.calling import partial_names
@@ -65,9 +65,9 @@ def clustercat(
     if isinstance(modal, StrategyCat) or not isinstance(strategy, StrategyCat | None):
         raise TypeError("Pass the result of strategycat() by name, as strategy=.")
     counts = sorted(class_counts("nb_cluster", nb_cluster))
-    table = training_table(_with_levels(as_data(data), modal), "categorical")
+    table = training_table(with_levels(as_data(data), modal), "categorical")
     if strategy is None:
         return cluster(table, counts)
     modelled = is_modelled(table.schema)
-    partition = _per_column("The strategy's partition", strategy.sigma, len(modelled))[modelled]
+    partition = per_column("The strategy's partition", strategy.sigma, len(modelled))[modelled]
     return cluster(table, counts, strategy.nb_init, strategy.stop_criterion, partition)

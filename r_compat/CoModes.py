@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from comodes import CoModesResults, barplot, data, plot, summary
-from comodes.cluster import _best, _factors
+from comodes.cluster import as_factors, best_result
 from mixmodpy.engine.tasks import thread_count
 from mixmodpy.frames import validation
 from mixmodpy.notes import warn
@@ -41,7 +41,7 @@ def CoModescluster(
     """
     if Gibbs_chauffe is not None and burnin is not None:
         raise TypeError("Gibbs_chauffe is the older name of burnin. Give only one of them.")
-    counts, table = sorted(class_counts("g", g)), _factors(as_data(x))
+    counts, table = sorted(class_counts("g", g)), as_factors(as_data(x))
     length, least = min(4000, 400 * len(table.schema.columns)), r_whole("min_blocks", min_blocks)
     burnin = Gibbs_chauffe if burnin is None else burnin
     settings = {
@@ -54,7 +54,7 @@ def CoModescluster(
     }
 
     asked, refused = within_reach(counts, table)
-    best = _best({k: cluster(table, k, r_seed(seed), settings) for k in asked})
+    best = best_result({k: cluster(table, k, r_seed(seed), settings) for k in asked})
     best.errors = refused
     n_classes, n_blocks = best.model.modes.shape
     if n_classes > 1 and n_blocks < min(least, len(table.codes)):

@@ -217,12 +217,9 @@ def _study(analysis: Analysis) -> dict[str, Any]:
 def _ranking(analysis: Analysis) -> list[dict[str, Any]]:
     names = {estimator_class(name).__name__: name for name in analysis.options.model}
     rows = analysis.search.results_.to_dict("records")
-    for row in rows:
-        row["estimator"], row["spurious"] = (
-            names[row["estimator"]],
-            analysis.account.worded(row["spurious"]),
-        )
-        row["error"] = analysis.account.worded(row["error"]) or None
+    for row, error in zip(rows, analysis.account.ranking.errors, strict=True):
+        row["estimator"] = names[row["estimator"]]
+        row["error"] = analysis.account.worded(error) or None
         for count in ("n_components", "n_parameters"):
             row[count] = None if pd.isna(row[count]) else int(row[count])
     return [{"rank": rank, **row} for rank, row in enumerate(rows, start=1)]

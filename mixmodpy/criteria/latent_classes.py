@@ -26,7 +26,7 @@ def fitted_estimator(model: Any) -> Any:
         model,
         *(getattr(model, at, None) for at in ("best_estimator_", "estimator")),
     ):
-        if hasattr(type(candidate), "core"):
+        if hasattr(type(candidate), "fitted"):
             return candidate
     raise TypeError(f"model must be a fitted estimator, search or result, not {model!r:.80}.")
 

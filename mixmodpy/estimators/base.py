@@ -17,7 +17,7 @@ from sklearn.utils import Tags
 
 from mixmodpy.engine.tasks import Progress
 from mixmodpy.estimators.applying import by_row, lazily
-from mixmodpy.estimators.fitter import BaseFitter
+from mixmodpy.estimators.fitters.base import BaseFitter
 from mixmodpy.fitted.fitted import Fitted
 from mixmodpy.frames.filling import filled
 from mixmodpy.inference import imputation

@@ -8,8 +8,8 @@ from typing import Any
 from sklearn.utils import Tags
 
 from mixmodpy.estimators.clusterer import Clusterer
-from mixmodpy.estimators.fitter import ClusterFitter
-from mixmodpy.estimators.laws import refuse_shorthands
+from mixmodpy.estimators.fitters.base import ClusterFitter
+from mixmodpy.estimators.fitters.laws import refuse_shorthands
 from mixmodpy.frames import validation
 from mixmodpy.frames.encoding import as_frame
 from mixmodpy.frames.libraries import is_frame

@@ -15,7 +15,7 @@ from mixmodpy.engine.tasks import Progress
 from mixmodpy.estimators.applying import by_row
 from mixmodpy.estimators.base import MixtureEstimator
 from mixmodpy.estimators.error_rates import CrossValidation
-from mixmodpy.estimators.learning import ClassifierFitter
+from mixmodpy.estimators.fitters.classifier import ClassifierFitter
 from mixmodpy.frames import validation
 from mixmodpy.frames.alignment import in_order_of
 from mixmodpy.frames.labelled import as_labels, positions, refuse_missing

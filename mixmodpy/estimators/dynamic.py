@@ -10,8 +10,8 @@ import pandas as pd
 from mixmodpy.criteria.information import penalised_criteria
 from mixmodpy.engine.tasks import Progress, run_task
 from mixmodpy.estimators.clusterer import Clusterer
-from mixmodpy.estimators.fitter import BaseFitter, ClusterFitter
-from mixmodpy.estimators.laws import Laws, refuse_shorthands
+from mixmodpy.estimators.fitters.base import BaseFitter, ClusterFitter
+from mixmodpy.estimators.fitters.laws import Laws, refuse_shorthands
 from mixmodpy.estimators.mixture import Mixture
 from mixmodpy.fitted.fitted import Fitted
 from mixmodpy.frames import validation
@@ -54,7 +54,7 @@ class DynamicFitter(ClusterFitter):
             self.settings.progress,
         )
         return self.keep_clusters(
-            run.fit, table, [run.course], history=run.history, candidates=self._compared(run, value)
+            run.fit, table, run.notes, history=run.history, candidates=self._compared(run, value)
         )
 
     def summary(self, fitted: Fitted) -> Summary:

@@ -11,10 +11,10 @@ from mixmodpy.criteria import selection
 from mixmodpy.engine.tasks import Progress
 from mixmodpy.estimators.base import MixtureEstimator
 from mixmodpy.estimators.clusterer import Clusterer
-from mixmodpy.estimators.fitting import MixtureFitter
-from mixmodpy.estimators.grouping import (
+from mixmodpy.estimators.fitters.grouping import (
     require_testable,
 )
+from mixmodpy.estimators.fitters.mixture import MixtureFitter
 from mixmodpy.frames.survey import Survey
 from mixmodpy.inference.invariance import examine
 from mixmodpy.model.latent.logit import Logit

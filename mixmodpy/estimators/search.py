@@ -28,7 +28,7 @@ from mixmodpy.estimators.error_rates import (
 )
 from mixmodpy.estimators.routing import RoutingSearch
 from mixmodpy.frames import validation
-from mixmodpy.notes import Note, listing, warn
+from mixmodpy.notes import Note, as_note, listing, warn
 from mixmodpy.results import comparison
 from mixmodpy.results.ranking import CLAUSES, Ranking
 from mixmodpy.results.summary import Summary
@@ -211,9 +211,10 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         ranked = self._ranked(candidates)
         results = pd.DataFrame([_row(candidate, self.criterion) for candidate in ranked])
         self.results_ = results.assign(
-            spurious=pd.Series([candidate.flaw for candidate in ranked], dtype=object),
-            error=pd.Series([candidate.error for candidate in ranked], dtype=object),
+            spurious=[str(candidate.flaw) for candidate in ranked],
+            error=[str(candidate.error) for candidate in ranked],
         )
+        self._errors_ = [candidate.error for candidate in ranked]  # which a model file has as text
         self.estimators_ = [None if c.error else c.estimator for c in ranked]
         self.best_estimator_, self.best_params_ = ranked[0].estimator, ranked[0].settings
 
@@ -235,7 +236,8 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         ]
         seeded = any(one.random_state is not None for one in self.templates())
         seed = self.best_estimator_.random_state if seeded else self.random_state
-        return Ranking(self.results_, fits, list(lines), self.criterion, seed)
+        errors = getattr(self, "_errors_", None) or list(map(as_note, self.results_["error"]))
+        return Ranking(self.results_, fits, errors, list(lines), self.criterion, seed)
 
     def __sklearn_tags__(self) -> Tags:
         return get_tags(self.templates()[0])

@@ -133,7 +133,7 @@ def with_training_regressors(table: Table, frame: pd.DataFrame) -> Table:
     """A collapsed table with the regressors of its terms, which are given for each user's row."""
     rows = table.expanded()
     _refuse_missing(frame[rows.weights > 0])
-    design, terms = _design(_schema(frame[rows.weights > 0]), frame, rows)
+    design, terms = _design(replace(_schema(frame[rows.weights > 0]), named=True), frame, rows)
     return replace(rows, schema=replace(rows.schema, given=design), given=terms).collapsed()
 
 

@@ -149,12 +149,16 @@ class Model:
     @cached_property
     def noise(self) -> Flags:
         """Which classes only take up outliers."""
-        return reduce(np.logical_or, (term.noise_classes for term in self.terms))
+        return reduce(
+            np.logical_or, (t.noise_classes for t in self.terms), np.zeros(self.n_classes, bool)
+        )
 
     @property
     def movable(self) -> Integers:
         """The classes that the structure does not tell apart, whose numbers are arbitrary."""
-        return (~reduce(np.logical_or, (part.pinned for part in self.parts))).nonzero()[0]
+        return (~reduce(np.logical_or, (part.pinned for part in self.parts), self.noise)).nonzero()[
+            0
+        ]
 
     def by_falling_proportion(self) -> Model:
         order, movable = np.arange(self.n_classes), self.movable

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.plots import style
-from mixmodpy.plots.labels import cut, inches, shortened
-from mixmodpy.results.fit_table import classes
+from mixmodpy.plots.labels import classes, cut, inches, shortened
 from mixmodpy.tables.arrays import Floats
 
 if TYPE_CHECKING:

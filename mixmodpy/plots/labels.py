@@ -203,3 +203,7 @@ def wrapped(text: str, width: float, points: float) -> str:
                 lines.append("")
             lines[-1] += piece
     return "\n".join(line.strip() for line in lines)
+
+
+def classes(k: object) -> str:
+    return "1 class" if k == 1 else f"{k} classes"

@@ -26,8 +26,7 @@ from mixmodpy.plots.labels import (
     shortened,
 )
 from mixmodpy.plots.labels import wrapped as wrapped_to
-from mixmodpy.plots.view import View
-from mixmodpy.results.sentences import column_profiles, pooled
+from mixmodpy.plots.view import View, column_profiles, pooled
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.schema import KINDS, Column
 

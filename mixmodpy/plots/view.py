@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,12 +14,13 @@ from mixmodpy.engine.posterior import posterior
 from mixmodpy.fitted.fitted import Fitted
 from mixmodpy.frames.covariates import found_in
 from mixmodpy.frames.groups import with_groups
+from mixmodpy.model.estimates import Profile
 from mixmodpy.model.model import Model
 from mixmodpy.notes import listing
 from mixmodpy.plots.style import literal
-from mixmodpy.tables.arrays import Integers
+from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.partitioned import is_partitioned
-from mixmodpy.tables.schema import Column, names
+from mixmodpy.tables.schema import KINDS, Column, names
 from mixmodpy.tables.table import Table
 
 MOST_POINTS = 5000
@@ -100,3 +102,20 @@ class View:
             "categorical": table.codes,
         }
         return arrays[column.kind][self.position(column)]
+
+
+def column_profiles(model: Model) -> dict[Column, Profile]:
+    """The profile of each modelled column, in the order of the table."""
+    found = {
+        column: profile
+        for kind in KINDS
+        for column, profile in zip(model.schema.of_kind(kind), model.profiles(kind), strict=True)
+    }
+    return {column: found[column] for column in model.schema.columns if column in found}
+
+
+def pooled(profile: Profile, shares: Floats) -> tuple[float, float]:
+    """The mean and the standard deviation of a numeric column, over classes in these shares."""
+    centres = np.asarray(profile.centres)
+    mean = float(shares @ centres)
+    return mean, math.sqrt(shares @ (np.asarray(profile.variances) + (centres - mean) ** 2))

@@ -12,8 +12,7 @@ from mixmodpy.criteria.selection import relevant_columns
 from mixmodpy.fitted.fitted import Fitted
 from mixmodpy.model.model import Model
 from mixmodpy.notes import NOTHING, Note, Spelling, as_argument, as_note, joined, listing
-from mixmodpy.plots.labels import column_labels, counted, percent
-from mixmodpy.results.fit_table import classes
+from mixmodpy.plots.labels import classes, column_labels, counted, percent
 from mixmodpy.results.headings import heading, p_text
 from mixmodpy.results.invariance import InvarianceTest
 from mixmodpy.results.outcomes import ADJUSTED_BY, Outcomes

@@ -15,7 +15,7 @@ SAID_ELSEWHERE = {
     "errors",
     "postponed",
     "ratio_test",
-    "weights",
+    "weighted",
     "discarded",
 }
 RESIDUALS = "Largest bivariate residuals"

@@ -10,11 +10,11 @@ import numpy as np
 from mixmodpy.criteria.selection import relevant_columns
 from mixmodpy.inference import goodness
 from mixmodpy.notes import joined
+from mixmodpy.plots.labels import classes
 from mixmodpy.report.account import Account
 from mixmodpy.report.missing import Gaps
 from mixmodpy.report.words import analysis_name, model_words
 from mixmodpy.results.findings import SOURCES, SURVEY_SOURCES
-from mixmodpy.results.fit_table import classes
 from mixmodpy.results.headings import heading
 from mixmodpy.results.outcomes import ADJUSTED_BY
 from mixmodpy.results.stepwise import Procedure

@@ -122,7 +122,7 @@ def add_design(summary: Summary, design: Mapping[str, float], n: float) -> None:
     )
     if effect := design.get("design_effect"):
         note += f" The criteria, but Mplus's BIC, divide both by the design effect, {effect:.2f}."
-    summary.notes.append(Note("weights", note))
+    summary.notes.append(Note("weighted", note))
     if alone := design["n_alone"]:
         treatment = "is measured against the mean of all clusters"
         summary.notes.append(

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mixmodpy.notes import joined
 from mixmodpy.plots import style
+from mixmodpy.plots.labels import classes
 from mixmodpy.results.headings import heading
 
 if TYPE_CHECKING:
@@ -85,10 +86,6 @@ def dissent(table: pd.DataFrame, chosen: int) -> list[str]:
         return []
     counts = joined([*others[:-1], classes(others[-1])], "or")
     return [f"Other criteria favour {counts}; see the table of fit."]
-
-
-def classes(k: object) -> str:
-    return "1 class" if k == 1 else f"{k} classes"
 
 
 def criteria_plot(table: pd.DataFrame) -> Figure:

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.fitted.fitted import Fitted
-from mixmodpy.notes import NOTHING, Note, Remedy, as_note
+from mixmodpy.notes import NOTHING, Note, Remedy
+from mixmodpy.plots.labels import classes
 from mixmodpy.plots.overview import criterion_curves
 from mixmodpy.results.classification import ranking_plot
-from mixmodpy.results.fit_table import classes
 from mixmodpy.search.soundness import SHORT
 
 if TYPE_CHECKING:
@@ -54,6 +54,8 @@ class Ranking:
         As ``ModelSearch.results_``.
     fits : list
         That of each row, or None.
+    errors : list of Note
+        Why each row that has none failed.
     lines : list
         Equal for the rows that differ only in their number of classes.
     seed : int, optional
@@ -62,14 +64,17 @@ class Ranking:
 
     results: pd.DataFrame
     fits: list[Fitted | None]
+    errors: list[Note]
     lines: list[Hashable]
     criterion: str = "bic"
     seed: Any = None
 
     @classmethod
     def of_one(cls, fitted: Fitted) -> Ranking:
-        row = {"n_components": fitted.n_components, "bic": fitted.criteria["bic"], "error": ""}
-        return cls(pd.DataFrame([row]), [fitted], [0], seed=fitted.fitter.settings.random_state)
+        row = {"n_components": fitted.n_components, "bic": fitted.criteria["bic"]}
+        return cls(
+            pd.DataFrame([row]), [fitted], [NOTHING], [0], seed=fitted.fitter.settings.random_state
+        )
 
     @property
     def best(self) -> Fitted:
@@ -83,8 +88,8 @@ class Ranking:
     @cached_property
     def faults(self) -> list[Note]:
         """For each row, why it failed or is spurious, if either."""
-        pairs = zip(self.fits, self.results["error"], strict=True)
-        return [fitted.fit.flaw if fitted else as_note(error) for fitted, error in pairs]
+        pairs = zip(self.fits, self.errors, strict=True)
+        return [fitted.fit.flaw if fitted else error for fitted, error in pairs]
 
     def entries(self) -> list[Entry]:
         """By line and then by K. The best candidate's line is 0."""

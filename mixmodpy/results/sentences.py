@@ -12,28 +12,12 @@ from mixmodpy.model.estimates import Profile
 from mixmodpy.model.model import Model
 from mixmodpy.notes import joined
 from mixmodpy.plots.labels import class_title, column_labels, cut, percent
+from mixmodpy.plots.view import column_profiles, pooled
 from mixmodpy.tables.arrays import Floats
-from mixmodpy.tables.schema import KINDS, Column
+from mixmodpy.tables.schema import Column
 
 MOST_TRAITS = 3
 LEAST_DISTANCE = 0.1  # in total variation, below which a column does not set a class apart
-
-
-def column_profiles(model: Model) -> dict[Column, Profile]:
-    """The profile of each modelled column, in the order of the table."""
-    found = {
-        column: profile
-        for kind in KINDS
-        for column, profile in zip(model.schema.of_kind(kind), model.profiles(kind), strict=True)
-    }
-    return {column: found[column] for column in model.schema.columns if column in found}
-
-
-def pooled(profile: Profile, shares: Floats) -> tuple[float, float]:
-    """The mean and the standard deviation of a numeric column, over classes in these shares."""
-    centres = np.asarray(profile.centres)
-    mean = float(shares @ centres)
-    return mean, math.sqrt(shares @ (np.asarray(profile.variances) + (centres - mean) ** 2))
 
 
 def class_sentences(

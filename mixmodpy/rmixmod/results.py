@@ -125,7 +125,7 @@ class MixmodResults(Summarised):
 
     @property
     def current(self) -> Any:
-        """The estimator, or a copy with the slot ``parameters`` if that was edited."""
+        # The estimator, or a copy with the slot ``parameters`` if that was edited.
         if "parameters" not in vars(self):
             return self.estimator
         if (model := edited_model(self.parameters, self.estimator.fitted.model)) is None:
@@ -137,7 +137,7 @@ class MixmodResults(Summarised):
         return with_model(self.estimator, model)
 
     def edited_partition(self, data: Any = None) -> Any:
-        """The slot ``partition``, if it was edited and these may be its rows."""
+        # The slot ``partition``, if it was edited and these may be its rows.
         held = vars(self).get("partition")
         if held is None or (data is not None and len(data) != len(held)):
             return None

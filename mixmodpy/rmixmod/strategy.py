@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from mixmodpy.engine._loop import Rule
-from mixmodpy.estimators.warm_start import start_from_labels, start_from_model
+from mixmodpy.estimators.fitters.warm_start import start_from_labels, start_from_model
 from mixmodpy.frames import validation
 from mixmodpy.model.latent._latent import Algorithm
 from mixmodpy.model.model import Model

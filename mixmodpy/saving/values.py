@@ -62,6 +62,7 @@ def decode(value: Any) -> Any:
         return value
     if len(value) == 1 and (tag := next(iter(value))).startswith("$"):
         require(tag in _TAGS, f"the tag {tag!r} is unknown")
+        require(value[tag] is not None or tag in ("$na", "$nat"), f"a {tag} has no value")
         return _TAGS[tag][2](value[tag] if tag == "$array" else decode(value[tag]))
     return {key: decode(item) for key, item in value.items()}
 
@@ -100,6 +101,8 @@ def _write_array(array: np.ndarray) -> dict[str, Any]:
 
 
 def _read_array(parts: dict[str, Any]) -> np.ndarray:
+    whole = isinstance(parts, dict) and isinstance(parts.get("shape"), list)
+    require(whole and all(type(n) is int for n in parts["shape"]), "an array lacks its shape")
     dtype, shape, values = parts["dtype"], parts["shape"], parts["values"]
     require(dtype in ARRAY_TYPES, f"an array has the unknown type {dtype!r}")
     require(

@@ -43,7 +43,7 @@ class DynamicFit(NamedTuple):
         The models that the criterion compared, by rising K.
     n : float
         The weight of the rows on which they were compared.
-    course : Note
+    notes : list of Note
         How K came about.
     """
 
@@ -51,7 +51,7 @@ class DynamicFit(NamedTuple):
     history: pd.DataFrame
     candidates: list[Fit]
     n: float
-    course: Note
+    notes: list[Note]
 
 
 def fit_dynamic(
@@ -85,7 +85,11 @@ def fit_dynamic(
     notes += _removals(model, fit.model)
     candidates = review.fits if criterion else []
     return DynamicFit(
-        fit, run.history(table.total_weight), candidates, rows.total_weight, Note("course", *notes)
+        fit,
+        run.history(table.total_weight),
+        candidates,
+        rows.total_weight,
+        [Note("course", text) for text in notes],
     )
 
 

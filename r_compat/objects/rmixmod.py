@@ -35,7 +35,7 @@ reported = mixmod_results.reported
 def to_r(result: Any) -> S4:
     if isinstance(result, MixmodPredict):
         return _prediction_to_r(result)
-    table = getattr(result.estimator, "_table", None)
+    table = result.estimator and result.estimator.fitted.table
     if isinstance(result, MixmodResults):
         stored = data_rows.with_training(mixmod_results.to_r(result), result.estimator)
     else:

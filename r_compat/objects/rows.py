@@ -59,7 +59,7 @@ def with_rows(stored: S4, table: Table | None, given: Any = None) -> S4:
 def with_training(stored: S4, estimator: Any, given: Any = None) -> S4:
     """An object with the training rows in its attributes, or else what is known of them."""
     if estimator is None or estimator.fitted.table is not None:
-        return with_rows(stored, getattr(estimator, "_table", None), given)
+        return with_rows(stored, estimator and estimator.fitted.table, given)
     empty = {
         column.name: pd.Categorical([], column.levels) if column.levels else np.empty(0)
         for column in modelled(estimator.fitted.model.schema)

@@ -10,7 +10,7 @@ import numpy as np
 
 from mixmodpy import MixmodResults, Mixture, mixmodStrategy
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.estimators.warm_start import start_from_labels
+from mixmodpy.estimators.fitters.warm_start import start_from_labels
 from mixmodpy.frames import validation
 from mixmodpy.model.model import Model
 from mixmodpy.rmixmod.cluster import SMOOTHING

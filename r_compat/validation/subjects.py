@@ -108,7 +108,7 @@ def class_labels(result: Any, estimator: Any) -> list[str]:
         if door_of(result)
         else estimator.fitted.classes.tolist()
     )
-    return [*map(str, getattr(best_of(result), "_class_labels", numbered))]
+    return [*map(str, getattr(best_of(result), "class_labels", numbered))]
 
 
 def _held(estimator: Any) -> Table | None:

@@ -18,8 +18,11 @@ from saved_models import FOLDER, KINDS
 
 from mixmodpy import Mixture, Survey, data, instruction_set, load
 from mixmodpy.cli import arguments, fit, main
-from mixmodpy.estimators import laws, search
+from mixmodpy.estimators import search
+from mixmodpy.estimators.fitters import laws
 from mixmodpy.io.cleaning import choices
+from mixmodpy.io.cleaning.findings import REMARKS, WARNINGS
+from mixmodpy.report.cautions import SAID_ELSEWHERE
 from mixmodpy.report.page import Page
 from mixmodpy.tables import schema
 
@@ -58,7 +61,13 @@ def predicted(*arguments):
 
 def test_the_first_command_ranks_summarises_and_plots(tmp_path):
     printed = run("fit", "votes", "-k", "1:2")
-    for expected in ("has 2 classes", "stands out by", "VLMR", instruction_set(), "as votes.png"):
+    for expected in (
+        "has 2 classes",
+        "stands out by",
+        "Boot. p",
+        instruction_set(),
+        "as votes.png",
+    ):
         assert expected in printed
     assert printed.count("\n") <= 30
     assert max(map(len, printed.splitlines())) <= 100
@@ -80,7 +89,7 @@ def test_advice_that_another_warning_holds_is_not_repeated():
     pd.DataFrame({"lead": lead, "age": rng.normal(50, 12, 400)}).to_csv("limit.csv", index=False)
     printed = " ".join(run("fit", "limit.csv", "-k", "1,2").split())
     assert "little else sets it apart" in printed
-    assert printed.count("give it the type 'censored'") == 1
+    assert printed.count("--column-types lead=censored") == 1
 
 
 def test_a_picture_of_the_users_is_kept(tmp_path):
@@ -158,7 +167,13 @@ def test_ways_to_name_columns(names, positions):
 def test_sampling_weights_are_pointed_out():
     pd.read_csv("survey.csv").assign(wt=np.linspace(500, 900, 435)).to_csv("w.csv", index=False)
     assert "--sampling-weight wt" in as_json("w.csv", "-k", "1")["warnings"][0]
-    assert "304,500 rows" in as_json("w.csv", "-k", "1", "--weight", "wt")["warnings"][0]
+    assert "--sampling-weight wt" in run("fit", "w.csv", "-k", "1")
+    weighted = (as_json("w.csv", "-k", "1", how, "wt") for how in ("--weight", "--sampling-weight"))
+    assert next(weighted)["best"]["bic"] == pytest.approx(next(weighted)["best"]["bic"])
+
+
+def test_no_warning_of_the_cleaning_is_taken_for_one_that_a_report_words_itself():
+    assert not SAID_ELSEWHERE & {*WARNINGS, *REMARKS}
 
 
 @pytest.mark.usefixtures("blank_report")

@@ -19,7 +19,7 @@ from mixmodpy.criteria._permanent import log_permanents
 from mixmodpy.criteria.gibbs import open_sampler
 from mixmodpy.criteria.latent_classes import counts_in
 from mixmodpy.engine.tasks import current_stop
-from mixmodpy.estimators.laws import Laws
+from mixmodpy.estimators.fitters.laws import Laws
 from mixmodpy.frames.encoding import training_table
 from mixmodpy.model.latent.proportions import Proportions
 from mixmodpy.model.model import Model

@@ -23,7 +23,7 @@ from mixmodpy.engine._loop import Rule
 from mixmodpy.engine._sweep import count_segments
 from mixmodpy.engine.posterior import open_sweeper, posterior
 from mixmodpy.engine.stages import Stage
-from mixmodpy.estimators.fitting import INITS
+from mixmodpy.estimators.fitters.mixture import INITS
 from mixmodpy.model.latent._latent import Algorithm
 from mixmodpy.search.strategy import Strategy, fit_model, random_starts
 

@@ -117,16 +117,44 @@ def test_decimals_are_numbers(library):
     assert model.score(model.impute(given)) < 0
 
 
-@pytest.mark.parametrize(("cell", "cause"), [(" ", "row 7 holds ' '"), ("3", "stored as text")])
-def test_numbers_in_a_text_column_are_pointed_out(cell, cause):
-    frame = measurements().assign(age=[str(i % 60) for i in range(200)])
-    frame.loc[7, "age"] = cell
-    with pytest.warns(UserWarning, match=f"'age' holds numbers.*{cause}.*'again'") as caught:
-        quick(n_components=1).fit(frame.assign(again=frame["age"]))
+@pytest.mark.parametrize("cell", [" ", "NA", "3"])
+def test_numbers_stored_as_text_are_numbers(cell):
+    numbers = measurements().assign(age=np.arange(200) % 60)
+    text = numbers.astype({"age": str})
+    text.loc[7, "age"], numbers.loc[7, "age"] = cell, 3 if cell == "3" else np.nan
+    with pytest.warns(UserWarning, match="read as numbers in 'age'") as caught:
+        model = quick().fit(text)
     assert [warning.filename for warning in caught] == [__file__]
-    quick(n_components=1, column_types={"age": "categorical"}).fit(frame)
-    with pytest.raises(ValueError, match="row 7 holds ''"):
-        quick().fit(frame.assign(age=["" if i == 7 else str(i / 7) for i in range(200)]))
+    assert model.loglik_ == quick().fit(numbers).loglik_
+    assert model.predict_proba(text.iloc[5:9]).equals(model.predict_proba(numbers.iloc[5:9]))
+    levels = quick(n_components=1, column_types={"age": "categorical"}).fit(text)
+    assert levels.column_types_["age"] == "categorical"
+
+
+def test_a_word_among_numbers_stops_the_fit():
+    frame = measurements().assign(age=["old" if i == 7 else str(i % 60) for i in range(200)])
+    with pytest.raises(ValueError, match="row 7 holds 'old'"):
+        quick().fit(frame)
+
+
+@pytest.mark.parametrize(("mark", "blank"), [("x", None), ("Yes", ""), (1, np.nan)])
+def test_tick_boxes_are_answers(mark, blank):
+    rng = np.random.default_rng(0)
+    ticked = pd.DataFrame(rng.random((300, 6)) < rng.choice([0.15, 0.85], (300, 1))).add_prefix("q")
+    boxes = ticked.map(lambda one: mark if one else blank)
+    with pytest.warns(UserWarning, match="a box that was not ticked"):
+        model = quick().fit(boxes)
+    assert model.loglik_ == pytest.approx(quick().fit(ticked).loglik_)
+    assert model.predict(boxes.iloc[:3]).equals(model.labels_.iloc[:3])
+
+
+def test_dates_stored_as_numbers_are_set_aside():
+    frame = measurements().assign(date=45_000 + np.arange(200))
+    with pytest.warns(UserWarning, match="Dates stored as numbers are set aside: 'date'"):
+        model = quick().fit(frame)
+    assert model.loglik_ == quick().fit(measurements()).loglik_
+    assert model.predict(frame).equals(model.labels_)
+    assert quick(column_types={"date": "continuous"}).fit(frame).means_.shape[1] == frame.shape[1]
 
 
 @pytest.mark.parametrize(

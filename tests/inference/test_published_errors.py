@@ -54,7 +54,7 @@ def refitted(name, key):
     model = start.fit(rows, **options).fitted.model
     model = replace(
         model,
-        proportions=replace(model.latent, weights=np.array(printed["proportions"])),
+        latent=replace(model.latent, weights=np.array(printed["proportions"])),
         terms=(printed_parameters(printed, model.terms[0]),),
     )
     start.fitted = replace(start.fitted, fit=replace(start.fitted.fit, model=model))

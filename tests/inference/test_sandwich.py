@@ -13,8 +13,10 @@ from surveys import survey
 from clustericat import ConditionalCorrelation
 from comodes import ConditionalModes
 from mixmodpy import COVARIANCES, Mixture, data, laws, load
+from mixmodpy.engine.stages import Stage
 from mixmodpy.inference.parameters import flattened
 from mixmodpy.inference.wald import wald_test
+from mixmodpy.search.strategy import refit
 
 X, Z, CLASSES = survey(500, 2, levels=(2, 3, 2, 3), missing=0.1)
 ROWS, LABELS, TYPES = mixed_table(80, missing=0.05, levels=(2,), gap=2.0)
@@ -70,9 +72,14 @@ def test_the_sandwich_is_the_infinitesimal_jackknife(model):
     else:
         model.fit(X.dropna().iloc[:, :3])
     table, influences = model.fitted.table, []
-    refit = model.set_params(tol=1e-15).fitted.restart
+    start, stages = (
+        model.fitted.model.loosened(),
+        (Stage(max_iter=5000, tol=1e-15, accelerate=True),),
+    )
     for step in 0.01 * np.diag(np.sqrt(table.weights)):
-        up, down = (refit(replace(table, weights=table.weights + s), 0) for s in (step, -step))
+        up, down = (
+            refit(start, replace(table, weights=table.weights + s), stages) for s in (step, -step)
+        )
         influences.append((flattened(up.model) - flattened(down.model)) / 0.02)
     expected = np.transpose(influences) @ influences
     found = model.parameter_covariance(method="sandwich").to_numpy()
@@ -215,7 +222,7 @@ def test_shares_of_the_rows_add_up_whatever_the_threads(monkeypatch):
         return fit(n_jobs=n_jobs).standard_errors(method="sandwich")["std_error"]
 
     whole = errors(1)
-    monkeypatch.setattr("mixmodpy.inference.information.BLOCK_ENTRIES", 100)
+    monkeypatch.setattr("mixmodpy.inference.curvature.BLOCK_ENTRIES", 100)
     shared = errors(3)
     assert errors(1).equals(shared)
     assert_allclose(shared, whole, rtol=1e-9)

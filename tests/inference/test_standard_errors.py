@@ -14,7 +14,7 @@ from comodes import ConditionalModes
 from mixmodpy import COVARIANCES, DynamicMixture, FitError, Mixture, data
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.fitted.fitted import Plan
-from mixmodpy.inference import information
+from mixmodpy.inference.curvature import information_of
 from mixmodpy.inference.parameters import flattened
 from mixmodpy.inference.resampling import run_replicates
 from mixmodpy.inference.scores import FreeParameters
@@ -105,10 +105,8 @@ def test_information_of_a_mixed_model_is_the_curvature(settings):
     fitted = Mixture(column_types=types, init=classes, tol=1e-14, **settings).fit(rows)
     table = fitted.fitted.table
     free = FreeParameters.of(fitted.fitted.model, table.total_weight)
-    shares = posterior(fitted.fitted.model, table).probabilities
-    complete = information.complete_information(free, table, shares)
-    observed = complete - information.missing_information(free, table, shares)
-    sizes = 0.01 / np.sqrt(np.diagonal(complete))
+    observed, _, complete = information_of(free, table)
+    sizes = 0.01 / np.sqrt(complete)
     for step in sizes * np.random.default_rng(0).normal(size=(3, len(free))):
         up, down = (posterior(free.moved(s), table).loglik for s in (step, -step))
         assert 2 * fitted.loglik_ - up - down == pytest.approx(step @ observed @ step, rel=1e-3)

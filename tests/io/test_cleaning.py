@@ -11,6 +11,7 @@ from mixmodpy.frames import disguises
 from mixmodpy.io.cleaning.replay import replay
 from mixmodpy.io.cleaning.step import clean
 from mixmodpy.io.codebook import Codebook
+from mixmodpy.notes import note_of
 
 N = 600
 SEEDS = range(5)
@@ -257,7 +258,7 @@ def test_stranded_zeros_stop_with_both_ways_out():
     frame = pd.DataFrame({"fold": rng.normal(30, 7, N).round() * (measured := rng.random(N) < 0.7)})
     with pytest.raises(ValueError, match=f"'fold' is 0 in {N - measured.sum()} rows") as raised:
         clean(frame)
-    note = pickle.loads(pickle.dumps(raised.value)).note
+    note = note_of(pickle.loads(pickle.dumps(raised.value)))
     gaps = [clean(frame, **{x.option: x.value}).frame["fold"].isna().sum() for x in note.remedies]
     assert (note.code, note.columns, gaps) == ("ambiguous_zeros", ("fold",), [(~measured).sum(), 0])
     assert clean(frame, column_types="censored").frame.eq(frame).all(axis=None)

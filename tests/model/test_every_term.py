@@ -13,7 +13,7 @@ from scipy.special import gammaln, xlogy
 
 from mixmodpy import Mixture, laws, load
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.inference import information
+from mixmodpy.inference.curvature import information_of
 from mixmodpy.inference.scores import FreeParameters
 
 
@@ -147,9 +147,8 @@ class TestTerm(FamilyChecks):
     def test_a_fit_is_a_maximum_with_the_curvature_of_its_information(self):
         model, table = fitted(self.name).fitted.model, fitted(self.name).fitted.table
         free, rows = FreeParameters.of(model, table.total_weight), posterior(model, table)
-        complete = information.complete_information(free, table, rows.probabilities)
-        observed = complete - information.missing_information(free, table, rows.probabilities)
-        sizes = 1 / np.sqrt(np.diagonal(complete))
+        observed, _, complete = information_of(free, table)
+        sizes = 1 / np.sqrt(complete)
         assert np.abs(table.weights @ free.unit_scores(table) * sizes).max() < 1e-3
         for step in 0.01 * sizes * np.random.default_rng(0).normal(size=(3, len(free))):
             up, down = (posterior(free.moved(s), table).loglik for s in (step, -step))

@@ -18,7 +18,7 @@ from scipy.special import logsumexp
 
 from mixmodpy import COVARIANCES, FitError, Mixture, data, load
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.estimators.laws import Laws
+from mixmodpy.estimators.fitters.laws import Laws
 from mixmodpy.frames.encoding import new_table, training_table
 from mixmodpy.model.latent.proportions import Proportions
 from mixmodpy.model.model import Model

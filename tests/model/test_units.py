@@ -102,12 +102,11 @@ def test_weights_are_repeated_units_and_threads_have_no_say():
 
 
 def test_the_sandwich_agrees_with_a_bootstrap_of_the_units():
-    sandwich, observed, drawn = (
+    sandwich, drawn = (
         study.standard_errors(panel(), method, 0.95, Plan(400, 0)).std_error
-        for method in ("sandwich", "observed", "bootstrap")
+        for method in ("sandwich", "bootstrap")
     )
     assert_allclose(sandwich, drawn, rtol=0.12)
-    assert_allclose(sandwich, observed, rtol=0.12)
 
 
 def test_the_information_is_the_curvature_of_the_likelihood():

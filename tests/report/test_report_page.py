@@ -53,11 +53,11 @@ def test_the_page_has_each_part(report):
     page = report[0].read_text("utf-8")
     assert texts(page, "h1") == ["Classes in <b> & c.csv"]
     assert (texts(page, "h2")[0], texts(page, "h2")[-1]) == ("The classes", "How the file was read")
-    assert page.count("Raise -k") == 1
-    assert page.index("Raise -k") < page.index("but that is the most that were tried")
+    assert page.count("raise -k") == 1
+    assert page.index("raise -k") < page.index("but that is the most that were tried")
     assert len(pictures(page)) == 3
     assert f"{report[1]['best']['bic']:.2f}" in texts(page, "td")
-    for remark in ("separated by semicolons", "Set aside as an identifier: 'id'", "Raise -k"):
+    for remark in ("separated by semicolons", "Set aside as an identifier: 'id'", "raise -k"):
         assert any(remark in item for item in texts(page, "li"))
 
 

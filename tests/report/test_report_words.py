@@ -48,8 +48,7 @@ def test_no_text_calls_a_named_class_by_its_number(people, model):
     assert re.findall(r"[Cc]lass(?:es)? (?:\d|Ay|Bee|Cee)\b", "\n".join(texts)) == []
     assert re.search("The BCH share of 'member' would .* in “(Ay|Cee)”", outcomes.notes[0])
     summary = predictors.summary()
-    assert "Odds ratios against “Ay”" in summary.tables
-    assert_frame_equal(summary["Odds ratios against class 0"], predictors.odds_ratios())
+    assert_frame_equal(summary["Odds ratios against “Ay”"], predictors.odds_ratios())
 
 
 def test_auto_takes_from_ml_only_the_shares_that_bch_puts_out_of_bounds(people, model):

@@ -197,7 +197,7 @@ def test_limits_belong_to_the_first_algorithms():
 
 def test_the_classes_can_be_built_and_filled(fitted):
     start = mm.GaussianParameter()
-    start.latent, start["mean"] = (
+    start.proportions, start["mean"] = (
         fitted.parameters.proportions,
         fitted.parameters.mean.tolist(),
     )

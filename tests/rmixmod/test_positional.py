@@ -55,7 +55,6 @@ def test_two_indices_go_by_position(key):
 def test_pandas_code_is_unchanged(use):
     found, expected = use(positional(PLAIN)), use(PLAIN)
     pd.testing.assert_frame_equal(found, expected)
-    pd.testing.assert_frame_equal(expected, found)
     assert repr(found) == repr(expected)
 
 

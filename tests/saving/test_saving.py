@@ -174,7 +174,7 @@ def test_what_cannot_be_saved_leaves_the_old_file(path, monkeypatch):
         (pickle.dumps({"a": 1}), "not valid JSON"),
         (b"[" * 100_000, "not valid JSON"),
         (b"[1]", "not a mixmodpy model"),
-        (b'{"format": "mixmodpy model", "version": 3}', "newer format.*Upgrade"),
+        (b'{"format": "mixmodpy model", "version": 4}', "newer format.*Upgrade"),
         (b'{"format": "mixmodpy model", "version": "1"}', "damaged: its version"),
         (b'{"format": "mixmodpy model", "version": 1}', "damaged: 'content' is absent"),
     ],

@@ -76,7 +76,12 @@ def remembered_calls(monkeypatch, answers={}):  # noqa: B006
 
 def slot_names(owner):
     """Whatever public data an object has, so that a slot added later is spoilt too."""
-    names = {*dir(type(owner)), *vars(owner)} - {"estimator"}
+    names = {*dir(type(owner)), *vars(owner)} - {
+        "estimator",
+        "known_criteria",
+        "class_labels",
+        "current",
+    }
     names = [name for name in sorted(names) if not name.startswith("_") and name not in RECORDS]
     derived = [name for name in names if isinstance(getattr(type(owner), name, None), property)]
     if isinstance(owner, mm.GaussianModel | mm.MultinomialModel | mm.CompositeModel):
@@ -239,7 +244,7 @@ def test_an_estimators_own_attributes_are_checked():
 def ignoring(monkeypatch, law, **freer):
     """From here on the engine fits a freer model than the one that it names."""
     kernel = law.kernel
-    monkeypatch.setattr(law, "kernel", lambda self, table: kernel(replace(self, **freer), table))
+    monkeypatch.setattr(law, "kernel", lambda self, *rows: kernel(replace(self, **freer), *rows))
 
 
 def broken_constraints(report):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.special import log_ndtr, softmax
+from scipy.special import log_ndtr
 
 from mixmodpy.frames.external import Outcome, Regressors, refuse_collinear
 from mixmodpy.inference.stepwise import contrasts
@@ -27,7 +27,7 @@ from mixmodpy.tables.indicators import blocks_of_rows
 
 METHODS = ("bch", "ml", "naive", "auto")
 AT_BOUND = 1e-6  # a share or a rate this close to 0 is 0
-SHIFTED = 0.2  # of a class's size, by which the likelihood of an outcome may change it unremarked
+APART = 2  # standard errors of BCH, by which a mean of the likelihood may differ unremarked
 COLLAPSED = 1e-12  # a class's share of the outcome's variance
 
 
@@ -142,9 +142,11 @@ def class_means(
     The likelihood of shares assumes no more than BCH does. But it has no Wald test at a bound,
     where that of BCH still holds.
     """
-    if options.method != "auto":
+    if options.method in ("bch", "naive") or (options.method == "ml" and outcome.column.levels):
         return _by_method(step, outcome, controls, options)
     weighted = _by_method(step, outcome, controls, options._replace(method="bch"))
+    if options.method == "ml":
+        return _checked(_by_method(step, outcome, controls, options), weighted, step)
     if outcome.kind == "continuous" or weighted.means.min() >= -AT_BOUND:
         return weighted
     where = step.names[int(weighted.means.min(axis=1).argmin())]
@@ -343,20 +345,24 @@ def _cautions(found: ClassMeans, third: ThirdStep, solution: Solution, scale: fl
         cautions.append(
             Note("unconverged", f"The regression of {column.name!r} did not converge.", warns=True)
         )
-    return cautions + (_shifts(column.name, third, solution) if third.method == "ml" else [])
+    return cautions
 
 
-def _shifts(name: object, third: ThirdStep, solution: Solution) -> list[Note]:
-    """A law that does not suit the outcome bends the classes to it, which shows in their sizes."""
-    step, weights = third.assignment, third.assignment.weights * third.kept
-    before = _class_sizes(step, weights)
-    after = softmax(solution.coefficients[:, 0] @ third.x, axis=0) @ weights
-    k = int(np.abs(after / before - 1).argmax())
-    if abs(after[k] / before[k] - 1) < SHIFTED:
-        return []
+def _checked(likeliest: ClassMeans, weighted: ClassMeans, step: Assignment) -> ClassMeans:
+    """A law that does not suit the outcome bends the classes to it, and so moves their means.
+
+    Both methods estimate the same means, BCH with no law. Where the law holds, their difference
+    varies less than BCH does (Hausman 1978).
+    """
+    gaps = np.abs(likeliest.means - weighted.means) - APART * weighted.errors
+    if gaps.max() <= 0:
+        return likeliest
+    k = int(gaps.argmax())
     text = (
-        f"The likelihood of {name!r} puts {after[k] / after.sum():.0%} of the rows in "
-        f"{step.names[k]}, where the model has {before[k] / before.sum():.0%}. Its law probably "
-        "does not suit this outcome, which biases the means."
+        f"The likelihood gives {likeliest.outcome.column.name!r} a mean of "
+        f"{likeliest.means[k, 0]:.3g} in {step.names[k]}, where BCH gives "
+        f"{weighted.means[k, 0]:.3g}. Its law probably does not suit this outcome, which biases "
+        "the means."
     )
-    return [Note("shifted", text, Remedy("to assume no law", "method", "bch"), warns=True)]
+    note = Note("shifted", text, Remedy("to assume no law", "method", "bch"), warns=True)
+    return replace(likeliest, cautions=(*likeliest.cautions, note))

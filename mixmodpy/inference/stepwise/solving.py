@@ -18,7 +18,7 @@ from mixmodpy.tables.arrays import Flags, Floats, Integers
 BLOCK_ROWS = 4096  # whose arrays stay in the cache
 PILOT_ROWS = 4096  # on which a regression of many more rows finds its start
 # The gains, as shares of the objective, that end the search: from any start, and from a sample's.
-SETTLED, NEAR = 1e-13, 1e-10
+SETTLED, NEAR = 1e-13, 1e-12
 FLAT = 1e-9  # the information per row below which a direction is on its way to infinity
 
 

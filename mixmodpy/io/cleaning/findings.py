@@ -45,7 +45,7 @@ REMARKS = {
     "scale": "In {columns}, the levels are in the order of their scale.",
     "ordered": "In {columns}, the levels are in the order that was given.",
     "comma": "The decimal mark is a comma in {columns}.",
-    "missing": "Read as missing in {columns}: {details}.",
+    "marked": "Read as missing in {columns}: {details}.",
 }
 
 

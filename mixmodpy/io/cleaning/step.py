@@ -99,7 +99,7 @@ class _Cleaning:
             answers = self.answers[name]
             for text in codes.non_answers(answers, self.choices.kind(name) == "ordinal"):
                 certain = answers.are_numbers and stands_for_number(text)
-                self._drop(name, [text], "missing" if certain else "no_answer")
+                self._drop(name, [text], "marked" if certain else "no_answer")
             self._drop(name, codes.among_words(self.answers[name]))
         found = codes.numeric_codes([self.answers[name] for name in names], self.cells.codebook)
         self.cells.for_each(lambda name: self._drop(name, map(as_text, sorted(found[name]))), found)
@@ -221,7 +221,7 @@ class _Cleaning:
         totals: Counter[tuple[str, Any]] = Counter()
         for name, answers in self.answers.items():
             for text in filter(None, answers.dropped):
-                code = self.codes[name].get(text, "missing")
+                code = self.codes[name].get(text, "marked")
                 value = int(text) if text.removeprefix("-").isdecimal() else text
                 self.findings.add(code, name, values=[value])
                 totals[code, value] += answers.dropped[text]

@@ -262,7 +262,7 @@ def test_classes_that_cannot_be_told_apart(gap, text):
         (ROWS[["x"]].assign(twice=2 * ROWS["x"]), {}, "'twice' is a linear combination"),
         (ROWS["x"] * np.nan, {}, "No row has all the predictors"),
         (ROWS["x"] * np.inf, {}, "Infinity"),
-        (ROWS["x"].astype(str), {}, "like an identifier"),
+        ("no. " + ROWS["x"].astype(str), {}, "like an identifier"),
         (ROWS["x"], {"reference": 3}, "reference must be one of the classes 0, 1, 2"),
         (ROWS["x"], {"method": "r3step"}, "method=.* is unknown"),
         (ROWS["x"], {"first_step": True}, "first_step=True is unknown"),

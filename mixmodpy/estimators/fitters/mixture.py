@@ -12,8 +12,8 @@ from mixmodpy.criteria.information import one_class_loglik
 from mixmodpy.engine._loop import Rule
 from mixmodpy.engine.stages import Stage
 from mixmodpy.engine.tasks import Progress, run_task
-from mixmodpy.estimators.fitter import ClusterFitter
-from mixmodpy.estimators.grouping import (
+from mixmodpy.estimators.fitters.base import ClusterFitter
+from mixmodpy.estimators.fitters.grouping import (
     GroupFits,
     free_columns,
     freed,
@@ -21,8 +21,8 @@ from mixmodpy.estimators.grouping import (
     tiny_group_notes,
     with_group_proportions,
 )
-from mixmodpy.estimators.laws import Laws, checked_terms, implied_types, with_terms
-from mixmodpy.estimators.warm_start import start_from_labels, start_from_model
+from mixmodpy.estimators.fitters.laws import Laws, checked_terms, implied_types, with_terms
+from mixmodpy.estimators.fitters.warm_start import start_from_labels, start_from_model
 from mixmodpy.fitted.fitted import Fitted
 from mixmodpy.frames import validation
 from mixmodpy.frames.alignment import in_order_of

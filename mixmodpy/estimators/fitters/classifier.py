@@ -19,8 +19,8 @@ from mixmodpy.criteria.subspace_folds import choose_dimensions
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.engine.tasks import run_task
 from mixmodpy.estimators.error_rates import CrossValidation, fold_count
-from mixmodpy.estimators.fitter import BaseFitter
-from mixmodpy.estimators.laws import Laws, shorthands
+from mixmodpy.estimators.fitters.base import BaseFitter
+from mixmodpy.estimators.fitters.laws import Laws, shorthands
 from mixmodpy.fitted.findings import HeldOut
 from mixmodpy.fitted.fitted import Fitted
 from mixmodpy.frames import validation

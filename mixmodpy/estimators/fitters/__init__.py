@@ -1,0 +1,1 @@
+"""How each estimator's arguments become a model and a fit."""
