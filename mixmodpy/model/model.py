@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import TypeVar
 
@@ -31,8 +31,8 @@ class Model:
     """
 
     schema: Schema
-    latent: Latent
-    terms: tuple[Family, ...]
+    latent: Latent = field(metadata={"key": "proportions"})  # in a model file
+    terms: tuple[Family, ...] = field(metadata={"key": "families"})
 
     @property
     def parts(self) -> tuple[Estimated, ...]:

@@ -42,14 +42,14 @@ def _to_version_2(content: Content) -> Content:
 
 
 def _to_version_3(content: Content) -> Content:
-    """A model's parts have new names, and notes have codes, which their old words tell."""
+    """Proportions lose their idle columns, and notes gain codes, which their old words tell."""
     if "record" not in content:
         return content
     record, fit = content["record"], dict(content["record"]["fit"])
     model = fit["model"]
     latent = {key: value for key, value in model["proportions"].items() if key != "columns"}
     terms = [_one_count_law(term) for term in model["families"]]
-    fit["model"] = {"schema": model["schema"], "latent": latent, "terms": terms}
+    fit["model"] = model | {"proportions": latent, "families": terms}
     fit["flaw"] = _coded(fit.get("flaw", ""), _FLAWS)
     if passed_over := fit.get("passed_over"):
         fit["passed_over"] = [passed_over[0], _coded(passed_over[1], _FLAWS)]

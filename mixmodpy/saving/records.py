@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass
 from functools import cache
 from types import UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints
@@ -89,10 +89,11 @@ def _instance(name: str, value: Any, kind: Any) -> Any:
         tag = value.pop("law")
         require(tag in laws, f"{name} cannot have the law {tag!r}{OWN_LAW}")
         kind = laws[tag]
-    hints = _hints(kind)
-    for field in value:
-        require(field in hints, f"{name} has the unknown field {field!r}")
-    return kind(**{field: _typed(field, item, hints[field]) for field, item in value.items()})
+    hints, own = _hints(kind), fields(kind) if is_dataclass(kind) else ()
+    named = {one.metadata.get("key", one.name): one.name for one in own} or {x: x for x in hints}
+    for key in value:
+        require(key in named, f"{name} has the unknown field {key!r}")
+    return kind(**{named[key]: _typed(key, item, hints[named[key]]) for key, item in value.items()})
 
 
 def _check_schema(schema: Schema) -> None:

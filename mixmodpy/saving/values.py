@@ -82,7 +82,8 @@ def _write_fields(instance: Any) -> dict[str, Any]:
         if field.metadata.get("optional") and value == field.default:
             continue
         # A tuple that the annotation announces needs no tag.
-        written[field.name] = encode(list(value) if _is_tuple(field.type, value) else value)
+        key = field.metadata.get("key", field.name)
+        written[key] = encode(list(value) if _is_tuple(field.type, value) else value)
     return written
 
 

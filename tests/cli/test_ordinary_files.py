@@ -249,3 +249,25 @@ def test_a_report_from_python_leaves_out_the_index(monkeypatch):
     rows = pd.read_csv("o/classes.csv")
     assert (table.index.name, rows["row"].tolist()) == ("email", list(range(1, 201)))
     assert np.flatnonzero(rows["class"].isna()).tolist() == [3]
+
+
+def test_unequal_weights_add_no_classes():
+    assert fitted("unequal_weights.csv --sampling-weight w", "1:4")["best"]["n_components"] == 2
+
+
+def test_an_item_that_a_group_was_not_asked_has_no_parameters_there():
+    best = fitted("not_asked.csv --groups country --vary q6", "2")["best"]
+    assert best["n_parameters"] == 17
+    assert any(None in row for table in best["parameters"].values() for row in table["values"])
+
+
+def test_the_columns_that_vary_are_named():
+    options = "--groups", "country", "--vary", "q3,q4", "-k", "2"
+    printed = " ".join(run("fit", EXPORTS / "not_asked.csv", *options).split())
+    assert "The model lets q3 and q4 differ by group" in printed
+
+
+def test_censored_columns_follow_the_structure():
+    asked = (f"sliders.csv --types censored --covariance {name}" for name in ("EEI", "VVI"))
+    tied, free = (fitted(command, "2")["best"] for command in asked)
+    assert free["n_parameters"] - tied["n_parameters"] == len(tied["column_types"])
