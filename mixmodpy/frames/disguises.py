@@ -76,7 +76,7 @@ def undisguised(frame: pd.DataFrame, column_types: ColumnTypes) -> tuple[pd.Data
 
 def as_at_fit(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     """New rows, read as ``undisguised`` read the training rows."""
-    changed, dtypes = {}, dict(zip(frame.columns, frame.dtypes, strict=True))
+    changed, dtypes = {}, dict(zip(frame.columns.tolist(), frame.dtypes.tolist(), strict=True))
     for column in (one for one in schema.columns if one.kind != "constant"):
         if UNTICKED in column.levels:
             codes, texts = _distinct(values := frame[column.name])
