@@ -24,13 +24,14 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from mixmodpy.frames.validation import flag, one_of
+from mixmodpy.frames.validation import flag, one_of, whole
 from mixmodpy.model.estimates import Profile
 from mixmodpy.model.request import Term
 from mixmodpy.model.terms.categorical.multinomial import MULTINOMIALS
 from mixmodpy.model.terms.categorical.ordinal import LINKS
 from mixmodpy.model.terms.continuous.structures import structure_code
 from mixmodpy.model.terms.custom import Law, Regression
+from mixmodpy.model.terms.traits.asking import shaped_term, trait_term
 
 __all__ = [
     "Law",
@@ -46,7 +47,9 @@ __all__ = [
     "poisson",
     "proportions",
     "sal",
+    "shaped",
     "student",
+    "traits",
     "zero_inflated",
 ]
 
@@ -213,3 +216,70 @@ def proportions(fixed: Mapping[int, float]) -> Term:
     if not isinstance(fixed, Mapping) or not fixed:
         raise TypeError(f"fixed must be a dict from classes to proportions, not {fixed!r}.")
     return Term("proportions", (), {}, {("proportion", k): share for k, share in fixed.items()})
+
+
+def traits(
+    columns: Any,
+    n_traits: int = 1,
+    *,
+    shapes: Any = None,
+    link: str = "logit",
+    loadings: str = "shared",
+    variances: str = "shared",
+    equal: bool = False,
+) -> Term:
+    """Columns of any type that load on continuous traits within each class.
+
+    Parameters
+    ----------
+    columns : column name, or list of them
+    n_traits : int
+    shapes : dict, optional
+        By column, one or more of the words that ``shaped`` takes; or "ordinal" or "nominal".
+    link : {"logit", "probit"}
+        Of the categorical columns.
+    loadings, variances : {"shared", "by_class"}
+        The variances are those of the numeric columns' residuals.
+    equal : bool
+        Whether every column has the same loading on a single trait, as in Rasch's model.
+
+    Examples
+    --------
+    >>> from mixmodpy import Mixture, data, laws
+    >>> votes = data("votes").iloc[:, 3:9]
+    >>> rasch = Mixture(1, terms=[laws.traits(votes.columns, equal=True)]).fit(votes)
+    >>> rasch.n_parameters_
+    7
+    """
+    if flag("equal", equal) and n_traits != 1:
+        raise ValueError("equal=True is for a single trait.")
+    own_loadings, own_variances = (
+        one_of(name, value, ("shared", "by_class")) == "by_class"
+        for name, value in (("loadings", loadings), ("variances", variances))
+    )
+    return trait_term(
+        columns,
+        whole("n_traits", n_traits, least=0),
+        shapes,
+        one_of("link", link, ("logit", "probit")),
+        own_loadings=own_loadings and n_traits > 0,
+        own_variances=own_variances,
+        equal=equal,
+    )
+
+
+def shaped(columns: Any, shapes: Any, covariance: str = "VVV") -> Term:
+    """Numeric columns that are Gaussian once each has gone through a rising map of its own.
+
+    The maps are estimated with the classes, which share them.
+
+    Parameters
+    ----------
+    columns : column name, or list of them
+    shapes : str, list of str, or dict of these by column
+        "skewed", "bounded" and "heavy_tailed" bend the map. Under "rounded" a value stands for its
+        interval, and under "censored" a pile at an end for all beyond. Under "inflated" the larger
+        pile has a probability of its own.
+    covariance : {"VVV", "EEE", "VVI", "EEI"}
+    """
+    return shaped_term(columns, shapes, structure_code(covariance))

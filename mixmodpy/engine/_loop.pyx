@@ -194,7 +194,8 @@ cdef class Loop:
         cdef double enough = plan.tol * self.sweeper.total_weight
         if not plan.tol > 0 or self.outcome.n_iter < 2:
             return False
-        if change <= ROUNDING * size:  # stationary, as CEM is once its partition stops changing
+        # Stationary, as CEM is once its partition stops changing.
+        if change <= ROUNDING * size + self.kernel.noise * self.sweeper.total_weight:
             return True
         if plan.rule == ABSOLUTE:
             return fabs(gain - self.penalty_gain) < plan.tol and self.outcome.n_iter >= 4

@@ -22,6 +22,7 @@ from mixmodpy.model.request import Term
 from mixmodpy.results.attributes import group_shares
 from mixmodpy.results.groups import group_figure, profile_table
 from mixmodpy.results.invariance import InvarianceTest
+from mixmodpy.results.traits import loading_table, trait_scores
 from mixmodpy.tables.schema import ColumnTypes
 
 if TYPE_CHECKING:
@@ -31,8 +32,9 @@ if TYPE_CHECKING:
 class Mixture(Clusterer):
     """A finite mixture for continuous, categorical and count columns, in any combination.
 
-    The three types are independent of each other within a class. With categorical columns
-    alone, this is the latent class model.
+    Without ``traits``, the three types are independent of each other within a class. With
+    categorical columns alone, this is then the latent class model. A law that is left as None is
+    the first of its list, and is chosen from the data in a ``ModelSearch``.
 
     Parameters
     ----------
@@ -42,17 +44,20 @@ class Mixture(Clusterer):
         The law of the continuous columns. Student classes have heavy tails, and shifted
         asymmetric Laplace (SAL) classes are peaked and skewed.
     covariance : str
-        One of ``COVARIANCES`` (mclust's codes), a MIXMOD name such as "Lk_Ck", or one of
-        "full", "tied", "diag" and "spherical".
+        "full", "tied", "diag" or "spherical"; one of ``COVARIANCES`` (mclust's codes); or a MIXMOD
+        name such as "Lk_Ck". Beside traits it is that of the residuals: "EEI", or "VVI".
     categorical : {"Ekjh", "Ekj", "Ek", "Ej", "E"}
         "Ekjh" leaves every probability free. The others give each class and column a modal
         level and one dispersion, which varies with the class (k), the column (j), or neither.
+    traits : int
+        The number of continuous traits within each class, on which every column loads. The classes
+        share the loadings. ``laws.traits`` has more options.
     equal_proportions : bool
         Whether every class has the proportion 1 / K.
     column_types : str, or a dict of these by column
         "auto", "continuous", "categorical" or "count"; or a law: "ordinal", "zero_inflated",
-        "negative_binomial" or "censored". "auto" makes categorical the columns of
-        categories, text, booleans, or at most 10 distinct whole numbers.
+        "negative_binomial", "censored", "skewed", "bounded" or "rounded". "auto" makes categorical
+        the columns of categories, text, booleans, or at most 10 distinct whole numbers.
     terms : list of terms, optional
         From ``mixmodpy.laws``: a law for some columns, with its options and constraints. The
         other columns keep the laws that the arguments above give them.
@@ -126,9 +131,10 @@ class Mixture(Clusterer):
         self,
         n_components: int = 2,
         *,
-        continuous: str = "gaussian",
-        covariance: str = "VVV",
-        categorical: str = "Ekjh",
+        continuous: str | None = None,
+        covariance: str | None = None,
+        categorical: str | None = None,
+        traits: int = 0,
         equal_proportions: bool = False,
         column_types: ColumnTypes = "auto",
         terms: Sequence[Term] | None = None,
@@ -153,6 +159,7 @@ class Mixture(Clusterer):
         self.continuous = continuous
         self.covariance = covariance
         self.categorical = categorical
+        self.traits = traits
         self.equal_proportions = equal_proportions
         self.column_types = column_types
         self.terms = terms
@@ -213,6 +220,26 @@ class Mixture(Clusterer):
         if not isinstance(logit := self._model.latent, Logit):
             raise AttributeError("This model was fitted without covariates.")
         return logit.effects(self._fitted.classes)
+
+    @property
+    def loadings_(self) -> pd.DataFrame:
+        """Each column's correlation with each trait within a class, after a varimax rotation."""
+        return loading_table(self._fitted)
+
+    def trait_scores(self, X: Any = None, *, covariates: Any = None, groups: Any = None) -> Any:
+        """Each row's expected value on each trait, which has mean 0 and variance 1 in every class.
+
+        Parameters
+        ----------
+        X : DataFrame or array, optional
+            By default the training rows.
+        covariates, groups : optional
+            As for ``predict``.
+        """
+        fitted = self._fitted
+        return trait_scores(
+            fitted, fitted.rows if X is None else fitted.encoded(X, None, covariates, groups)
+        )
 
     @property
     def relevant_columns_(self) -> list[Hashable]:

@@ -83,9 +83,13 @@ def _infer_column(name: Hashable, values: pd.Series, kind: str, named: bool) -> 
     ordinal, kind = kind == "ordinal", SHORTHANDS.get(kind, kind)
     if kind == "categorical":
         levels = _levels(name, values)
-        if ordinal:
-            _require_order(name, values, levels)
-        return Column(name, kind if len(levels) > 1 else "constant", levels)
+        ordered = len(levels) > 2 and _are_ordered(values, levels)
+        if ordinal and len(levels) > 2 and not ordered:
+            raise ValueError(
+                f"Column {name!r} is ordinal, but the order of its levels ({listing(levels)}) is "
+                "not known. Code them as numbers, or make the column an ordered categorical."
+            )
+        return Column(name, kind if len(levels) > 1 else "constant", levels, ordered=ordered)
     numbers = as_numbers(name, values, kind)
     if numbers.min() == numbers.max():
         return Column(name, "constant", (float(numbers[0]),))
@@ -129,15 +133,10 @@ def _levels(name: Hashable, values: pd.Series) -> tuple[Any, ...]:
         return tuple(sorted(map(plain, found), key=str))
 
 
-def _require_order(name: Hashable, values: pd.Series, levels: tuple[Any, ...]) -> None:
+def _are_ordered(values: pd.Series, levels: tuple[Any, ...]) -> bool:
     """Text sorts by the alphabet, which is no order of a scale."""
-    if len(levels) <= 2 or getattr(values.dtype, "ordered", False):
-        return
-    if not all(isinstance(level, Real) for level in levels) or list(levels) != sorted(levels):
-        raise ValueError(
-            f"Column {name!r} is ordinal, but the order of its levels ({listing(levels)}) is not "
-            "known. Code them as numbers, or make the column an ordered categorical."
-        )
+    rising = all(isinstance(level, Real) for level in levels) and list(levels) == sorted(levels)
+    return rising or bool(getattr(values.dtype, "ordered", False))
 
 
 def _refuse_identifier(column: Column, frame: pd.DataFrame) -> None:

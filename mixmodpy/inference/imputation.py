@@ -8,7 +8,7 @@ import numpy as np
 
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.model.model import Model
-from mixmodpy.tables.subsets import FIELDS
+from mixmodpy.tables.subsets import FIELDS, cells_of, gaps_in, set_cells
 from mixmodpy.tables.table import Table
 
 
@@ -18,12 +18,10 @@ def completed(model: Model, table: Table, n_jobs: int | None = None) -> Table:
     A number gets its expectation, which is rounded for a count; a category its likeliest level.
     """
     shares = posterior(model, table, n_jobs).probabilities
-    arrays = {field: getattr(table, field).copy() for field in FIELDS.values()}
-    for term in model.terms:
-        values, at = arrays[FIELDS[term.kind]], model.positions(term)
-        gaps = values[at] < 0 if term.kind == "categorical" else np.isnan(values[at])
-        if gaps.any():
-            expected = term.expected(term.own(table), shares)
-            rounded = np.rint(expected) if term.kind == "count" else expected
-            values[at] = np.where(gaps, rounded, values[at])
-    return replace(table, **arrays)
+    filled = replace(table, **{field: getattr(table, field).copy() for field in FIELDS.values()})
+    for term, rows in model.on(table):
+        if (gaps := gaps_in(values := cells_of(rows, term.kind))).any():
+            values = np.where(gaps, term.expected(rows, shares), values)
+            set_cells(filled, term.kind, model.positions(term), values)
+    np.rint(filled.counts, out=filled.counts)
+    return filled

@@ -13,6 +13,7 @@ cpdef enum Status:
 cdef class Kernel:
     cdef readonly int n_classes
     cdef readonly Py_ssize_t n_theta, n_statistics, n_scratch
+    cdef public double noise
 
     cdef Status prepare(self, double* theta, double* scratch) noexcept nogil
     cdef void begin(self, const double* theta, double* scratch) noexcept nogil

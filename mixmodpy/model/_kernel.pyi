@@ -13,6 +13,7 @@ class Status(IntEnum):
 def instruction_set() -> str: ...
 
 class Kernel:
+    noise: float
     n_classes: int
     n_theta: int
     n_statistics: int

@@ -40,7 +40,7 @@ cdef class Kernel:
 
     Rows come in chunks of at most CHUNK. `log_density` and `weights` are class by row with a
     stride of CHUNK, and have room for a multiple of four classes. Weights are 0 from `size` up
-    to a whole strip.
+    to a whole strip. If densities are approximate, a gain for each row below `noise` is none.
     """
 
     cdef Status prepare(self, double* theta, double* scratch) noexcept nogil:
@@ -98,6 +98,7 @@ cdef class Product(Kernel):
                 <PyObject*> kernel, self.n_theta, self.n_statistics, self.n_scratch)
             self.n_factors += 1
             self.n_classes = kernel.n_classes
+            self.noise = max(self.noise, kernel.noise)
             self.n_theta += kernel.n_theta
             self.n_statistics += kernel.n_statistics
             self.n_scratch += round_up(kernel.n_scratch, 8)

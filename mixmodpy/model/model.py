@@ -16,8 +16,8 @@ from mixmodpy.model.latent.latent import Latent
 from mixmodpy.model.latent.proportions import Proportions
 from mixmodpy.model.part import Estimated
 from mixmodpy.tables.arrays import Codes, Flags, Floats, Integers
-from mixmodpy.tables.schema import Schema, names
-from mixmodpy.tables.subsets import FIELDS, blank_table, positions
+from mixmodpy.tables.schema import ANY, Schema, names
+from mixmodpy.tables.subsets import blank_table, positions, set_cells
 from mixmodpy.tables.table import Table
 
 F = TypeVar("F")
@@ -62,8 +62,11 @@ class Model:
     def allowing_for_rounding(self, table: Table) -> Model:
         return self.with_terms(term.allowing_for_rounding(rows) for term, rows in self.on(table))
 
-    def without_poles(self, without: bool = True) -> Model:
-        return self.with_terms(term.without_poles(without) for term in self.terms)
+    def for_search(self) -> Model:
+        return self.with_terms(term.for_search() for term in self.terms)
+
+    def after_search(self, table: Table) -> Model:
+        return self.with_terms(term.after_search(rows) for term, rows in self.on(table))
 
     def loosened(self) -> Model:
         return self.with_terms(term.loosened(schema) for term, schema in self.described)
@@ -83,11 +86,11 @@ class Model:
 
     def profiles(self, kind: str) -> list[Profile]:
         """The profile of each column of one type, whatever its term."""
-        found: dict[int, Profile] = {}
+        found: dict[Hashable, Profile] = {}
         for term, schema in self.described:
-            if term.kind == kind:
-                found |= zip(self.positions(term).tolist(), term.profiles(schema), strict=True)
-        return [found[j] for j in range(len(found))]
+            if schema.of_kind(kind) and (kind == ANY or term.kind in (kind, ANY)):
+                found |= zip(names(schema.of_kind(term.kind)), term.profiles(schema), strict=True)
+        return [found[name] for name in names(self.schema.of_kind(kind))]
 
     @property
     def n_classes(self) -> int:
@@ -230,9 +233,7 @@ class Model:
         if table.groups is None and self.schema.groups is not None:
             table = replace(table, groups=self._draw_groups(classes, rng))
         for term, rows in self.on(replace(table)):  # a copy, which keeps its memo to itself
-            getattr(table, FIELDS[term.kind])[self.positions(term)] = term.draw_like(
-                rows, classes, rng
-            )
+            set_cells(table, term.kind, self.positions(term), term.draw_like(rows, classes, rng))
         return table
 
     def _draw_groups(self, classes: Integers, rng: np.random.Generator) -> Codes:

@@ -78,6 +78,11 @@ INLINE vec OWN(larger)(vec x, vec y) {
 #endif
 }
 
+INLINE vec OWN(root)(vec x) {
+    EACH(l, LANES) LANE(x, l) = sqrt(LANE(x, l));
+    return x;
+}
+
 /* x = exp(x) for n <= 4 vectors of x <= 0, as 2^m 2^f. The polynomial interpolates 2^f at
  * Chebyshev's nodes on [-1/2, 1/2], within 6e-16. Below -600 the result is 0, which keeps subnormal
  * numbers, and their hundredfold cost, out of the statistics. */

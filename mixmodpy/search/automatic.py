@@ -37,7 +37,7 @@ class Problem:
     seed: int
 
     def racer(self, rows: Table) -> Racer:
-        return Racer(self.pooled.without_poles(), rows, self.stages[0])
+        return Racer(self.pooled.for_search(), rows, self.stages[0])
 
     def explore(self, racer: Racer, alone: bool = True) -> Found:
         """A model is not ``alone`` if many others of its K lend it their starts."""
@@ -113,7 +113,7 @@ def _through_stages(problem: Problem, run: Run, table: Table, continuing: bool) 
             raise failure([end.status], problem.pooled, table)
         return end.fit()
     stages = (replace(first, max_iter=first.max_iter - spent), *later)
-    fit = refit(run.model.without_poles(False), table, stages, problem.seed)
+    fit = refit(run.model.after_search(table), table, stages, problem.seed)
     return with_flaw(replace(fit, n_iter=fit.n_iter + spent), table)
 
 

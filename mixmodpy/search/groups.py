@@ -44,7 +44,7 @@ def fit_by_group(problem: Problem, table: Table, invariant: Model) -> Fit:
         models.append(_in_order_of(invariant, fits[-1].model, rows))
     start = _joined(replace(problem.pooled, latent=invariant.latent), models)
     racer = _racer(problem, table)
-    runs = [racer.from_model(start.without_poles())]
+    runs = [racer.from_model(start.for_search())]
     if table.design is not None:  # the groups share the slopes, which their own searches ignored
         runs.append(_from_classes_of(invariant, racer))
     fit = _finished(problem, table, racer, runs)

@@ -25,6 +25,7 @@ from mixmodpy.search.fitting import Fit
 from mixmodpy.search.soundness import Flaw, flaw_of, share_limits
 from mixmodpy.search.starts import random_thetas
 from mixmodpy.tables.arrays import Codes, Floats
+from mixmodpy.tables.schema import ANY
 from mixmodpy.tables.table import Table
 
 T = TypeVar("T")
@@ -98,7 +99,7 @@ class Run:
 
     def fit(self) -> Fit:
         flaw = self.flaw.note if self.flaw else NOTHING
-        model = self.model.without_poles(False) if self.racer.judging else self.model
+        model = self.model.after_search(self.racer.rows) if self.racer.judging else self.model
         return Fit(model, self.loglik, self.entropy, self.n_iter, self.converged, flaw=flaw)
 
     def beats(self, other: Run | None) -> bool:
@@ -169,7 +170,7 @@ class Racer:
         return [
             (kernel, at, width_limits(term.own(self.rows)))
             for term, kernel, at in parts
-            if term.kind == "continuous"
+            if term.kind in ("continuous", ANY) and term.own(self.rows).schema.continuous
         ]
 
     def quick_verdict(self, run: Run) -> bool | None:

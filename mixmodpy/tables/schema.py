@@ -13,12 +13,16 @@ from mixmodpy.tables.arrays import Codes, Floats, Integers
 from mixmodpy.tables.grouping import Grouping
 
 KINDS = ("continuous", "categorical", "count")
+ANY = "any"  # the kind of a term whose columns may be of every type
 # Further types that column_types takes. Each names a law for one of the KINDS.
 SHORTHANDS = {
     "ordinal": "categorical",
     "zero_inflated": "count",
     "negative_binomial": "count",
     "censored": "continuous",
+    "skewed": "continuous",
+    "bounded": "continuous",
+    "rounded": "continuous",
 }
 TYPES = (*KINDS, *SHORTHANDS)
 ColumnTypes = str | Mapping[Any, str]
@@ -31,7 +35,8 @@ class Column:
     """One column. ``kind`` is one of KINDS, or "constant" for a column that is set aside.
 
     ``label`` is a longer title for people, such as the wording of a question. ``n_unused`` counts
-    the levels that never occurred, and so have no parameters.
+    the levels that never occurred, and so have no parameters. The levels are ``ordered`` if they
+    are rising numbers, or were declared so.
     """
 
     name: Hashable
@@ -39,6 +44,7 @@ class Column:
     levels: tuple[Any, ...] = ()
     label: str = field(default="", compare=False, metadata={"optional": True})
     n_unused: int = field(default=0, compare=False, metadata={"optional": True})
+    ordered: bool = field(default=False, compare=False, metadata={"optional": True})
 
 
 @dataclass(frozen=True)
@@ -61,7 +67,8 @@ class Schema:
         return self.groups
 
     def of_kind(self, kind: str) -> tuple[Column, ...]:
-        return tuple(column for column in self.columns if column.kind == kind)
+        kinds = KINDS if kind == ANY else (kind,)
+        return tuple(column for column in self.columns if column.kind in kinds)
 
     def with_labels(self, labels: Mapping[Hashable, str]) -> Schema:
         if not labels:

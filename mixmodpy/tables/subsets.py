@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mixmodpy.tables.arrays import Integers
+from mixmodpy.tables.arrays import Flags, Integers
 from mixmodpy.tables.partitioned import Margins, Opaque, PartitionedTable
-from mixmodpy.tables.schema import Schema, names
+from mixmodpy.tables.schema import ANY, Column, Schema, names
 from mixmodpy.tables.table import Table
 
 Columns = tuple[Hashable, ...]
@@ -21,6 +21,39 @@ def positions(schema: Schema, kind: str, columns: Iterable[Hashable] | None) -> 
     """Where some columns stand among those of their type. None stands for them all."""
     known = {name: j for j, name in enumerate(names(schema.of_kind(kind)))}
     return np.array([known[name] for name in (known if columns is None else columns)], np.int64)
+
+
+def cells_of(table: Table, kind: str) -> np.ndarray:
+    """The columns (d, n) of one type. Those of ANY type are a new array, with NaN for every gap."""
+    if kind != ANY:
+        return getattr(table, FIELDS[kind])
+    cells, kinds = (
+        np.empty((len(columns := table.schema.of_kind(ANY)), table.n_rows)),
+        _kinds(columns),
+    )
+    cells[kinds == "continuous"], cells[kinds == "count"] = table.continuous, table.counts
+    cells[kinds == "categorical"] = np.where(table.codes < 0, np.nan, table.codes)
+    return cells
+
+
+def set_cells(table: Table, kind: str, at: Integers, values: np.ndarray) -> None:
+    """Write some of the columns that ``cells_of`` gives, in a table that is still being made."""
+    if kind != ANY:
+        getattr(table, FIELDS[kind])[at] = values
+        return
+    kinds = _kinds(table.schema.of_kind(ANY))
+    for own, field in FIELDS.items():
+        chosen, places = kinds[at] == own, np.cumsum(kinds == own) - 1
+        cells = np.nan_to_num(values[chosen], nan=-1) if own == "categorical" else values[chosen]
+        getattr(table, field)[places[at][chosen]] = cells
+
+
+def gaps_in(cells: np.ndarray) -> Flags:
+    return np.isnan(cells) if cells.dtype.kind == "f" else cells < 0
+
+
+def _kinds(columns: tuple[Column, ...]) -> np.ndarray:
+    return np.array([column.kind for column in columns])
 
 
 def sub_schema(schema: Schema, columns: Columns, given: Columns = ()) -> Schema:

@@ -320,7 +320,9 @@ def _estimator(estimator: Any, subject: Subject) -> Iterator[Row]:
     figures = _criteria(subject, held, model.n_parameters)
     others = []
     if (law := model.find(Gaussian)) and hasattr(estimator, "covariance"):
-        others.append(same("covariance", structure_code(estimator.covariance), law.structure))
+        others.append(
+            same("covariance", structure_code(estimator.covariance or "VVV"), law.structure)
+        )
     if subject.holds_rows and isinstance(estimator, MixtureClassifier):
         classes = np.asarray(Solution.of(model, rows).probabilities).argmax(axis=1)
         counts = tally(np.asarray(rows.labels), classes, rows.weights, model.n_classes)

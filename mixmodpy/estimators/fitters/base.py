@@ -43,7 +43,10 @@ class BaseFitter(Fitter):
     @property
     def names_numeric_law(self) -> bool:
         """Whether an argument asks for something that only continuous columns have."""
-        return any(getattr(self.settings, x, usual) != usual for x, usual in NUMERIC_LAWS.items())
+        return any(
+            getattr(self.settings, name, None) not in (None, usual)
+            for name, usual in NUMERIC_LAWS.items()
+        )
 
     def column_types(self, X: Any) -> ColumnTypes:
         """An array's numbers are measurements, however few, if a law for those was named."""

@@ -20,13 +20,21 @@ from mixmodpy.model.terms.categorical import joint, ordinal  # noqa: F401
 from mixmodpy.model.terms.categorical.multinomial import MULTINOMIALS
 from mixmodpy.model.terms.continuous import laplace, student  # noqa: F401
 from mixmodpy.model.terms.continuous.structures import structure_code
+from mixmodpy.model.terms.traits.asking import shaped_term, trait_term
+from mixmodpy.model.terms.traits.traits import COUNTS
 from mixmodpy.model.terms.wrappers.noise import Noisy, noise_box
 from mixmodpy.notes import listing
-from mixmodpy.tables.schema import KINDS, SHORTHANDS, ColumnTypes, Schema
+from mixmodpy.tables.schema import ANY, KINDS, SHORTHANDS, ColumnTypes, Schema
 from mixmodpy.tables.subsets import positions
 from mixmodpy.tables.table import Table
 
+USUAL = {"continuous": "gaussian", "covariance": "VVV", "categorical": "Ekjh"}
 CONTINUOUS = ("gaussian", "student", "sal")
+SHAPES = ("skewed", "bounded", "rounded")  # the types that bring all numbers into one term
+# What each type of column is beside traits.
+WITH_TRAITS = {name: (name,) for name in (*SHAPES, "censored", "ordinal")} | {
+    "zero_inflated": (*COUNTS, "inflated")
+}
 SELECTIONS = ("bic", "ebic", "micl")
 
 
@@ -47,25 +55,31 @@ class Laws:
     shorthands: tuple[tuple[Hashable, str], ...] = ()
     noise: bool = False
     selection: str | None = None
+    traits: int = 0
 
     @classmethod
     def of(cls, estimator: Any) -> Laws:
         """The checked arguments of an estimator; one that it lacks takes its default."""
-        continuous = getattr(estimator, "continuous", "gaussian")
+        continuous, covariance, categorical = (
+            usual if (named := getattr(estimator, name, None)) is None else named
+            for name, usual in USUAL.items()
+        )
+        traits = validation.whole("traits", getattr(estimator, "traits", 0), least=0)
+        if traits and getattr(estimator, "covariance", None) is None:
+            covariance = "EEI"
         if (selection := getattr(estimator, "select_columns", None)) is not None:
             validation.one_of("select_columns", selection, SELECTIONS)
         return cls(
             validation.one_of("continuous", continuous, CONTINUOUS),
-            structure_code(getattr(estimator, "covariance", "VVV")),
-            validation.one_of(
-                "categorical", getattr(estimator, "categorical", "Ekjh"), MULTINOMIALS
-            ),
+            structure_code(covariance),
+            validation.one_of("categorical", categorical, MULTINOMIALS),
             validation.non_negative("smoothing", estimator.smoothing),
             validation.flag("regularize", getattr(estimator, "regularize", False)),
             checked_terms(getattr(estimator, "terms", None)),
             tuple(shorthands(getattr(estimator, "column_types", "auto")).items()),
             validation.flag("noise", getattr(estimator, "noise", False)),
             selection,
+            traits,
         )
 
     def of_one_class(self) -> Laws:
@@ -81,10 +95,12 @@ class Laws:
         shared: dict[str, dict[str, Any]] = {
             "continuous": {"regularize": self.regularize},
             "categorical": {"smoothing": self.smoothing},
+            ANY: {"regularize": self.regularize, "smoothing": self.smoothing},
         }
         terms = []
         for term in self._every_term(table.schema):
-            kind = term.family.kind
+            if (kind := term.family.kind) == ANY and (self.noise or self.selection):
+                raise ValueError("noise and select_columns do not go with traits or shapes.")
             own = n_classes + (self.noise and kind != "continuous")
             terms.append(term.pooled(table, own, shared.get(kind, {}), self.selection))
         families = [term for term in terms if term is not None]
@@ -111,9 +127,33 @@ class Laws:
             if column.kind != "constant" and column.name not in named:
                 law = short.get(column.name, short.get(None, column.kind))
                 by_law.setdefault(law, []).append(column.name)
+        terms = [*self._with_shapes(by_law, schema), *terms]
         plain = [self._of_type(kind, by_law.pop(kind)) for kind in KINDS if kind in by_law]
         terms = [*plain, *(self._of_law(law, own, plain) for law, own in by_law.items()), *terms]
-        return sorted(terms, key=lambda term: KINDS.index(term.family.kind))
+        return sorted(terms, key=lambda term: (*KINDS, ANY).index(term.family.kind))
+
+    def _with_shapes(self, by_law: dict[str, list[Hashable]], schema: Schema) -> list[Term]:
+        """Take out the columns that load on traits, or else the numbers if some have a shape."""
+        tied = self.structure == "EEE" and "continuous" not in by_law
+        shaped = by_law.keys() & SHAPES or (tied and len(by_law.get("censored", ())) > 1)
+        taken = by_law if self.traits else ("continuous", "censored", *SHAPES) * bool(shaped)
+        laws = {name: law for law in list(taken) for name in by_law.pop(law, ())}
+        if not laws:
+            return []
+        if self.continuous != "gaussian" or (self.traits and self.categorical != "Ekjh"):
+            raise ValueError(
+                "Traits and shapes set the laws themselves, in place of continuous= and "
+                "categorical=."
+            )
+        shapes = {name: WITH_TRAITS[law] for name, law in laws.items() if law in WITH_TRAITS}
+        if not self.traits:
+            return [shaped_term(list(laws), shapes, self.structure)]
+        if self.structure not in ("EEI", "VVI"):
+            raise ValueError(
+                f"Beside traits, covariance is that of the residuals, so 'EEI' or 'VVI', and not "
+                f"{self.structure!r}. For loadings of each class's own, use laws.traits."
+            )
+        return [trait_term(list(laws), self.traits, shapes, own_variances=self.structure == "VVI")]
 
     def _of_law(self, law: str, columns: list[Hashable], plain: list[Term]) -> Term:
         """Censored columns are independent, and share their variances if the structure says so."""
@@ -123,7 +163,7 @@ class Laws:
         if alone and len(columns) > 1 and self.structure not in ("EEI", "VVI", "VVV"):
             raise ValueError(
                 f"The covariance {self.structure!r} cannot be fitted to the censored columns "
-                f"{listing(columns)}. They take 'VVI', or 'EEI' for variances that classes share."
+                f"{listing(columns)}. They take 'VVI', 'EEI' or 'EEE'; see also laws.shaped."
             )
         shared = self.structure[0] == "E" and (len(columns) == 1 or "V" not in self.structure)
         return Term.of(law, columns, equal=["variance"] * shared)
@@ -183,12 +223,18 @@ def refuse_shorthands(estimator: Any, what: str) -> None:
 
 
 def implied_types(terms: Iterable[Term]) -> dict[Hashable, str]:
-    """The type that each term gives its columns."""
-    return {
-        name: term.law if term.law in SHORTHANDS else term.family.kind
-        for term in terms
-        for name in term.columns
-    }
+    """The type that each term gives its columns. Beside traits, only a shape tells it."""
+    found: dict[Hashable, str] = {}
+    for term in terms:
+        if term.family.kind != ANY:
+            found |= dict.fromkeys(
+                term.columns, term.law if term.law in SHORTHANDS else term.family.kind
+            )
+            continue
+        found |= dict.fromkeys(term.columns, "continuous" if "link" not in term.options else "auto")
+        for name, words in term.options["shapes"].items():
+            found[name] = "categorical" if {"ordinal", "nominal"} & set(words) else "continuous"
+    return found
 
 
 def with_terms(column_types: ColumnTypes, terms: Iterable[Term], columns: Any) -> ColumnTypes:
@@ -196,6 +242,7 @@ def with_terms(column_types: ColumnTypes, terms: Iterable[Term], columns: Any) -
     implied = implied_types(terms)
     if absent := [name for name in implied if name not in columns]:
         raise ValueError(f"terms names {listing(absent)}, but the columns are {listing(columns)}.")
+    implied = {name: kind for name, kind in implied.items() if kind != "auto"}
     if not isinstance(column_types, Mapping):
         return dict.fromkeys([] if column_types == "auto" else columns, column_types) | implied
     for name, kind in implied.items():

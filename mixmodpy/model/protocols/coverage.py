@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from mixmodpy.model.density import Density
 from mixmodpy.model.estimates import FIXED
-from mixmodpy.tables.arrays import Flags, Floats, Integers
+from mixmodpy.tables.arrays import Flags, Integers
 from mixmodpy.tables.partitioned import over_parts
 from mixmodpy.tables.schema import Schema
-from mixmodpy.tables.subsets import FIELDS
+from mixmodpy.tables.subsets import cells_of, gaps_in
 from mixmodpy.tables.table import Table
 
 Pairs = tuple[tuple[int, int], ...]
@@ -70,9 +70,8 @@ def unseen_pairs(table: Table, kind: str, together: bool) -> Pairs:
     if not table.has_missing:
         return ()
 
-    def meetings(part: Table) -> Floats:
-        values = getattr(part, FIELDS[kind])[:, part.weights > 0]
-        seen = values >= 0 if kind == "categorical" else ~np.isnan(values)
+    def meetings(part: Table) -> Any:
+        seen = ~gaps_in(cells_of(part, kind)[:, part.weights > 0])
         if not together:
             return seen.any(axis=1)
         if seen.all(axis=0).any():

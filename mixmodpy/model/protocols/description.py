@@ -12,7 +12,7 @@ from mixmodpy.model.estimates import Event, Profile, Unanswered
 from mixmodpy.notes import Note
 from mixmodpy.tables.arrays import Flags, Floats, Integers
 from mixmodpy.tables.schema import Schema
-from mixmodpy.tables.subsets import FIELDS, blank_table
+from mixmodpy.tables.subsets import blank_table, set_cells
 from mixmodpy.tables.table import Table
 
 MOST_AVERAGED = 50  # rows, over whose regressors a density is averaged
@@ -60,7 +60,7 @@ class Description(Density):
         step = -(-table.n_rows // MOST_AVERAGED) if self.given else table.n_rows
         rows = np.arange(0, table.n_rows, step)
         points = blank_table(table.schema, len(rows) * len(x), table.take(rows.repeat(len(x))))
-        getattr(points, FIELDS[self.kind])[column] = np.tile(x, len(rows))
+        set_cells(points, self.kind, np.array([column]), np.tile(x, (1, len(rows))))
         found = np.exp(self.log_densities(points)).reshape(len(rows), len(x), -1)
         return np.average(found, 0, table.weights[rows] + 1e-300).T
 

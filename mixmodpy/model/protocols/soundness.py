@@ -64,8 +64,12 @@ class Soundness(Density):
         """The same law, kept from collapsing on the equal values of a rounded column."""
         return self
 
-    def without_poles(self, without: bool = True) -> Self:
-        """The same law with or without any poles of its density, on which a search would catch."""
+    def for_search(self) -> Self:
+        """The law as it is searched: without poles that catch a run, or with rough integrals."""
+        return self
+
+    def after_search(self, table: Table) -> Self:
+        """The law itself again, for these rows."""
         return self
 
     def loosened(self, schema: Schema) -> Self:

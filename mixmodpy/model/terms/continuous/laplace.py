@@ -80,8 +80,11 @@ class AsymmetricLaplace(Structured):
         """By the covariances, since a wide class with a sharp edge has a thin scale matrix."""
         return self.gaussian().spikes(table)
 
-    def without_poles(self, without: bool = True) -> Self:
-        return replace(self, blunting=BLUNTING * without)
+    def for_search(self) -> Self:
+        return replace(self, blunting=BLUNTING)
+
+    def after_search(self, table: Table) -> Self:
+        return replace(self, blunting=0.0)
 
     def check(self, schema: Schema) -> None:
         super().check(schema)

@@ -15,11 +15,6 @@ typedef struct {
 #include "mixmodpy/numerics/targets.h"
 #else
 
-INLINE vec OWN(root)(vec x) {
-    EACH(l, LANES) LANE(x, l) = sqrt(LANE(x, l));
-    return x;
-}
-
 INLINE int OWN(any)(ivec mask) { return OWN(total)(WHERE(mask, ALL(1.), ALL(0.))) > 0; }
 
 /* out = x y. */

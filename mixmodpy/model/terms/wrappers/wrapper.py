@@ -15,7 +15,7 @@ from mixmodpy.model.protocols.soundness import Spike
 from mixmodpy.notes import Note
 from mixmodpy.tables.arrays import Flags, Floats, Integers
 from mixmodpy.tables.schema import Schema
-from mixmodpy.tables.subsets import FIELDS, blank_table
+from mixmodpy.tables.subsets import blank_table, cells_of
 from mixmodpy.tables.table import Table
 
 
@@ -137,8 +137,11 @@ class Wrapper(Family):
     def allowing_for_rounding(self, table: Table) -> Self:
         return self._changed(lambda part: part.allowing_for_rounding(table))
 
-    def without_poles(self, without: bool = True) -> Self:
-        return self._changed(lambda part: part.without_poles(without))
+    def for_search(self) -> Self:
+        return self._changed(lambda part: part.for_search())
+
+    def after_search(self, table: Table) -> Self:
+        return self._changed(lambda part: part.after_search(table))
 
     def loosened(self, schema: Schema) -> Self:
         return self._changed(lambda part: part.loosened(schema))
@@ -236,7 +239,7 @@ class Wrapper(Family):
 
     def draw_like(self, table: Table, classes: Integers, rng: np.random.Generator) -> np.ndarray:
         """A class that the parts lack has no values."""
-        values = getattr(blank_table(table.schema, len(classes)), FIELDS[self.kind])
+        values = cells_of(blank_table(table.schema, len(classes)), self.kind)
         places = self._in_all_classes(np.arange(self.pieces[0].n_classes), -1)[classes]
         for part, rows in zip(self.pieces, self._rows(table), strict=True):
             at = np.arange(len(classes))[rows][places[rows] >= 0]
@@ -265,7 +268,7 @@ class Wrapper(Family):
         return [outline for part in self.pieces for outline in part.outlines(pair, radius)]
 
     def expected(self, table: Table, shares: Floats) -> np.ndarray:
-        result = getattr(table, FIELDS[self.kind]).copy()
+        result = cells_of(table, self.kind).copy()
         for part, at, rows in self._on(table):
             if rows.n_rows:
                 result[:, at] = part.expected(rows, shares[at][:, self._own_classes])

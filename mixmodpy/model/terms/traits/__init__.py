@@ -1,0 +1,1 @@
+"""Columns as responses to continuous traits, each seen through a map of its own."""

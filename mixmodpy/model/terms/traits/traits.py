@@ -1,0 +1,296 @@
+"""Columns of any type that depend on continuous traits within a class, each in a shape of its own.
+
+With one class this is factor analysis for numbers, and the graded response model for answers
+(Samejima, 1969). With more it is a factor mixture (Lubke and Muthén, 2005), or the latent class
+model with random effects (Qu, Tan and Kutner, 1996).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from mixmodpy.model.estimates import Estimates, Labels, Profile, by_column, by_level
+from mixmodpy.model.family import Family
+from mixmodpy.model.protocols.soundness import Spike
+from mixmodpy.model.terms.continuous.precision import piles
+from mixmodpy.model.terms.traits import margins
+from mixmodpy.model.terms.traits.law import TraitLaw
+from mixmodpy.model.terms.traits.responses import Cuts, Pile, Scale
+from mixmodpy.model.terms.traits.rotation import varimax
+from mixmodpy.model.terms.traits.shapes import responses_of, spelt_out
+from mixmodpy.model.terms.traits.starts import started
+from mixmodpy.notes import Note, Remedy, joined
+from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.tables.indicators import blocks_of_rows
+from mixmodpy.tables.partitioned import rows_at_hand
+from mixmodpy.tables.schema import ANY, Schema
+from mixmodpy.tables.subsets import cells_of
+from mixmodpy.tables.table import Table
+
+COUNTS = ("skewed", "rounded")  # the shape of a count, unless another is named
+WEAK = 0.3
+IN_WORDS = {
+    "log": "skewed",
+    "reciprocal": "skewed",
+    "lower_bound": "bounded",
+    "upper_bound": "bounded",
+    "tails": "heavy-tailed",
+}
+
+
+def most_traits(n_responses: int) -> int:
+    """That so many responses identify (Ledermann, 1937)."""
+    return max(q for q in range(n_responses) if (n_responses - q) ** 2 >= n_responses + q)
+
+
+@dataclass(frozen=True, eq=False)
+class Traits(TraitLaw):
+    """What the law says of its columns, and how it is asked for."""
+
+    tag = "traits"
+
+    @classmethod
+    def pooled(
+        cls,
+        table: Table,
+        n_classes: int,
+        *,
+        n_traits: int | None = 1,
+        shapes: Mapping[Hashable, tuple[str, ...]] | None = None,
+        link: str = "logit",
+        smoothing: float = 0.0,
+        **options: Any,
+    ) -> Self:
+        """``n_traits`` of None correlates the columns freely. ``options`` are further fields."""
+        responses = []
+        for j, column in enumerate(table.schema.of_kind(ANY)):
+            words = (shapes or {}).get(column.name, COUNTS * (column.kind == "count"))
+            responses += responses_of(table, j, spelt_out(words), link == "logit")
+        q, most = len(responses) if n_traits is None else n_traits, most_traits(len(responses))
+        if n_traits is not None and q > max(most, options.get("equal", 0) and len(responses) > 1):
+            text = f"These columns identify at most {most} trait(s), and not {q}."
+            raise ValueError(Note("too_many_traits", text, Remedy("use {}", "traits", most)))
+        blank, rows = np.empty((0, 0, q)), rows_at_hand(table)
+        options |= {"saturated": n_traits is None, "smoothing": smoothing}
+        law = cls(tuple(responses), blank, blank, blank, blank, **options)
+        # Weak traits leave a start's classes something to explain.
+        law = started(law, rows, np.ones((rows.n_rows, 1)), 1 if n_classes == 1 else WEAK)
+        law = law.select(np.zeros(n_classes, np.int64))
+        return replace(law, n_nodes=(law.rule_sizes or (0,))[:4][-1])
+
+    def taken_from(self, schema: Schema, source: Family, theirs: Schema) -> Self | None:
+        """The source's maps come with its parameters."""
+        if not isinstance(source, Traits) or theirs.of_kind(ANY) != schema.of_kind(ANY):
+            return None
+        free = ("own_loadings", "own_variances")
+        nested = all(getattr(self, x) >= getattr(source, x) for x in free)
+        alike = [(x.shapes, x.loadings.shape, x.saturated) for x in (self, source)]
+        if not nested or self.equal > source.equal or alike[0] != alike[1]:
+            return None
+        return replace(self, **{x: getattr(source, x) for x in (*self.parameters, "responses")})
+
+    # In words
+
+    @cached_property
+    def shapes(self) -> list[tuple[str, ...]]:
+        """Of each column."""
+        found = []
+        for own in margins.by_column(self):
+            last, words = self.responses[own[-1]], []
+            if isinstance(last, Scale):
+                ends = last.floor > -np.inf == last.least or last.ceiling < np.inf == last.most
+                words = [*dict.fromkeys(IN_WORDS[bend.kind] for bend in last.bends)]
+                words += ["rounded"] * (last.step > last.spread / 10) + ["censored"] * ends
+                words += ["inflated"] * (len(own) > 1)
+            elif isinstance(last, Cuts) and (len(own) > 1 or last.n_increments):
+                words = ["nominal" if len(own) > 1 else "ordinal"]
+            found.append(tuple(words))
+        return found
+
+    @property
+    def name(self) -> str:
+        q = self.n_traits
+        parts = [
+            "correlated" if self.saturated else f"{q} trait{'s' * (q > 1)}" if q else "no trait"
+        ]
+        own = ["loadings"] * (self.own_loadings and q > 0 and not self.saturated)
+        own += ["covariances" if self.saturated else "variances"] * self.own_variances
+        parts += [f"{joined(own)} by class"] if own and self.n_classes > 1 else []
+        parts += ["one loading"] * self.equal
+        words = sorted({word for words in self.shapes for word in words} - {"nominal"})
+        return ", ".join(parts + words)
+
+    @property
+    def in_words(self) -> str:
+        own = ["means"] * bool(self.numeric.any())
+        own += ["covariances" if self.saturated else "variances"] * self.own_variances
+        own += ["answer probabilities"] * any(isinstance(one, Cuts) for one in self.responses)
+        return joined(own + ["loadings"] * (self.own_loadings and not self.saturated))
+
+    def response_labels(self, schema: Schema) -> Labels:
+        """A column with one response needs no more than its name."""
+        labels: Labels = []
+        for column, own in zip(schema.of_kind(ANY), margins.by_column(self), strict=True):
+            for one in (self.responses[r] for r in own):
+                part = ""
+                if isinstance(one, Pile):
+                    part = f"{'at' if one.on_top else 'above'} {one.value:g}"
+                elif isinstance(one, Cuts) and len(own) > 1:
+                    part = f"not {column.levels[one.ranks.index(0)]}"
+                labels.append((column.name, part))
+        return labels
+
+    # Parameters
+
+    @cached_property
+    def rotations(self) -> Floats:
+        """(K, q, q), from the traits as they were estimated to the traits as they are shown."""
+        standard = np.nan_to_num(self._standardised)
+        found = [varimax(own) for own in standard[: None if self.own_loadings else 1]]
+        return np.broadcast_to(found, (self.n_classes, self.n_traits, self.n_traits))
+
+    @property
+    def _standardised(self) -> Floats:
+        """Loadings that the classes share are set against their mean variance."""
+        variances = self.deviations**2
+        variances = variances if self.own_loadings else variances.mean(axis=0)
+        return self.loadings / np.sqrt(variances)[..., None]
+
+    @property
+    def correlations_with_traits(self) -> Floats:
+        """(K, R, q), of each response within each class."""
+        return self._standardised @ self.rotations
+
+    def profiles(self, schema: Schema) -> list[Profile]:
+        return [margins.profile(self, own) for own in margins.by_column(self)]
+
+    def estimates(self, schema: Schema) -> list[Estimates]:
+        pairs = list(zip(schema.of_kind(ANY), self.profiles(schema), strict=True))
+        groups = []
+        if numbers := [pair for pair in pairs if pair[0].kind != "categorical"]:
+            labels = by_column(column for column, _ in numbers)
+            means, variances = (np.array([one[at] for _, one in numbers]).T for at in (0, 1))
+            groups += [
+                Estimates("mean", means, labels),
+                Estimates("variance", variances, labels, 0),
+            ]
+        if answers := [pair for pair in pairs if pair[0].kind == "categorical"]:
+            shares = np.hstack([np.asarray(one.probabilities) for _, one in answers])
+            groups.append(Estimates("probability", shares, by_level(c for c, _ in answers), 0, 1))
+        return groups + (self._dependence(schema) if self.n_traits else [])
+
+    def _dependence(self, schema: Schema) -> list[Estimates]:
+        """Answers also have their slopes and thresholds, as item response theory gives them."""
+        labels, q = self.response_labels(schema), self.n_traits
+        if self.saturated:
+            (a, b), standard = np.triu_indices(q, 1), self.loadings / self.deviations[:, :, None]
+            named: Labels = [
+                (labels[i][0], " ".join(map(str, labels[j])).strip())
+                for i, j in zip(a, b, strict=True)
+            ]
+            return [Estimates("correlation", (standard @ standard.mT)[:, a, b], named)] * (q > 1)
+        traits = [f"trait {at}" for at in range(1, q + 1)]
+        named = [(name, f"{part}, {x}" if part else x) for name, part in labels for x in traits]
+        shown = self.correlations_with_traits.reshape(self.n_classes, -1)
+        groups = [Estimates("loading", shown, named)]
+        cuts = [(r, one) for r, one in enumerate(self.responses) if isinstance(one, Cuts)]
+        if not cuts:
+            return groups
+        at = [r * q + a for r, _ in cuts for a in range(q)]
+        slopes = (self.loadings @ self.rotations).reshape(self.n_classes, -1)[:, at]
+        values, places, columns = [], [], schema.of_kind(ANY)
+        for r, one in cuts:
+            values.append(
+                one.cuts @ self.increments[0, self.spans[r]] - self.intercepts[:, r, None]
+            )
+            levels = (columns[one.column].levels[one.ranks.index(h)] for h in range(len(one.cuts)))
+            places += [(labels[r][0], level) for level in levels]
+        groups.append(Estimates("slope", slopes, [named[a] for a in at]))
+        return [*groups, Estimates("threshold", np.hstack(values), places)]
+
+    def on_boundary(self, table: Table, sizes: Floats) -> list[np.ndarray]:
+        groups = self.estimates(table.schema)
+        return [group.at_bounds(sizes) & group.is_share for group in groups]
+
+    # Rows
+
+    def draw(self, schema: Schema, classes: Integers, rng: np.random.Generator) -> np.ndarray:
+        return margins.drawn(self, classes, rng)
+
+    def trait_scores(self, table: Table, probabilities: Floats) -> Floats:
+        """Each row's expected traits (n, q), as they are shown."""
+        means = self.trait_moments(table)[0]
+        return np.einsum("ik,kai,kab->ib", probabilities, means, self.rotations)
+
+    def expected(self, table: Table, shares: Floats) -> np.ndarray:
+        values = cells_of(table, ANY)
+        if len(table.codes):
+            levels = [column.kind == "categorical" for column in table.schema.of_kind(ANY)]
+            values[levels] = self._likeliest_levels(table, shares)
+        for j, own in enumerate(margins.by_column(self)):
+            gaps = np.flatnonzero(np.isnan(values[j]))
+            for block in blocks_of_rows(len(gaps), 1000 * self.n_classes):
+                means, covariances = self.trait_moments(table.take(rows := gaps[block]))
+                loadings, ridge = self.loadings[:, None, own], 1e-12 * np.eye(self.n_traits)
+                centres = self.intercepts[:, None, own] + (loadings @ means.mT[..., None])[..., 0]
+                roots = np.linalg.cholesky(covariances.transpose(0, 3, 1, 2) + ridge)
+                found = margins.number_moments(self, own, centres, loadings @ roots)[0]
+                values[j, rows] = (shares[rows] * found.T).sum(axis=1)
+        return values
+
+    def outlines(self, pair: Integers, radius: float) -> list[tuple[Floats, Floats]]:
+        """Ellipses of the two responses, bent back into the columns' units."""
+        last = [own[-1] for own in margins.by_column(self)]
+        own, angles = [last[j] for j in pair], np.linspace(0, 2 * np.pi, 101)
+        circle = np.column_stack([[0, 0], radius * np.array([np.cos(angles), np.sin(angles)])])
+        found = []
+        for k in range(self.n_classes):
+            loadings = self.loadings[k, own]
+            root = np.linalg.cholesky(loadings @ loadings.T + np.diag(self.error_variances[k, own]))
+            points = self.intercepts[k, own, None] + root @ circle
+            x = np.array([self._numbers(r, y, True) for r, y in zip(own, points, strict=True)])
+            found.append((x[:, 0], x[:, 1:].T))
+        return found
+
+    def _numbers(self, r: int, responses: Floats, clipped: bool = False) -> Floats:
+        scale = self.responses[r]
+        assert isinstance(scale, Scale)
+        x = scale.inverse(self.increments[0, self.spans[r]], responses)
+        return x.clip(scale.floor, scale.ceiling) if clipped else x
+
+    # Soundness
+
+    def fewest_rows(self) -> int:
+        if not self.numeric.any():
+            return 0
+        q = self.n_traits * self.own_loadings
+        return q + 2 + min(q + 2, 8) + 3 if q else 5 if self.own_variances else 3
+
+    def spikes(self, table: Table) -> list[Spike]:
+        """A pile that the shape allows for gives no class a high density."""
+        columns, (means, variances) = table.schema.of_kind(ANY), table.moments
+        means, variances = (np.tile(x, (self.n_classes, 1)) for x in (means, variances))
+        spreads = self.deviations if self.saturated else np.sqrt(self.error_variances)
+        for r, one in enumerate(self.responses):
+            if not isinstance(one, Scale) or (one.step and not self.own_variances):
+                continue
+            if columns[one.column].kind != "continuous":
+                continue
+            j = table.schema.continuous.index(columns[one.column])
+            spread = spreads[:, r] if self.own_variances else self.deviations[:, r]
+            low, centre, high = self._numbers(
+                r, self.intercepts[:, r] + np.outer([-1, 0, 1], spread)
+            )
+            inside = (centre > one.floor + one.step) & (centre < one.ceiling - one.step)
+            means[inside, j], variances[inside, j] = centre[inside], ((high - low) / 2)[inside] ** 2
+        return piles(means, variances, table) if len(means.T) else []
+
+    def loosened(self, schema: Schema) -> Self:
+        return replace(
+            self, intercepts=np.where(self.numeric, self.intercepts, self.intercepts.clip(-8, 8))
+        )
