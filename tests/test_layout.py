@@ -26,6 +26,7 @@ LAYERS = [
     "search",
     "blocks",
     "criteria",
+    "choosing",
     "fitted",
     "inference",
     "plots",

@@ -63,7 +63,10 @@ def _decisions(saved: ModelFile, estimator: Any, source: Source) -> list[Decisio
         for name, values in zip(groups.columns, zip(*groups.levels, strict=True), strict=True):
             columns += (Column(name, "categorical", tuple(dict.fromkeys(values))),)
     needed = [column for column in columns if column.kind != "constant"]
-    recorded, names = {one.name: one for one in saved.cleaning}, Names(source.cells)
+    recorded, names = (
+        {one.name: one for one in saved.cleaning or estimator.fitted.cleaning},
+        Names(source.cells),
+    )
     decisions = [_decision(column, recorded.get(column.name), names) for column in needed]
     if schema.named:
         return decisions

@@ -11,8 +11,9 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import lru_cache
 from importlib import import_module
 from importlib.util import find_spec
@@ -133,6 +134,16 @@ def in_steps(items: Iterable[T], progress: Progress, unit: str) -> Iterable[T]:
     if not _wants_bar(progress):
         return items
     return _bar_class()(items, unit=unit, leave=False, delay=PATIENCE)
+
+
+@contextmanager
+def ticking(progress: Progress, unit: str) -> Iterator[Callable[[], object]]:
+    """A function to call after each of an unknown number of steps, which a counter then shows."""
+    if not _wants_bar(progress):
+        yield lambda: None
+        return
+    with _bar_class()(unit=unit, leave=False, delay=PATIENCE) as bar:
+        yield bar.update
 
 
 def cluster_is_active() -> bool:

@@ -250,7 +250,7 @@ class MixtureEstimator(BaseEstimator, ABC):
         1        1.8     53.0
         """
         table = self.fitted.encoded(X, covariates=covariates, groups=groups)
-        return filled(X, imputation.completed(self._model, table, self.n_jobs))
+        return filled(self.fitted.cleaned(X), imputation.completed(self._model, table, self.n_jobs))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model as JSON, without the training rows. ``load`` reads it back."""

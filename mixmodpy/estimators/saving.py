@@ -12,6 +12,7 @@ from mixmodpy.estimators.base import MixtureEstimator
 from mixmodpy.estimators.describing import checked_names
 from mixmodpy.estimators.search import ModelSearch
 from mixmodpy.fitted.fitted import Fitted
+from mixmodpy.io.cleaning.decisions import Decision
 from mixmodpy.model.checks import require
 from mixmodpy.saving.documents import ModelFile, read_document, save
 from mixmodpy.saving.records import read_findings, read_record
@@ -59,6 +60,8 @@ def read_estimator(written: dict[str, Any], fitted: bool = True) -> Any:
         record, findings = read_record(written["record"]), read_findings(written["findings"])
         estimator.fitted = Fitted(**vars(record), fitter=estimator.fitter, findings=findings)
         estimator.fitter.check()
+        for one in record.details.get("cleaning", ()):
+            Decision.checked(one)
         if (given := record.details.get("class_names")) is not None:
             checked_names(given, list(range(record.fit.model.n_classes)))
         estimator.summary()  # reads the details, which only their estimator understands
@@ -89,6 +92,8 @@ def _read_search(written: dict[str, Any]) -> ModelSearch:
     require(isinstance(candidates[0], MixtureEstimator), "the best candidate is absent")
     search.results_, search.estimators_, search.best_estimator_ = results, candidates, candidates[0]
     search.best_params_ = dict(decode(written["best_params"]))
+    if "rival" in written:
+        search.one_population_ = written["rival"] and read_estimator(written["rival"])
     search.templates()
     search.summary()
     return search

@@ -7,6 +7,7 @@ import math
 import os
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -19,17 +20,22 @@ from sklearn.utils.validation import check_is_fitted
 from mixmodpy.criteria.folds import split
 from mixmodpy.criteria.information import INFORMATION_CRITERIA, rank_of
 from mixmodpy.engine.tasks import Progress
+from mixmodpy.estimators.automatic import OPEN_CRITERIA, Opening, chosen_candidates, left_open
 from mixmodpy.estimators.base import MixtureEstimator, warn_of
-from mixmodpy.estimators.candidates import Candidate, fit_candidates
+from mixmodpy.estimators.candidates import Candidate, Job, fit_candidates
+from mixmodpy.estimators.cleaning import is_cleaned, prepared
 from mixmodpy.estimators.error_rates import (
     DoubleCrossValidation,
     double_cross_validation,
     fold_count,
 )
+from mixmodpy.estimators.mixture import Mixture
 from mixmodpy.estimators.routing import RoutingSearch
 from mixmodpy.frames import validation
+from mixmodpy.frames.libraries import is_frame, like
 from mixmodpy.notes import Note, as_note, listing, warn
 from mixmodpy.results import comparison
+from mixmodpy.results.evidence import Evidence
 from mixmodpy.results.ranking import CLAUSES, Ranking
 from mixmodpy.results.summary import Summary
 from mixmodpy.saving.documents import save
@@ -40,18 +46,31 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 CRITERIA = (*INFORMATION_CRITERIA, "cv", "icl_bic", "exact_icl", "il_bayes", "micl")
+PLAIN_SIZES = range(1, 7)
 Grid = Mapping[str, Iterable[Any]]
 
 
 class ModelSearch(MetaEstimatorMixin, RoutingSearch):
-    """Fit every estimator with every combination in a grid, and keep the best.
+    """Find the best model of a table.
+
+    Unless a law is named, the search is automatic. It chooses each column's shape, the dependence
+    within classes, and the number of classes up to 12, with one population as a rival. Otherwise it
+    fits every estimator with every combination in the grid.
 
     Parameters
     ----------
-    estimators : estimator or list of estimators
-    grid : dict of lists, or list of such dicts
+    estimators : estimator or list of estimators, optional
+        By default a ``Mixture()``.
+    grid : dict of lists, or list of such dicts, optional
         For example ``{"n_components": range(1, 7), "covariance": COVARIANCES}``. An estimator
-        skips the arguments that it does not have.
+        skips the arguments that it does not have. With "n_components" alone, the search is
+        automatic within those.
+    plain : bool
+        Whether to rank the classical models by plain maximum likelihood, in place of the automatic
+        search. Without a grid they have 1 to 6 classes.
+    clean : bool or dict
+        Whether the automatic search first cleans a DataFrame as ``read_table`` does a file. A dict
+        holds arguments of that, such as ``{"include": ["id"]}``.
     criterion : str
         "bic", "icl", "nec", "aic", "aic3", "caic" or "sabic"; "cv", a classifier's cross-validated
         error; or "icl_bic", "exact_icl" or "il_bayes", which are -2 times the functions of those
@@ -74,10 +93,14 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
     best_estimator_ : estimator
         The search has all its methods and attributes, such as ``plot`` and ``labels_``.
     best_params_ : dict
+    one_population_ : Mixture
+        After an automatic search, the best model with a single class.
 
     Examples
     --------
     >>> from mixmodpy import Mixture, ModelSearch, data
+    >>> ModelSearch(random_state=0).fit(data("iris").iloc[:, :4]).n_components_
+    3
     >>> grid = {"n_components": [2, 3, 4], "covariance": ["EEE", "VVV"]}
     >>> search = ModelSearch(Mixture(), grid, random_state=0).fit(data("faithful"))
     >>> search.best_params_
@@ -93,10 +116,12 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
 
     def __init__(
         self,
-        estimators: MixtureEstimator | Sequence[MixtureEstimator],
+        estimators: MixtureEstimator | Sequence[MixtureEstimator] | None = None,
         grid: Grid | Sequence[Grid] | None = None,
         *,
         criterion: str = "bic",
+        plain: bool = False,
+        clean: bool | Mapping[str, Any] = True,
         random_state: Any = None,
         n_jobs: int | None = None,
         progress: Progress = "auto",
@@ -104,6 +129,8 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         self.estimators = estimators
         self.grid = grid
         self.criterion = criterion
+        self.plain = plain
+        self.clean = clean
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.progress = progress
@@ -112,6 +139,20 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         """Fit the candidates. The arguments are those of their own ``fit``."""
         validation.one_of("criterion", self.criterion, CRITERIA)
         validation.check_threads(self.n_jobs, self.progress)
+        self.__dict__.pop("one_population_", None)
+        opening = left_open(self.templates(), self._grids())
+        if opening and not validation.flag("plain", self.plain) and self.criterion in OPEN_CRITERIA:
+            self._rank(self._automatically(opening, X, y, sample_weight, options))
+        else:
+            self._rank(self._as_named(X, y, sample_weight, options))
+        warn_of(self.best_estimator_.fitted)
+        for doubt in (doubt for doubt in self.ranking.doubts if doubt.warns):
+            warn(doubt)
+        return self
+
+    def _as_named(
+        self, X: Any, y: Any, sample_weight: Any, options: dict[str, Any]
+    ) -> list[Candidate]:
         candidates = self._candidates()
         tables: dict[Hashable, Table | Exception] = {}
         # All must type the columns alike, so one that names a law for numbers does it.
@@ -128,11 +169,71 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         if all(isinstance(table, Exception) for table in tables.values()):
             raise next(table for table in tables.values() if isinstance(table, Exception))
         jobs = [(c, tables[c.estimator.fitter.encoding]) for c in candidates]
-        self._rank(fit_candidates(jobs, self.criterion, self.n_jobs, self.progress))
-        warn_of(self.best_estimator_.fitted)
-        for doubt in (doubt for doubt in self.ranking.doubts if doubt.warns):
-            warn(doubt)
-        return self
+        return fit_candidates(jobs, self.criterion, self.n_jobs, self.progress)
+
+    def _automatically(
+        self, opening: Opening, X: Any, y: Any, sample_weight: Any, options: dict[str, Any]
+    ) -> list[Candidate]:
+        template, details = clone(opening.template), {}
+        notes: list[Note] = []
+        choices = self.clean if isinstance(self.clean, Mapping) else {}
+        if (
+            choices or (validation.flag("clean", self.clean or False) and not is_cleaned(X))
+        ) and is_frame(X):
+            rows, sample_weight, template.column_types, notes, details["cleaning"] = prepared(
+                X, sample_weight, template.column_types, choices, options
+            )
+            X = rows if isinstance(X, pd.DataFrame) else like(X, rows)
+        for note in (note for note in notes if note.warns):
+            warn(note)
+        table = template.fitter.training_table(X, y, sample_weight, **options)
+        seed = validation.draw_seed(self.random_state)
+        candidates = chosen_candidates(
+            opening._replace(template=template),
+            table,
+            self.criterion,
+            seed,
+            self.n_jobs,
+            self.progress,
+        )
+        for one in (one.estimator for one in candidates if not one.error):
+            one.fitted = replace(
+                one.fitted, notes=(*notes, *one.fitted.notes), details=one.fitted.details | details
+            )
+        self.one_population_ = None if candidates[0].error else candidates[0].estimator
+        return candidates[opening.named is not None and 1 not in opening.named :]
+
+    def evidence(self) -> Evidence:
+        """How the best classes compare with one population, after an automatic search.
+
+        Examples
+        --------
+        >>> from mixmodpy import ModelSearch, data
+        >>> ModelSearch(random_state=0).fit(data("faithful")).evidence().strength
+        'very strong'
+
+        References
+        ----------
+        Bauer and Curran (2004), The integration of continuous and discrete latent variable models.
+        """
+        if (found := self.ranking.evidence) is None:
+            raise ValueError(
+                "The evidence needs an automatic search that had a sound fit with several classes. "
+                "Such a search names no law, and is not plain."
+            )
+        return found
+
+    def plain_search(self) -> ModelSearch:
+        """The search of ``plain=True``, on the rows of this automatic one."""
+        best, search = self._best(), clone(self).set_params(plain=True)
+        candidates = search._candidates()
+        for one in candidates:
+            one.estimator.column_types = best.column_types
+        jobs: list[Job] = [(one, best.fitted.rows) for one in candidates]
+        search._rank(fit_candidates(jobs, self.criterion, self.n_jobs, self.progress))
+        for one in filter(None, search.estimators_ if best.fitted.cleaning else ()):
+            one.fitted.details["cleaning"] = best.fitted.details["cleaning"]
+        return search
 
     def double_cross_validate(
         self, X: Any, y: Any, sample_weight: Any = None, *, cv: int | str = 10
@@ -169,15 +270,24 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
 
     def templates(self) -> list[Any]:
         several = isinstance(self.estimators, list | tuple)
-        templates: list[Any] = list(self.estimators) if several else [self.estimators]
+        templates: list[Any] = list(self.estimators) if several else [self.estimators]  # type: ignore[arg-type]
+        templates = [Mixture()] if self.estimators is None else templates
         if not templates or not all(isinstance(one, MixtureEstimator) for one in templates):
             raise TypeError(f"estimators must be estimators such as Mixture(), not {templates!r}.")
         return templates
 
-    def _candidates(self) -> list[Candidate]:
-        templates, seed = self.templates(), validation.draw_seed(self.random_state)
+    def _grids(self) -> list[dict[str, list[Any]]]:
         given: Any = self.grid if isinstance(self.grid, list | tuple) else [self.grid or {}]
-        grids = [{name: _choices(values) for name, values in dict(g).items()} for g in given]
+        return [{name: _choices(values) for name, values in dict(g).items()} for g in given]
+
+    def _candidates(self) -> list[Candidate]:
+        templates, grids, seed = (
+            self.templates(),
+            self._grids(),
+            validation.draw_seed(self.random_state),
+        )
+        if (opening := left_open(templates, grids)) and opening.named is None:
+            grids = [{"n_components": list(PLAIN_SIZES)}]
         arguments = [set(template.get_params(deep=False)) for template in templates]
         if unknown := {name for grid in grids for name in grid}.difference(*arguments):
             raise ValueError(f"No estimator has the grid's argument {listing(sorted(unknown))}.")
@@ -237,7 +347,12 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         seeded = any(one.random_state is not None for one in self.templates())
         seed = self.best_estimator_.random_state if seeded else self.random_state
         errors = getattr(self, "_errors_", None) or list(map(as_note, self.results_["error"]))
-        return Ranking(self.results_, fits, errors, list(lines), self.criterion, seed)
+        if "one_population_" not in vars(self):
+            return Ranking(self.results_, fits, errors, list(lines), self.criterion, seed)
+        rival = self.one_population_ and self.one_population_.fitted
+        return Ranking(
+            self.results_, fits, errors, [0] * len(fits), self.criterion, seed, True, rival
+        )
 
     def __sklearn_tags__(self) -> Tags:
         return get_tags(self.templates()[0])
@@ -296,6 +411,8 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
                 "sound ones. At that rank:"
             )
             summary.notes.append(Note("spurious_ranks", text, ranking.faults[flawed[0]]))
+        if ranking.evidence is not None:
+            summary.notes.insert(0, Note("evidence", ranking.evidence.sentence))
         for doubt in ranking.doubts:
             summary.notes.insert(0, doubt)
             if doubt.code in CLAUSES:

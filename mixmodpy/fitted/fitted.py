@@ -17,8 +17,11 @@ from mixmodpy.engine.tasks import Progress
 from mixmodpy.fitted.findings import Findings
 from mixmodpy.frames import validation
 from mixmodpy.frames.covariates import found_in, split_off, with_covariates, with_regressors
-from mixmodpy.frames.encoding import new_table
+from mixmodpy.frames.encoding import as_frame, new_table
 from mixmodpy.frames.groups import with_groups
+from mixmodpy.frames.libraries import is_frame, like
+from mixmodpy.io.cleaning.decisions import Decision
+from mixmodpy.io.cleaning.replay import replay
 from mixmodpy.model.latent._latent import Algorithm
 from mixmodpy.model.model import Model
 from mixmodpy.notes import Note, listing
@@ -217,7 +220,25 @@ class Fitted(Record):
             )
         return with_covariates(table, covariates, design)
 
+    @property
+    def cleaning(self) -> list[Decision]:
+        """How the search that made this fit cleaned its DataFrame, if it did."""
+        return [Decision.checked(one) for one in self.details.get("cleaning", ())]
+
+    def cleaned(self, X: Any) -> Any:
+        """New rows after that cleaning. Columns that it does not know stay as they are."""
+        if "cleaning" not in self.details or not is_frame(X):
+            return X
+        frame, lenient = as_frame(X), self.fitter.settings.handle_unknown == "ignore"
+        decisions = [one for one in self.cleaning if set(one.sources) <= set(frame.columns)]
+        made = replay(decisions, frame, ignore_unknown=lenient)[0]
+        used = {name for one in decisions for name in (one.name, *one.sources)}
+        rest = frame.drop(columns=[name for name in frame.columns if name in used])
+        whole = pd.concat([made.reset_index(drop=True), rest.reset_index(drop=True)], axis=1)
+        return like(X, whole.set_axis(frame.index))
+
     def without_covariates(self, X: Any, sample_weight: Any = None) -> Table:
+        X = self.cleaned(X)
         schema, unknown = self.model.schema, self.fitter.settings.handle_unknown
         return with_regressors(new_table(X, schema, unknown, sample_weight, self.fitter.name), X)
 

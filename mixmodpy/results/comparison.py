@@ -45,6 +45,12 @@ def fit_table(
         (None if e.remark else fits.get((e.line, e.n_components - 1)), e.fitted) for e in entries
     ]
     notes: list[Note] = []
+    if not (nested := all(entry.nested for entry in entries)):
+        pairs = [(None, more) for _, more in pairs]
+        text = "Each row has a model of its own, so none can be tested against the one before it."
+        notes += [Note("untested", text, Remedy("for tests", "plain", True))] * (
+            len(entries) > 1 and bool(vlmr or bootstrap not in ("auto", 0))
+        )
     table["vlmr_p_value"] = table["bootstrap_p_value"] = math.nan
     if vlmr:
         tests = run_tasks(lambda pair: _vlmr(*pair, vlmr is True), pairs, n_jobs, progress, "test")
@@ -58,7 +64,7 @@ def fit_table(
     elif bootstrap:
         table["bootstrap_p_value"] = [_bootstrap(few, int(bootstrap), progress) for few, _ in pairs]
     table["remark"] = pd.Series([entry.remark for entry in entries], index, object)
-    if any(entry.line for entry in entries):
+    if not nested or any(entry.line for entry in entries):
         table.insert(0, "model", [e.fitted.model.name if e.fitted else "" for e in entries])
     followed = [name for name in criteria if name != "mplus_bic" or name == criterion]
     table = with_best(table, followed, [entry.line for entry in entries])

@@ -16,6 +16,7 @@ from mixmodpy.notes import NOTHING, Note, Remedy
 from mixmodpy.plots.labels import classes
 from mixmodpy.plots.overview import criterion_curves
 from mixmodpy.results.classification import ranking_plot
+from mixmodpy.results.evidence import Evidence
 from mixmodpy.search.soundness import SHORT
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ class Entry(NamedTuple):
     line: int = 0
     value: float = math.nan
     fault: Note = NOTHING
+    nested: bool = True  # whether it is the model of the entry before it, with a class more
 
     @property
     def remark(self) -> Note:
@@ -60,6 +62,8 @@ class Ranking:
         Equal for the rows that differ only in their number of classes.
     seed : int, optional
         That repeats the search.
+    automatic : bool
+        Whether each row is the best model of its K. The ``rival`` is then that of one class.
     """
 
     results: pd.DataFrame
@@ -68,6 +72,8 @@ class Ranking:
     lines: list[Hashable]
     criterion: str = "bic"
     seed: Any = None
+    automatic: bool = False
+    rival: Fitted | None = None
 
     @classmethod
     def of_one(cls, fitted: Fitted) -> Ranking:
@@ -91,13 +97,23 @@ class Ranking:
         pairs = zip(self.fits, self.errors, strict=True)
         return [fitted.fit.flaw if fitted else error for fitted, error in pairs]
 
+    @cached_property
+    def evidence(self) -> Evidence | None:
+        sound = (one for one in self.fits if one and not one.fit.flaw)
+        several = next((one for one in sound if one.n_components > 1), None)
+        return Evidence(several, self.rival, self.criterion) if several and self.rival else None
+
     def entries(self) -> list[Entry]:
         """By line and then by K. The best candidate's line is 0."""
         numbers = {line: at for at, line in enumerate(dict.fromkeys(self.lines))}
         columns = self.results["n_components"], self.lines, self.results[self.criterion]
         found = []
         for fitted, fault, k, line, value in zip(self.fits, self.faults, *columns, strict=True):
-            found += [] if pd.isna(k) else [Entry(fitted, int(k), numbers[line], value, fault)]
+            found += (
+                []
+                if pd.isna(k)
+                else [Entry(fitted, int(k), numbers[line], value, fault, not self.automatic)]
+            )
         return sorted(found, key=lambda entry: (entry.line, entry.n_components))
 
     @cached_property
@@ -167,6 +183,8 @@ class Ranking:
         """The criterion against K, with a curve for each of the rows' ``names``."""
         rows = self.results.assign(model=names)[[one is not None for one in self.fits]]
         rows = rows.astype({"n_components": int})
+        if self.automatic and len(rows) > 1:
+            rows = rows.assign(model="the best model of each size")
         if rows["n_components"].nunique() == 1:
             values = rows.drop_duplicates("model").set_index("model")[self.criterion]
             return ranking_plot(values, self.criterion, ax)

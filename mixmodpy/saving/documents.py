@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from mixmodpy.io.cleaning.decisions import FORMS, Decision
+from mixmodpy.io.cleaning.decisions import Decision
 from mixmodpy.io.writing import as_path, write_whole
 from mixmodpy.model.checks import require
 from mixmodpy.saving.migrations import upgraded
@@ -67,27 +67,13 @@ def read_document(path: str | os.PathLike[str], read_estimator: Callable[[Any], 
         missing = tuple((entry["column"], entry["code"]) for entry in body["missing"])
         texts = all(isinstance(name, str | None) and type(code) is str for name, code in missing)
         require(texts, "a missing-value code is not text")
-        cleaning = tuple(map(_decision, decode(body.get("cleaning", []))))
+        cleaning = tuple(map(Decision.checked, decode(body.get("cleaning", []))))
         intact = "checksum" not in document or document["checksum"] == _checksum(body)
         require(intact, "its content does not match its checksum")
     except Exception as error:  # whatever a changed file trips over, the cause is the same
         cause = f"{error} is absent" if isinstance(error, KeyError) else str(error)
         raise ValueError(f"{path} is damaged: {cause[:300].rstrip('.')}.") from error
     return ModelFile(estimator, missing, cleaning)
-
-
-def _decision(fields: dict[str, Any]) -> Decision:
-    fields = {key: tuple(x) if isinstance(x, list) else x for key, x in fields.items()}
-    one = Decision(**fields)
-    texts = all(type(text) is str for text in (*one.missing, *one.kept, one.option))
-    bounds = len(one.bounds) in (0, 2) and all(type(x) in (int, float) for x in one.bounds)
-    named = len({one.name}) == 1 and 0 < len(set(one.sources)) == len(one.sources)
-    n_levels = {"tick": 2, "option": 2, "dummies": len(one.sources), "levels": 1}.get(one.form, 0)
-    levels = len(set(one.levels)) == len(one.levels) >= n_levels
-    require(
-        one.form in FORMS and texts and bounds and named and levels, "its cleaning is malformed"
-    )
-    return one
 
 
 def _read_envelope(path: Path) -> dict[str, Any]:

@@ -59,7 +59,14 @@ def _write_search(search: Any) -> dict[str, Any]:
         "results": encode(results),
         "best_params": encode({k: _or_placeholder(k, v) for k, v in search.best_params_.items()}),
         "candidates": [one and write_estimator(one) for one in search.estimators_],
-    }
+    } | _write_rival(search)
+
+
+def _write_rival(search: Any) -> dict[str, Any]:
+    """An automatic search has one, though it may not be among the candidates."""
+    if "one_population_" not in vars(search):
+        return {}
+    return {"rival": search.one_population_ and write_estimator(search.one_population_)}
 
 
 def _or_placeholder(name: str, value: Any) -> Any:

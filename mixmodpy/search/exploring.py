@@ -87,6 +87,11 @@ def explore_twice(racer: Racer, n_init: int, seed: np.random.SeedSequence) -> Fo
     return better._replace(starts=first.starts + second.starts)
 
 
+def first_starts(racer: Racer, seeds: list[int]) -> list[Run]:
+    """A start of another kind for each seed, after its first leg."""
+    return [start(seed) for seed, start in zip(seeds, _kinds_of_start(racer, False), strict=False)]
+
+
 def improved(run: Run, patience: int, to_leg: int = LAST) -> Run:
     """Make moves, until ``patience`` of them in a row find nothing better."""
     racer = run.racer

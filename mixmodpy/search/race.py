@@ -206,12 +206,16 @@ class Racer:
     def as_probabilities(self, labels: Codes) -> Floats:
         return np.eye(self.n_classes)[labels]
 
-    def from_probabilities(self, probabilities: Floats) -> Run:
-        """A run from the parameters that these class probabilities give, after its first leg."""
+    def from_probabilities(self, probabilities: Floats, stage: Stage | None = None) -> Run:
+        """A run from the parameters that these class probabilities give, after a first leg or
+        stage.
+        """
         probabilities = np.ascontiguousarray(self._in_known_order(probabilities))
         run, n_steps = Run(self, self.centre.copy()), 3 if self.rows.has_missing else 1
         with self.loops.lend() as loop:
-            outcome = loop.start(run.theta, probabilities, n_steps, self.stages[0], self.max_iter)
+            outcome = loop.start(
+                run.theta, probabilities, n_steps, stage or self.stages[0], self.max_iter
+            )
         return run.reach(outcome)
 
     def from_thetas(self, thetas: Floats, stage: Stage, seed: int) -> list[Run]:

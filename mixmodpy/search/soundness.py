@@ -19,6 +19,7 @@ from mixmodpy.tables.partitioned import rows_at_hand
 from mixmodpy.tables.schema import names
 from mixmodpy.tables.table import Table
 
+INDISTINCT = "indistinct"  # the code of a flaw that only the automatic search looks for
 MOST_COPIES = 3  # of a row that count towards the size of a class: more add nothing to its shape
 # The share of its rows that a class may lose to a spike, or a spike to its rivals, once the
 # spike's own columns are hidden. Two classes two standard deviations apart lose about this.

@@ -139,9 +139,13 @@ class ClusterFitter(BaseFitter):
         notes: Iterable[Note] = (),
         reorder: bool = True,
         criteria: dict[str, float] | None = None,
+        single: float | None = None,
         **details: Any,
     ) -> Fitted:
-        """Record a fit, with its NEC and with the classes in order of falling proportion."""
+        """Record a fit, with its NEC and with the classes in order of falling proportion.
+
+        ``single`` is the log-likelihood of one class, if that is known.
+        """
         if reorder:
             fit = replace(fit, model=fit.model.by_falling_proportion())
         if (sampling := table.heads.sampling) is not None:
@@ -149,7 +153,8 @@ class ClusterFitter(BaseFitter):
             details["survey"]["design_effect"] = table.design_effect
         nec, notes = 1.0, [*notes, *_spike_notes(fit, table)]
         if fit.model.n_classes > 1:
-            nec = normalised_entropy(fit.entropy, fit.loglik, self.one_class(fit.model, table))
+            single = self.one_class(fit.model, table) if single is None else single
+            nec = normalised_entropy(fit.entropy, fit.loglik, single)
         return self.keep(fit, table, notes, {"nec": nec} | (criteria or {}), **details)
 
     def one_class(self, model: Model, table: Table) -> float:

@@ -97,7 +97,7 @@ class MixtureFitter(ClusterFitter):
     def estimate(self, table: Table) -> Fit:
         return self._selected(self._search(table), table)[0]
 
-    def finished(self, fit: Fit, table: Table) -> Fitted:
+    def finished(self, fit: Fit, table: Table, single: float | None = None) -> Fitted:
         numbered = table.labels is not None or not isinstance(self.settings.init, str)
         fit, criteria = self._selected(fit, table)
         notes, details = _selection_notes(fit.model, self.settings.select_columns), {}
@@ -105,7 +105,7 @@ class MixtureFitter(ClusterFitter):
         if table.groups is not None:
             notes += tiny_group_notes(fit.model, table)
             details["group_weights"] = group_weights(fit.model, table)
-        return self.keep_clusters(fit, table, notes, False, criteria, **details)
+        return self.keep_clusters(fit, table, notes, False, criteria, single, **details)
 
     def fit_with(self, pooled: Model, table: Table, strategy: Strategy) -> Fitted:
         """By a strategy that the arguments cannot express, as R's calls have them."""

@@ -40,6 +40,22 @@ class Decision:
     kept: tuple[str, ...] = ()  # those that are answers, though they look like none
     bounds: tuple[float, ...] = ()  # the least and the greatest number
 
+    @classmethod
+    def checked(cls, fields: Mapping[str, Any]) -> Decision:
+        """From its fields, as a model file has them."""
+        given: dict[str, Any] = {
+            k: tuple(x) if isinstance(x, list) else x for k, x in fields.items()
+        }
+        one = cls(**given)
+        texts = all(type(text) is str for text in (*one.missing, *one.kept, one.option))
+        bounds = len(one.bounds) in (0, 2) and all(type(x) in (int, float) for x in one.bounds)
+        named = len({one.name}) == 1 and 0 < len(set(one.sources)) == len(one.sources)
+        least = {"tick": 2, "option": 2, "dummies": len(one.sources), "levels": 1}.get(one.form, 0)
+        levels = len(set(one.levels)) == len(one.levels) >= least
+        if not (one.form in FORMS and texts and bounds and named and levels):
+            raise ValueError("its cleaning is malformed")
+        return one
+
 
 def assemble(
     decisions: Sequence[Decision],

@@ -1,0 +1,1 @@
+"""The automatic search: each column's shape, the dependence within classes, and K."""

@@ -1,0 +1,136 @@
+"""From the walk's best model of each K to fits on all the rows, with accurate integrals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from mixmodpy.choosing.choices import Choice, Classical, Shaped
+from mixmodpy.choosing.distinctness import n_distinct
+from mixmodpy.choosing.trials import Bench, Trial, criterion_of
+from mixmodpy.choosing.walk import Walk
+from mixmodpy.engine._loop import Rule
+from mixmodpy.engine.stages import Stage
+from mixmodpy.engine.tasks import run_tasks
+from mixmodpy.notes import Note
+from mixmodpy.numerics.blas import one_blas_thread
+from mixmodpy.search.automatic import Problem, with_flaw
+from mixmodpy.search.fitting import Fit, FitError
+from mixmodpy.search.sampling import search_rows
+from mixmodpy.search.soundness import INDISTINCT
+from mixmodpy.search.strategy import refit
+from mixmodpy.tables.partitioned import rows_at_hand
+from mixmodpy.tables.table import Table
+
+MOST_CLASSES = 12  # unless K is named
+SAMPLE_ROWS = 5000  # that the walk sees, of a table with over twice as many
+LEAST_PRICE = 2.0  # of a bend, however small a share of the rows the walk sees
+CLOSE = 30  # in the criterion: a model that rough integrals put this far behind may yet lead
+FAMILIAR = 2  # a classical model is preferred to one that leads it by less
+SETTLING = Stage(max_iter=60, tol=1e-6, rule=Rule.PROJECTED, accelerate=True)
+
+
+class Chosen(NamedTuple):
+    choice: Choice
+    fit: Fit
+    value: float
+    n_distinct: int
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        return bool(self.fit.flaw), self.value - FAMILIAR * isinstance(self.choice, Classical)
+
+
+@one_blas_thread
+def choose(
+    table: Table,
+    problem: Callable[[Choice, int], Problem],
+    criterion: str,
+    named: list[int] | None,
+    tell: Callable[[], object],
+) -> dict[int, Chosen]:
+    """The best model of one class and of each K that was visited. Call it within a task.
+
+    ``tell`` is called after each K, to show progress.
+    """
+    rows = search_rows(rows_at_hand(table), SAMPLE_ROWS)
+    price = table.parameter_price * rows.total_weight / table.total_weight
+    walk = Walk(
+        Bench(rows, problem, criterion), min(max(price, LEAST_PRICE), rows.parameter_price), tell
+    )
+    walk.run(named or list(range(1, MOST_CLASSES + 1)), every=named is not None)
+    finalists = []
+    for n_classes in sorted(walk.visited):
+        own = filter(None, (walk.best(n_classes, kind) for kind in (Classical, Shaped)))
+        finalists += [one for one in own if one.value <= walk.value(n_classes) + CLOSE]
+    found: dict[int, Chosen] = {}
+    for one in filter(None, run_tasks(partial(_on_all_rows, walk, table), finalists)):
+        if (k := one.fit.model.n_classes) not in found or one.rank < found[k].rank:
+            found[k] = one
+    tell()
+    found, best = _without_false_classes(found, [k for k in found if named is None or k in named])
+    for k in {1, best} & found.keys():
+        found[k] = _polished(found[k], table, problem(found[k].choice, k).stages, criterion)
+    return found
+
+
+def _without_false_classes(
+    found: dict[int, Chosen], eligible: list[int]
+) -> tuple[dict[int, Chosen], int]:
+    """The best K, once the best model has said how many distinct kinds there are at most.
+
+    Models that it passes over have the reason as their flaw.
+    """
+    found = dict(found)
+    while True:
+        best = min(eligible, key=lambda k: (bool(found[k].fit.flaw), found[k].value), default=1)
+        kinds = found[best].n_distinct if eligible else 1
+        if (
+            not (fewer := [k for k in eligible if k <= kinds and not found[k].fit.flaw])
+            or kinds == best
+        ):
+            return found, best
+        shown = f"form {kinds} kinds" if kinds > 1 else "form one population"
+        reason = (
+            f"In the model with {best} classes, some differ only along a trait or only in spread, "
+            f"with no gap between them. They {shown}."
+        )
+        lead = min(found[k].value for k in fewer)
+        for k in (k for k in eligible if k > kinds and not found[k].fit.flaw):
+            if found[k].value < lead or found[k].n_distinct < k:
+                found[k] = found[k]._replace(
+                    fit=replace(found[k].fit, flaw=Note(INDISTINCT, reason))
+                )
+        eligible = fewer
+
+
+def _on_all_rows(walk: Walk, table: Table, trial: Trial) -> Chosen | None:
+    """A model that is far behind gets only a few iterations."""
+    stage = replace(SETTLING, max_iter=7) if trial.value > walk.out_of_reach else SETTLING
+    try:
+        fit = refit(trial.run.model, table, (stage,))
+        if (model := fit.model.after_search(table)) is not fit.model:
+            found = refit(model, table, (Stage(max_iter=0),))
+            fit = replace(found, n_iter=fit.n_iter, converged=fit.converged)
+    except FitError:
+        return None
+    chosen = Chosen(trial.choice, fit, math.nan, n_distinct(trial, walk.recorded))
+    return _judged(chosen, trial.run.n_iter, table, trial.criterion)
+
+
+def _polished(chosen: Chosen, table: Table, stages: tuple[Stage, ...], criterion: str) -> Chosen:
+    """At the end of the user's own stages, unless those find it degenerate."""
+    try:
+        fit = refit(chosen.fit.model, table, stages)
+    except FitError:
+        return chosen
+    return _judged(chosen._replace(fit=fit), chosen.fit.n_iter, table, criterion)
+
+
+def _judged(chosen: Chosen, n_earlier: int, table: Table, criterion: str) -> Chosen:
+    fit = replace(chosen.fit, start_logliks=(), n_iter=chosen.fit.n_iter + n_earlier)
+    value = criterion_of(criterion, table, fit.loglik, fit.model.n_parameters, fit.entropy)
+    return chosen._replace(fit=with_flaw(fit, table), value=value)

@@ -1,0 +1,106 @@
+"""What a search leaves open, and the candidates that the automatic search then finds."""
+
+from __future__ import annotations
+
+import copy
+import inspect
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+from mixmodpy.choosing.choices import Choice
+from mixmodpy.choosing.finals import choose
+from mixmodpy.engine.tasks import Progress, run_task, ticking
+from mixmodpy.estimators.candidates import Candidate
+from mixmodpy.estimators.mixture import Mixture
+from mixmodpy.frames import validation
+from mixmodpy.notes import Note, note_of
+from mixmodpy.search.automatic import Problem
+from mixmodpy.tables.table import Table
+
+SMOOTHING = 0.5  # imaginary answers in each class and column, as Latent GOLD has for two classes
+OPEN_CRITERIA = ("bic", "icl", "aic", "aic3", "caic", "sabic", "mplus_bic")
+# The arguments of a Mixture that say nothing of the kind of model.
+NEUTRAL = {
+    *("n_components", "column_types", "smoothing", "equal_proportions", "handle_unknown"),
+    *("n_init", "max_iter", "tol", "stopping", "accelerate", "random_state", "n_jobs", "progress"),
+}
+PLAIN_TYPES = ("auto", "continuous", "categorical")
+
+
+class Opening(NamedTuple):
+    """A Mixture that names no law, and the numbers of classes if those are named."""
+
+    template: Mixture
+    named: list[int] | None
+
+
+def left_open(templates: Sequence[Any], grids: list[dict[str, list[Any]]]) -> Opening | None:
+    if len(templates) != 1 or type(template := templates[0]) is not Mixture:
+        return None
+    usual = {name: one.default for name, one in inspect.signature(Mixture).parameters.items()}
+    changed = {
+        name
+        for name, value in template.get_params(deep=False).items()
+        if type(value) is not type(usual[name]) or value != usual[name]
+    }
+    types = template.column_types
+    kinds = types.values() if isinstance(types, Mapping) else [types]
+    if changed - NEUTRAL or any(kind not in PLAIN_TYPES for kind in kinds):
+        return None
+    if any(name != "n_components" for grid in grids for name in grid):
+        return None
+    sizes = [k for grid in grids for k in grid.get("n_components", [template.n_components])]
+    named = sorted({validation.whole("n_components", k) for k in sizes})
+    return Opening(template, named if any(grids) or "n_components" in changed else None)
+
+
+def chosen_candidates(
+    opening: Opening,
+    table: Table,
+    criterion: str,
+    seed: int,
+    n_jobs: int | None,
+    progress: Progress,
+) -> list[Candidate]:
+    """The best model of each K. That of one class comes first, whether or not it was named."""
+    template, named = opening
+    blank = copy.copy(template)
+    blank.random_state = seed if blank.random_state is None else blank.random_state
+    blank.smoothing = blank.smoothing or SMOOTHING
+
+    def candidate(choice: Choice, n_classes: int) -> Candidate:
+        estimator, settings = copy.copy(blank), choice.settings(table.schema)
+        estimator.__dict__.update(settings, n_components=n_classes)
+        return Candidate(estimator, {"n_components": n_classes})
+
+    @cache
+    def problem(choice: Choice, n_classes: int) -> Problem:
+        return candidate(choice, n_classes).estimator.fitter.problem(table)
+
+    blank.fitter.check()
+    with ticking(progress, "step") as tell:
+        found = run_task(partial(choose, table, problem, criterion, named, tell), n_jobs)
+    candidates, single = [], found[1].fit.loglik if 1 in found else float("nan")
+    for n_classes in sorted({1, *(named or found)}):
+        if n_classes not in found:
+            candidates.append(_failed(blank, n_classes, table))
+            continue
+        choice, fit, *_ = found[n_classes]
+        own = candidate(choice, n_classes)
+        own.estimator.fitted = fitted = own.estimator.fitter.finished(fit, table, single)
+        candidates.append(own._replace(value=own.estimator.fitter.criterion(fitted, criterion)))
+    return candidates
+
+
+def _failed(blank: Mixture, n_classes: int, table: Table) -> Candidate:
+    estimator, error = (
+        copy.copy(blank),
+        Note("degenerate", "Every model that was tried lost a class."),
+    )
+    estimator.n_components = n_classes
+    try:
+        estimator.fitter.problem(table)
+    except ValueError as problem:
+        error = note_of(problem)
+    return Candidate(estimator, {"n_components": n_classes}, error=error)
