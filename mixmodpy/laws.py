@@ -279,7 +279,7 @@ def shaped(columns: Any, shapes: Any, covariance: str = "VVV") -> Term:
     shapes : str, list of str, or dict of these by column
         "skewed", "bounded" and "heavy_tailed" bend the map. Under "rounded" a value stands for its
         interval, and under "censored" a pile at an end for all beyond. Under "inflated" the larger
-        pile has a probability of its own.
+        pile has a probability of its own. "heaped" widens the rounded values that stand out.
     covariance : {"VVV", "EEE", "VVI", "EEI"}
     """
     return shaped_term(columns, shapes, structure_code(covariance))

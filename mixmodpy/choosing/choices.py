@@ -10,7 +10,7 @@ import numpy as np
 from mixmodpy.model.request import Term
 from mixmodpy.model.terms.traits.asking import trait_term
 from mixmodpy.model.terms.traits.responses import BENDS
-from mixmodpy.model.terms.traits.shapes import piled_ends, seen_values, step_of
+from mixmodpy.model.terms.traits.shapes import heaps, piled_ends, seen_values, step_of
 from mixmodpy.tables.schema import ANY, Schema, names
 from mixmodpy.tables.table import Table
 
@@ -67,7 +67,7 @@ def recorded_shapes(table: Table) -> Shapes:
             ends = np.array(piled_ends(table, j))
             if (ends >= np.maximum(PILE, beside * (0.5 if shares.max() > COARSE else 2))).any():
                 words.add("censored")
-            if rounded and (shares.max() > COARSE or words):
+            if rounded and (shares.max() > COARSE or words or heaps(table, j)):
                 words.add("rounded")
         found.append(frozenset(words))
     return tuple(found)

@@ -9,7 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 from mixmodpy.choosing.choices import Choice, Classical, Shaped
-from mixmodpy.choosing.distinctness import n_distinct
+from mixmodpy.choosing.distinctness import Distinctness, distinctness, worth
 from mixmodpy.choosing.trials import Bench, Trial, criterion_of
 from mixmodpy.choosing.walk import Walk
 from mixmodpy.engine._loop import Rule
@@ -37,11 +37,15 @@ class Chosen(NamedTuple):
     choice: Choice
     fit: Fit
     value: float
-    n_distinct: int
+    classes: Distinctness
+
+    @property
+    def standing(self) -> float:
+        return self.value + self.classes.surcharge
 
     @property
     def rank(self) -> tuple[bool, float]:
-        return bool(self.fit.flaw), self.value - FAMILIAR * isinstance(self.choice, Classical)
+        return bool(self.fit.flaw), self.standing - FAMILIAR * isinstance(self.choice, Classical)
 
 
 @one_blas_thread
@@ -65,46 +69,47 @@ def choose(
     finalists = []
     for n_classes in sorted(walk.visited):
         own = filter(None, (walk.best(n_classes, kind) for kind in (Classical, Shaped)))
-        finalists += [one for one in own if one.value <= walk.value(n_classes) + CLOSE]
+        finalists += [one for one in own if one.value <= walk.standing(n_classes) + CLOSE]
     found: dict[int, Chosen] = {}
     for one in filter(None, run_tasks(partial(_on_all_rows, walk, table), finalists)):
         if (k := one.fit.model.n_classes) not in found or one.rank < found[k].rank:
             found[k] = one
     tell()
+    lead = min((one.standing for one in found.values() if not one.fit.flaw), default=math.inf)
+    if 1 in found and lead < found[1].value < lead + 2 * CLOSE:
+        found[1] = _polished(found[1], table, (replace(SETTLING, max_iter=20),), criterion)
     found, best = _without_false_classes(found, [k for k in found if named is None or k in named])
-    for k in {1, best} & found.keys():
-        found[k] = _polished(found[k], table, problem(found[k].choice, k).stages, criterion)
+    if best in found:
+        stages = problem(found[best].choice, best).stages
+        found[best] = _polished(found[best], table, stages, criterion)
     return found
 
 
 def _without_false_classes(
     found: dict[int, Chosen], eligible: list[int]
 ) -> tuple[dict[int, Chosen], int]:
-    """The best K, once the best model has said how many distinct kinds there are at most.
+    """The best K, which is no more than the kinds that the best model finds.
 
-    Models that it passes over have the reason as their flaw.
+    The models that it passes over, though their criterion is lower, have the reason as their flaw.
     """
-    found = dict(found)
-    while True:
-        best = min(eligible, key=lambda k: (bool(found[k].fit.flaw), found[k].value), default=1)
-        kinds = found[best].n_distinct if eligible else 1
-        if (
-            not (fewer := [k for k in eligible if k <= kinds and not found[k].fit.flaw])
-            or kinds == best
-        ):
-            return found, best
-        shown = f"form {kinds} kinds" if kinds > 1 else "form one population"
-        reason = (
-            f"In the model with {best} classes, some differ only along a trait or only in spread, "
-            f"with no gap between them. They {shown}."
-        )
-        lead = min(found[k].value for k in fewer)
-        for k in (k for k in eligible if k > kinds and not found[k].fit.flaw):
-            if found[k].value < lead or found[k].n_distinct < k:
-                found[k] = found[k]._replace(
-                    fit=replace(found[k].fit, flaw=Note(INDISTINCT, reason))
-                )
-        eligible = fewer
+    if not (sound := [k for k in eligible if not found[k].fit.flaw]):
+        return found, min(eligible, key=lambda k: found[k].value, default=0)
+    best, left = min(sound, key=lambda k: found[k].standing), sound
+    while (left := [k for k in left if k <= found[best].classes.kinds]) and best not in left:
+        best = min(left, key=lambda k: found[k].standing)
+    passed = {}
+    for k in (k for k in sound if found[k].value < found[best].value):
+        own = found[k]
+        reason = "Its further classes are too small or too blurred for the little that they gain."
+        if own.classes.kinds < k:
+            reason = (
+                "Some of its classes differ only along a trait or only in spread, with no gap "
+                "between them."
+            )
+        elif own.standing < found[best].standing:
+            reason = "A better model shows that its classes only divide a continuum."
+        passed[k] = own._replace(fit=replace(own.fit, flaw=Note(INDISTINCT, reason)))
+    return found | passed, best
 
 
 def _on_all_rows(walk: Walk, table: Table, trial: Trial) -> Chosen | None:
@@ -117,12 +122,12 @@ def _on_all_rows(walk: Walk, table: Table, trial: Trial) -> Chosen | None:
             fit = replace(found, n_iter=fit.n_iter, converged=fit.converged)
     except FitError:
         return None
-    chosen = Chosen(trial.choice, fit, math.nan, n_distinct(trial, walk.recorded))
+    chosen = Chosen(trial.choice, fit, math.nan, distinctness(trial, walk.recorded, worth(table)))
     return _judged(chosen, trial.run.n_iter, table, trial.criterion)
 
 
 def _polished(chosen: Chosen, table: Table, stages: tuple[Stage, ...], criterion: str) -> Chosen:
-    """At the end of the user's own stages, unless those find it degenerate."""
+    """At the end of these stages, unless those find it degenerate."""
     try:
         fit = refit(chosen.fit.model, table, stages)
     except FitError:

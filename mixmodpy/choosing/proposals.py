@@ -29,13 +29,19 @@ def responses(table: Table, shapes: Shapes) -> tuple[Response, ...]:
     return tuple(x for j, words in enumerate(shapes) for x in responses_of(table, j, words, False))
 
 
+def trait_limit(own: tuple[Response, ...]) -> int:
+    """The responses of one column of levels count once, as they are never seen together."""
+    seen = {(one.column, type(one)) for one in own}
+    return min(most_traits(len(seen)), MOST_TRAITS)
+
+
 def likely_traits(table: Table, shapes: Shapes, probabilities: Floats) -> int:
     """The number of traits that BIC would give the normal scores within these classes."""
     own = responses(table, shapes)
     covariance, d = Moments.of(table, own, probabilities).within, len(own)
     roots = np.sqrt(np.diagonal(covariance).clip(1e-12))
     correlations, best = covariance / roots / roots[:, None], np.inf
-    for q in range(min(most_traits(d), MOST_TRAITS) + 1):
+    for q in range(trait_limit(own) + 1):
         loadings, residuals = principal_factors(correlations, q, 0.01)
         fitted = loadings @ loadings.T + np.diag(residuals.clip(1e-9))
         misfit = np.linalg.slogdet(fitted)[1] + np.trace(np.linalg.solve(fitted, correlations))
@@ -51,7 +57,8 @@ def other_shaped(trial: Trial, table: Table) -> Iterator[Start]:
     choice, law, probabilities = trial.choice, trial.law, trial.probabilities
     assert isinstance(choice, Shaped)
     q, d, several = choice.n_traits, len(law.responses), trial.n_classes > 1
-    if q is not None and q < min(most_traits(d), MOST_TRAITS):
+    most = trait_limit(law.responses)
+    if q is not None and q < most:
         yield Start(replace(choice, n_traits=q + 1), probabilities)
     elif q is not None and d > 1 and not table.schema.categorical and d <= MOST_CORRELATED:
         own = choice.own_variances
@@ -61,8 +68,8 @@ def other_shaped(trial: Trial, table: Table) -> Iterator[Start]:
             replace(choice, n_traits=q - 1, own_loadings=choice.own_loadings and q > 1),
             probabilities,
         )
-    if q is None and most_traits(d):
-        yield Start(replace(choice, n_traits=most_traits(d)), probabilities)
+    if q is None and most:
+        yield Start(replace(choice, n_traits=most), probabilities)
     if several and law.numeric.any():
         if choice.own_variances:
             shared = choice.own_loadings and q is not None

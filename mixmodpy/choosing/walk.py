@@ -13,6 +13,7 @@ import numpy as np
 
 from mixmodpy.choosing import proposals
 from mixmodpy.choosing.choices import Choice, Classical, Shaped, Shapes, recorded_shapes, with_bends
+from mixmodpy.choosing.distinctness import distinctness, worth
 from mixmodpy.choosing.pruning import pruned
 from mixmodpy.choosing.scouting import Scouts
 from mixmodpy.choosing.trials import Bench, Start, Trial
@@ -36,6 +37,7 @@ class Walk:
     tell: Callable[[], object] = lambda: None
     trials: dict[int, list[Trial]] = field(default_factory=lambda: defaultdict(list))
     visited: set[int] = field(default_factory=set)
+    _surcharges: dict[Trial, float] = field(default_factory=dict)
 
     @cached_property
     def recorded(self) -> Shapes:
@@ -55,6 +57,19 @@ class Walk:
         best = self.best(n_classes, kind)
         return best.value if best and best.run.sound else math.inf
 
+    def standing(self, n_classes: int) -> float:
+        """The criterion with the surcharge of its classes."""
+        best, rows = self.best(n_classes), self.bench.rows
+        if best is None or not best.run.sound:
+            return math.inf
+        if best not in self._surcharges:
+            self._surcharges[best] = distinctness(best, self.recorded, worth(rows)).surcharge
+        return best.value + self._surcharges[best]
+
+    @property
+    def leading(self) -> int:
+        return min(sorted(self.trials), key=self.standing)
+
     def run(self, allowed: list[int], every: bool) -> None:
         """Visit one class, then ``every`` allowed K or those up to where the criterion turns.
 
@@ -64,7 +79,7 @@ class Walk:
         self.visit(promising, thoroughly=False)
         self.visit(1)
         for n_classes in allowed:
-            if every or n_classes <= min(sorted(self.trials), key=self.value) + PATIENCE:
+            if every or n_classes <= self.leading + PATIENCE:
                 self.visit(n_classes)
         for n_classes in sorted(self.visited, reverse=True):
             if (
@@ -75,7 +90,7 @@ class Walk:
                 self._from_partitions(islice(self._moves(above).reductions(), 1), above)
 
     def _matters(self, n_classes: int) -> bool:
-        return abs(min(sorted(self.trials), key=self.value) - n_classes + 0.5) < 1
+        return abs(self.leading - n_classes + 0.5) < 1
 
     def _moves(self, trial: Trial) -> Moves:
         return Moves(trial.probabilities, self.scouts.rows)

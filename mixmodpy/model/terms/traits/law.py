@@ -117,7 +117,7 @@ class TraitLaw(Family):
             size = max(self._affordable(table, ROUGH_WORK)[:4], default=0)
         rule = nodes.rule(self.n_traits, size)
         kernel = TraitKernel(Cells.of(table, self.responses), self, *rule, passes)
-        kernel.noise = self._accuracy / 1000 * bool(self.rule_sizes)
+        kernel.noise = self._accuracy / 100 * bool(self.rule_sizes)
         return kernel
 
     @property
@@ -272,6 +272,9 @@ def _check_response(response: Scale | Cuts | Pile, n_levels: int) -> None:
     else:
         ranged = response.low <= response.centre <= response.high
         checks.require(ranged and response.spread > 0 <= response.step, "a scale has no range")
-        for kind, origin, unit in response.bends:
-            outside = origin > 0 if kind == "tails" else not response.low <= origin <= response.high
+        for kind, origin, unit, heaps in response.bends:
+            outside = (
+                origin > 0 if kind in BENDS[-2:] else not response.low <= origin <= response.high
+            )
+            outside &= bool(heaps) == (kind == "heaped") and all(height > 0 for _, height in heaps)
             checks.require(kind in BENDS and outside and unit > 0, "a bend is not regular")

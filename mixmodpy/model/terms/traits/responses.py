@@ -17,7 +17,7 @@ import numpy as np
 from mixmodpy.tables.arrays import Flags, Floats
 
 EXACT, PROBIT, LOGIT = range(3)  # how a response is seen, as in _integrals.pxd
-BENDS = ("log", "reciprocal", "lower_bound", "upper_bound", "tails")
+BENDS = ("log", "reciprocal", "lower_bound", "upper_bound", "tails", "heaped")
 MOST_POINTS, DENSE = 1500, 120  # of a grid of every possible value; and of each part of another
 
 
@@ -91,14 +91,22 @@ class Pile:
 
 
 class Bend(NamedTuple):
-    """A curved part of a map. ``origin`` is its pole, or for "tails" the width of the middle."""
+    """A curved part of a map. ``origin`` is its pole, or for "tails" the width of the middle.
+
+    A "heaped" part jumps by each of the ``heaps``' heights within ``origin`` of its value.
+    """
 
     kind: str
     origin: float
     unit: float = 1.0
+    heaps: tuple[tuple[float, float], ...] = ()
 
     def at(self, x: Floats, centre: float) -> tuple[Floats, Floats]:
         """Its values, which are 0 at the centre, and its slopes."""
+        if self.kind == "heaped":
+            values, heights = np.array(self.heaps).T
+            passed = ((np.append(x, centre)[:, None] - values) / self.origin).clip(-1, 1) @ heights
+            return (passed[:-1] - passed[-1]) / self.unit, np.zeros(len(x))
         if self.kind == "tails":
             u = (x - centre) / self.origin
             return np.arcsinh(u) / self.unit, 1 / (np.hypot(1, u) * self.origin * self.unit)
@@ -110,6 +118,8 @@ class Bend(NamedTuple):
 
     def spaced(self, low: float, high: float, centre: float) -> Floats:
         """Points between which it rises by about equal steps."""
+        if self.kind == "heaped":
+            return (np.array(self.heaps)[:, :1] + self.origin * np.array([-1, 0, 1])).ravel()
         if self.kind == "tails":
             ends = np.arcsinh((np.array([low, high]) - centre) / self.origin)
             return centre + self.origin * np.sinh(np.linspace(ends[0], ends[1], DENSE))

@@ -7,6 +7,8 @@ from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import ndtri
 
 from mixmodpy.model.terms.continuous.precision import recorded_precision
 from mixmodpy.model.terms.traits.cells import margin
@@ -26,6 +28,7 @@ MEANINGS = {
 WORDS = (*MEANINGS, "rounded", "censored", "inflated", "ordinal", "nominal", *BENDS)
 FINEST = 1e-3  # of a column's spread: the step of a censored column that is not rounded
 PILED, FEWEST = 0.005, 3  # the share of the rows, and their number, that make an end a pile
+AROUND = 3  # values on either side, with which a heap is compared
 FURTHEST = 5  # spreads, between the values and the pole of a skew
 
 
@@ -103,6 +106,24 @@ def piled_ends(table: Table, j: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
+@remembered
+def heaps(table: Table, j: int) -> tuple[tuple[float, float], ...]:
+    """The inner values that far more rows have than those around them, such as round numbers.
+
+    Each comes with the width that its excess takes on a normal scale.
+    """
+    x, weights = seen_values(table, j)
+    if len(x) < 2 * AROUND or not step_of(table, j):
+        return ()
+    counts = weights / min(1.0, weights.min()) / (table.design_effect or 1)
+    around = np.median(sliding_window_view(np.pad(counts, AROUND, "reflect"), 2 * AROUND + 1), 1)
+    heaped = (counts > 2 * around + 4 * np.sqrt(around)) & (counts > PILED * counts.sum())
+    heaped[[0, -1]] = False
+    middles = counts.cumsum() - counts / 2
+    ends = ndtri((middles + np.outer([-0.5, 0.5], counts - around))[:, heaped] / counts.sum())
+    return tuple(zip(x[heaped].tolist(), np.diff(ends, axis=0)[0].tolist(), strict=True))
+
+
 def _numbers(table: Table, j: int, words: frozenset[str]) -> list[Response]:
     (x, weights), step, (at_low, at_high) = (
         seen_values(table, j),
@@ -126,8 +147,11 @@ def _numbers(table: Table, j: int, words: frozenset[str]) -> list[Response]:
     if rounded or any(closes):
         floor, ceiling = np.where(closes, x[[0, -1]], [-np.inf, np.inf]).tolist()
         scale = replace(scale, step=max(step, finest), floor=floor, ceiling=ceiling)
-    kinds = [kind for kind in BENDS if kind in words]
-    return [*piles, replace(scale, bends=tuple(_bend(k, x, weights, scale, step) for k in kinds))]
+    bends = [_bend(kind, x, weights, scale, step) for kind in BENDS[:-1] if kind in words]
+    if "heaped" in words and rounded and (own := heaps(table, j)):
+        bend = Bend("heaped", step / 100, 1.0, own)
+        bends.append(bend._replace(unit=_spread(bend.at(x, centre)[0], weights)))
+    return [*piles, replace(scale, bends=tuple(bends))]
 
 
 def _spread(x: Floats, weights: Floats) -> float:
@@ -152,7 +176,7 @@ def _bend(kind: str, x: Floats, weights: Floats, scale: Scale, step: float) -> B
         short, long = (middle - low, high - middle)[:: 1 if right else -1]
         reach = min(short * long / max(long - short, 1e-300), FURTHEST * scale.spread)
         origin = min(middle - reach, bounds[0]) if right else max(middle + reach, bounds[1])
-        if right and 0 <= 2 * x[0] < x[-1] and origin <= x[0] / 2:
+        if right and 0 <= 2 * x[0] < x[-1]:
             origin = 0.0 if x[0] else 2 * bounds[0]
     bend = Bend(kind, float(origin))
     return bend._replace(unit=_spread(bend.at(x, scale.centre)[0], weights))

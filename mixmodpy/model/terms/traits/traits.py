@@ -40,6 +40,7 @@ IN_WORDS = {
     "lower_bound": "bounded",
     "upper_bound": "bounded",
     "tails": "heavy-tailed",
+    "heaped": "heaped",
 }
 
 
