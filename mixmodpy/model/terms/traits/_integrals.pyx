@@ -23,7 +23,7 @@ cdef extern from "mixmodpy/model/terms/traits/traits.h" nogil:
     void flush(Belief belief)
     void factorise(double* root, Belief belief)
     void weigh_node(double* ratio, double* slopes, const double* z, Item item, int q, int size)
-    void exponentiate(double* x, double weight, int size)
+    void node_ratio(double* x, double weight, int size)
     void add_products(double* out, const double* x, const double* y, int n, int size)
     void divide_rows(double* out, const double* x, int n, int size)
     void exact_slopes(Belief belief, Item item)
@@ -221,7 +221,7 @@ cdef class IntegralKernel(Kernel):
                 if self.links[r] != EXACT:
                     own = slopes + self.ranks[r] * SLOPE_ROWS * CHUNK
                     weigh_node(weight, own, z, self.item(theta, k, r, scratch), q, size)
-            exponentiate(weight, self.node_weights[g], size)
+            node_ratio(weight, self.node_weights[g], size)
             add_scaled(total, 1, weight, size)
             for a in range(q):  # the rows after z become z times the weight
                 memset(spare, 0, n_bytes)

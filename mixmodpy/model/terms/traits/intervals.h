@@ -1,10 +1,13 @@
 /* The probability that a standard normal or logistic error lies in an interval, with its first and
  * second derivatives in the interval's ends. An end that is open lies a million away. */
 #ifndef KERNELS
+#ifndef INTERVALS_H
+#define INTERVALS_H
 #include "mixmodpy/numerics/simd.h"
 #define LOG_ROOT_TWO_PI 0.9189385332046727
 #define KERNELS "mixmodpy/model/terms/traits/intervals.h"
 #include "mixmodpy/numerics/targets.h"
+#endif
 #else
 
 /* The probability is factor exp(exponent). Its logarithm has the slopes `upper` and -`lower`.

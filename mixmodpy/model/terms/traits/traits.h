@@ -192,7 +192,7 @@ KERNEL(weigh_node, (double *ratio, double *slopes, const double *z, Item item, i
 }
 
 /* x = weight exp(x), with x kept within 500 of 0. */
-KERNEL(exponentiate, (double *x, double weight, int size), (x, weight, size)) {
+KERNEL(node_ratio, (double *x, double weight, int size), (x, weight, size)) {
     ROWS(size) {
         vec kept = -OWN(larger)(-OWN(larger)(ROW(x, 0), ALL(-500.)), ALL(-500.));
         ROW(x, 0) = weight * OWN(exponential)(kept);
