@@ -26,7 +26,8 @@ from mixmodpy.search.fitting import Fit, FitError
 from mixmodpy.search.strategy import fit_labelled, refit
 from mixmodpy.tables.arrays import Flags, Floats, Integers
 from mixmodpy.tables.partitioned import PartitionedTable
-from mixmodpy.tables.schema import names
+from mixmodpy.tables.schema import ANY, KINDS, names
+from mixmodpy.tables.subsets import sub_table
 from mixmodpy.tables.table import Table
 
 MOST_PASSES = 200
@@ -66,11 +67,12 @@ def rank_columns(model: Model, table: Table, n_jobs: int | None = None) -> pd.Da
     found: dict[Hashable, tuple[float, int]] = {}
     for term in model.terms:
         rows = term.own(table)
-        law = term
-        if not isinstance(law, Columnwise):
-            law = PLAIN[term.kind].pooled(rows, model.n_classes)
-        pairs = zip(*law.gains(rows, weights), strict=True)
-        found |= zip(names(rows.schema.of_kind(term.kind)), pairs, strict=True)
+        for kind in KINDS if term.kind == ANY else [term.kind]:
+            if own := names(rows.schema.of_kind(kind)):
+                part = sub_table(rows, tuple(own)) if term.kind == ANY else rows
+                plain = isinstance(term, Columnwise)
+                law: Any = term if plain else PLAIN[kind].pooled(part, model.n_classes)
+                found |= zip(own, zip(*law.gains(part, weights), strict=True), strict=True)
     columns = pd.Index(list(found), name="column", tupleize_cols=False)
     ranking = pd.DataFrame(found.values(), columns, ["loglik_gain", "n_parameters"])
     surplus = ranking["loglik_gain"] - ranking["n_parameters"] * table.parameter_price

@@ -27,7 +27,7 @@ from mixmodpy.plots.numeric import histograms
 from mixmodpy.plots.overview import overview
 from mixmodpy.plots.profiles import profiles
 from mixmodpy.plots.view import View
-from mixmodpy.results.attributes import covariances, over_columns, terms_with
+from mixmodpy.results.attributes import centres, covariances, over_columns, terms_with
 from mixmodpy.results.describe import fit_warnings
 from mixmodpy.results.summary import Summary
 from mixmodpy.saving.documents import save
@@ -166,7 +166,7 @@ class MixtureEstimator(BaseEstimator, ABC):
     @property
     def means_(self) -> Floats:
         """The centres of the continuous columns, of shape (K, d)."""
-        return over_columns(self._model, "means", "This model has no continuous columns.")
+        return centres(self._model, "continuous", "means")
 
     @property
     def covariances_(self) -> Floats:
@@ -189,8 +189,8 @@ class MixtureEstimator(BaseEstimator, ABC):
 
     @property
     def rates_(self) -> Floats:
-        """The rates of the count columns, of shape (K, number of count columns)."""
-        return over_columns(self._model, "rates", "This model has no count columns.")
+        """The rates of the count columns, of shape (K, d). Beside traits, their means."""
+        return centres(self._model, "count", "rates")
 
     @property
     def inflations_(self) -> Floats:

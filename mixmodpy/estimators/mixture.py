@@ -19,6 +19,7 @@ from mixmodpy.frames.survey import Survey
 from mixmodpy.inference.invariance import examine
 from mixmodpy.model.latent.logit import Logit
 from mixmodpy.model.request import Term
+from mixmodpy.plots.loadings import loadings_plot
 from mixmodpy.results.attributes import group_shares
 from mixmodpy.results.groups import group_figure, profile_table
 from mixmodpy.results.invariance import InvarianceTest
@@ -225,6 +226,10 @@ class Mixture(Clusterer):
     def loadings_(self) -> pd.DataFrame:
         """Each column's correlation with each trait within a class, after a varimax rotation."""
         return loading_table(self._fitted)
+
+    def plot_loadings(self) -> Figure:
+        """A heat map of ``loadings_``, with the columns of each trait together."""
+        return loadings_plot(self.loadings_)
 
     def trait_scores(self, X: Any = None, *, covariates: Any = None, groups: Any = None) -> Any:
         """Each row's expected value on each trait, which has mean 0 and variance 1 in every class.

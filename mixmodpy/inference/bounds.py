@@ -21,7 +21,8 @@ from mixmodpy.model.family import Family
 from mixmodpy.model.model import Model
 from mixmodpy.tables.arrays import Flags, Floats, Integers
 from mixmodpy.tables.indicators import blocks_of_rows
-from mixmodpy.tables.subsets import FIELDS
+from mixmodpy.tables.schema import names
+from mixmodpy.tables.subsets import FIELDS, positions
 from mixmodpy.tables.table import Table
 
 N_TRIED = 12  # values of θ, between which the likelihood is interpolated
@@ -117,9 +118,10 @@ def _changes(
             logs = _class_log_densities(model, rows) - found.log_densities[:, None]
             yield from (counted * np.expm1(logs[:, one.k].clip(max=50)) for one in alike)
             continue
-        field, at = FIELDS[term.kind], model.positions(term)[list(columns)]
+        own = [term.own_schema(model.schema).of_kind(term.kind)[j] for j in columns]
+        field, at = FIELDS[own[0].kind], positions(model.schema, own[0].kind, names(own))
         hidden = getattr(rows, field).copy()
-        hidden[at] = -1 if term.kind == "categorical" else np.nan
+        hidden[at] = -1 if field == "codes" else np.nan
         others = posterior(model, replace(rows, **{field: hidden}))
         ratios = np.exp((others.log_densities - found.log_densities).clip(max=50))
         values = getattr(rows, field)[at]

@@ -22,7 +22,7 @@ from mixmodpy.notes import listing
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.indicators import blocks_of_rows, indicators
 from mixmodpy.tables.schema import Schema, names
-from mixmodpy.tables.subsets import blank_table
+from mixmodpy.tables.subsets import blank_table, positions
 from mixmodpy.tables.table import Table
 from mixmodpy.tables.weighting import weighting_effect
 
@@ -123,7 +123,7 @@ class Pairs:
         linked = [
             self._linked_levels(term, schema)
             for term, schema in model.described
-            if term.kind == "categorical" and not term.independent
+            if len(schema.categorical) > 1 and not term.independent
         ]
         for k, row in enumerate(margins):
             joint = np.outer(row, row)
@@ -137,13 +137,14 @@ class Pairs:
         Any law integrates out missing cells, so it is asked about rows with only two answers.
         """
         inside = np.full(len(self.model.schema.categorical), -1)
-        inside[self.model.positions(term)] = range(len(schema.categorical))
+        own = names(schema.categorical)
+        inside[positions(self.model.schema, "categorical", own)] = range(len(own))
         place = inside[self.columns[self._column_of]]
         ordered = self._column_of[:, None] < self._column_of
         first, second = np.nonzero(ordered & (place[:, None] >= 0) & (place >= 0))
         level_of = np.concatenate([np.arange(m) for m in self.n_levels])
         probabilities = np.empty((len(first), term.n_classes))
-        for rows in blocks_of_rows(len(first), len(schema.categorical)):
+        for rows in blocks_of_rows(len(first), len(schema.columns)):
             answers = blank_table(schema, rows.stop - rows.start)
             for levels in (first[rows], second[rows]):
                 answers.codes[place[levels], np.arange(answers.n_rows)] = level_of[levels]

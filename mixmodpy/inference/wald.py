@@ -95,24 +95,25 @@ def modelled(model: Model) -> list[Hashable]:
 def _compared(spread: Spread) -> Iterator[tuple[Hashable, Integers]]:
     """Each column, with the entries (K, c) of ``flattened`` that locate it in each class.
 
-    Those are what its term reports first, such as means, rates or probabilities, with any share
-    of extra zeros. Where one finite effect moves all the levels of a column, they are that effect.
+    Those are what its term reports first of it, such as means or probabilities, with any share
+    of extra zeros. Where one finite effect moves all the levels of a column, they are that effect,
+    or the thresholds that it moves.
     """
     model = spread.model
     for (term, schema), own in zip(model.described, places(model)[1:], strict=True):
         groups = {group.name: _by_column(group, at) for group, at in own}
-        first = own[0][0]
-        for name in names(schema.of_kind(term.kind)):
-            at = groups[first.name].get(name, own[0][1])
-            effect = groups.get("effect", {}).get(name)
+        for column in schema.of_kind(term.kind):
+            found = {title: at[column.name] for title, at in groups.items() if column.name in at}
+            first, at = next(iter(found.items()), (own[0][0].name, own[0][1]))
+            effect = found.get("effect", found.get("threshold"))
             if effect is not None and not spread.boundary[effect].any():
                 at = effect
-            elif term.kind == "categorical" and first.name == "probability":
+            elif first == "probability":
                 # The probabilities sum to 1, so one level says nothing more.
                 at = np.delete(at, spread.boundary[at].sum(axis=0).argmin(), axis=1)
-            elif "inflation" in groups:
-                at = np.hstack([at, groups["inflation"][name]])
-            yield name, at
+            elif "inflation" in found:
+                at = np.hstack([at, found["inflation"]])
+            yield column.name, at
 
 
 def _by_column(group: Estimates, at: Integers) -> dict[Hashable, Integers]:

@@ -51,6 +51,24 @@ def draw_histogram(ax: Axes, view: View, column: Column) -> None:
     for k, density in enumerate(densities):
         ax.plot(x, density, color=style.colour(k), linewidth=1.6)
     ax.plot(x, densities.sum(axis=0), color="black", linewidth=0.9, linestyle="--")
+    if column.kind == "continuous":
+        _draw_piles(ax, view, column, np.array(bins))
+
+
+def _draw_piles(ax: Axes, view: View, column: Column, edges: Floats) -> None:
+    """A curve cannot show a pile, so markers give the height that is expected of its bar."""
+    term, _, j = view.model.places[column.name]
+    width = edges[1] - edges[0]
+    by_bar: dict[int, Floats] = {}
+    for value, masses in term.point_masses(term.own(view.rows), j).items():
+        bar = int((value - edges[0]) // width)
+        by_bar[bar] = by_bar.get(bar, 0) + masses / width
+    for bar, heights in by_bar.items():
+        x = edges[0] + width * (bar + (np.arange(50) + 0.5) / 50)
+        heights = view.model.shares * (heights + _densities(view, column, x).mean(axis=1))
+        for k, height in enumerate(heights):
+            ax.plot(x.mean(), height, "o", color=style.colour(k), markersize=4)
+        ax.plot(x.mean(), heights.sum(), "_", color="black", markersize=10)
 
 
 def _bin_edges(values: Floats) -> list[float]:

@@ -10,6 +10,8 @@ import pandas as pd
 from mixmodpy.fitted.fitted import Fitted
 from mixmodpy.model.model import Model
 from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.schema import ANY, names
+from mixmodpy.tables.subsets import positions
 
 
 def terms_with(model: Model, attribute: str, problem: str) -> list[Any]:
@@ -30,16 +32,32 @@ def over_columns(model: Model, attribute: str, problem: str) -> Floats:
     return result
 
 
+def centres(model: Model, kind: str, attribute: str) -> Floats:
+    """(K, d), of the columns of one type. A law that lacks the ``attribute`` gives its means."""
+    if not any(term.kind == ANY and schema.of_kind(kind) for term, schema in model.described):
+        return over_columns(model, attribute, f"This model has no {kind} columns.")
+    profiles = model.blanked.profiles(kind)
+    result = np.column_stack([np.asarray(one.centres) for one in profiles])
+    for term in model.blanked.terms:
+        if hasattr(term, attribute):
+            result[:, model.positions(term)] = getattr(term, attribute)
+    return result
+
+
 def covariances(model: Model) -> Floats:
     """Of all continuous columns, (K, d, d). They are 0 between terms."""
-    d = len(model.schema.continuous)
-    terms = terms_with(model, "matrices", "This model has no continuous columns.")
-    if terms[0].columns is None:
+    problem = "This model has no continuous columns."
+    if not (d := len(model.schema.continuous)):
+        raise AttributeError(problem)
+    terms = terms_with(model, "matrices", problem)
+    if terms[0].columns is None and terms[0].kind != ANY:
         return terms[0].matrices()
     result = np.where(np.eye(d), np.nan, np.zeros((model.n_classes, d, d)))
     for term in terms:
-        at = model.positions(term)
-        result[:, at[:, None], at] = term.matrices()
+        schema = term.own_schema(model.schema)
+        if columns := names(schema.continuous):
+            at = positions(model.schema, "continuous", columns)
+            result[:, at[:, None], at] = term.matrices(positions(schema, term.kind, columns))
     return result
 
 

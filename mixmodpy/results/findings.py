@@ -25,6 +25,7 @@ from mixmodpy.results.ratio_tests import LikelihoodRatioTest, VLMRTest
 from mixmodpy.results.summary import Result, Summary
 from mixmodpy.search.fitting import MORE_STARTS
 from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.schema import ANY
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -148,6 +149,8 @@ def _dependence_notes(found: Dependence, model: Model) -> list[str]:
 
 
 def _dependence_remedies(model: Model, pair: list[Hashable]) -> list[Remedy]:
+    if all(model.places[name][0].kind == ANY for name in pair):
+        return [Remedy("a further trait, or more classes, may account for it", "")]
     if not any(term.kind == "categorical" and term.independent for term in model.terms):
         return [Remedy("more classes may account for it", "")]
     schema, remedies = model.schema, [Remedy("to free that pair", "joint", pair)]

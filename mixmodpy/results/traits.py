@@ -44,19 +44,15 @@ def loading_table(fitted: Fitted) -> pd.DataFrame:
 
 
 def _loadings(model: Model, classes: pd.Index) -> pd.DataFrame:
-    terms, by_class = list(trait_terms(model)), []
-    for k in range(model.n_classes if any(term.own_loadings for term, *_ in terms) else 1):
-        parts = []
-        for term, schema, traits in terms:
-            rows = [
-                f"{name}: {part}" if part else name for name, part in term.response_labels(schema)
-            ]
-            index = pd.Index(rows, name="column", tupleize_cols=False)
-            parts.append(pd.DataFrame(term.correlations_with_traits[k], index, traits))
-        by_class.append(pd.concat(parts))
-    if len(by_class) == 1:
-        return by_class[0]
-    return pd.concat(dict(zip(classes, by_class, strict=True)), axis=1, names=["class"])
+    """If one term has loadings for each class, those that the classes share are repeated."""
+    tables, count = [], 1
+    for term, schema, traits in trait_terms(model):
+        tables.append(term.loading_table(schema, classes, count))
+        count += len(traits)
+    if all(table.columns.nlevels == 1 for table in tables):
+        return pd.concat(tables)
+    by_class = [pd.concat([t[k] if t.columns.nlevels > 1 else t for t in tables]) for k in classes]
+    return pd.concat(by_class, axis=1, keys=classes, names=["class", None])
 
 
 def trait_scores(fitted: Fitted, table: Table) -> Any:

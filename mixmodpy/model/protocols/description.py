@@ -64,6 +64,10 @@ class Description(Density):
         found = np.exp(self.log_densities(points)).reshape(len(rows), len(x), -1)
         return np.average(found, 0, table.weights[rows] + 1e-300).T
 
+    def point_masses(self, table: Table, column: int) -> dict[float, Floats]:
+        """The values at which a column piles up, each with its probability in each class."""
+        return {}
+
     def outlines(self, pair: Integers, radius: float) -> list[tuple[Floats, Floats]]:
         """For each class, its centre and a contour in two columns; none if it has no contours."""
         return []

@@ -10,10 +10,11 @@ from scipy.special import expit, ndtr
 from mixmodpy.model.estimates import Profile
 from mixmodpy.model.terms.traits import nodes
 from mixmodpy.model.terms.traits.law import TraitLaw
-from mixmodpy.model.terms.traits.responses import Cuts, Pile, Scale
+from mixmodpy.model.terms.traits.responses import LOGIT, Cuts, Pile, Scale
 from mixmodpy.tables.arrays import Floats, Integers
 
 FINE = {0: 1, 1: 81, 2: 21, 3: 9, 4: 6}  # nodes for each trait on which one column depends
+POINTS = 2**15  # for a correlation, which is then right to about two decimals
 
 
 def by_column(law: TraitLaw) -> Iterator[list[int]]:
@@ -82,22 +83,53 @@ def number_moments(
     return means, (chances * np.square(values - means[..., None])).sum(axis=-1)
 
 
+def covariances(law: TraitLaw, columns: list[list[int]]) -> Floats:
+    """(K, d, d), of the numeric columns that have these responses.
+
+    Shapes leave no closed form for the correlations, which then come from Sobol's points.
+    """
+    last = [own[-1] for own in columns]
+    standard = law.loadings[:, last] / law.deviations[:, last, None]
+    correlations = standard @ standard.mT
+    shaped = np.array([not getattr(law.responses[r], "is_plain", False) for r in last])
+    if law.n_traits and shaped.any():
+        points = nodes.scattered(law.n_traits + len(law.responses), POINTS).T
+        traits, errors = points[: law.n_traits], points[law.n_traits :]
+        for k, loadings in enumerate(law.loadings):
+            latent = (
+                law.intercepts[k, :, None] + loadings @ traits + errors / law.scales[k, :, None]
+            )
+            values = _recorded(law, latent)[[law.responses[r].column for r in last]]
+            values -= values.mean(axis=1, keepdims=True)
+            values /= np.linalg.norm(values, axis=1, keepdims=True).clip(1e-150)
+            correlations[k] = np.where(shaped | shaped[:, None], values @ values.T, correlations[k])
+    correlations[:, *np.diag_indices(len(last))] = 1
+    spreads = np.sqrt(np.array([profile(law, own).variances for own in columns])).T
+    return correlations * spreads[:, :, None] * spreads[:, None]
+
+
 def drawn(law: TraitLaw, classes: Integers, rng: np.random.Generator) -> Floats:
     """The values (d, n) of a row from each of these classes."""
     traits = rng.standard_normal((len(classes), law.n_traits))
-    values = np.full((law.responses[-1].column + 1, len(classes)), np.nan)
+    latent = np.empty((len(law.responses), len(classes)))
     for r, response in reversed(list(enumerate(law.responses))):
-        logistic = isinstance(response, Cuts) and response.logistic
-        errors = (rng.logistic if logistic else rng.normal)(size=len(classes))
-        latent = law.intercepts[classes, r] + (law.loadings[classes, r] * traits).sum(axis=1)
-        latent += errors / law.scales[classes, r]
+        errors = (rng.logistic if response.link == LOGIT else rng.normal)(size=len(classes))
+        latent[r] = law.intercepts[classes, r] + (law.loadings[classes, r] * traits).sum(axis=1)
+        latent[r] += errors / law.scales[classes, r]
+    return _recorded(law, latent)
+
+
+def _recorded(law: TraitLaw, latent: Floats) -> Floats:
+    """The values (d, n) that show these responses (R, n)."""
+    values = np.full((law.responses[-1].column + 1, latent.shape[1]), np.nan)
+    for r, response in reversed(list(enumerate(law.responses))):
         increments, cells = law.increments[0, law.spans[r]], values[response.column]
         if isinstance(response, Scale):
-            cells[:] = response.recorded(response.inverse(increments, latent))
+            cells[:] = response.recorded(response.inverse(increments, latent[r]))
         elif isinstance(response, Pile):
-            cells[(latent > 0) == response.on_top] = response.value
+            cells[(latent[r] > 0) == response.on_top] = response.value
         else:  # a rank that several levels share leaves the choice to the later responses
-            ranks = np.searchsorted(response.cuts @ increments, latent)
+            ranks = np.searchsorted(response.cuts @ increments, latent[r])
             for level, rank in enumerate(response.ranks):
                 if response.ranks.count(rank) == 1:
                     cells[ranks == rank] = level

@@ -26,13 +26,18 @@ def count(q: int, size: int) -> int:
     return size**q if q in SIZES else size
 
 
+def scattered(q: int, size: int) -> Floats:
+    """Sobol's points (size, q), on the normal scale."""
+    return ndtri(qmc.Sobol(q, seed=0).random(size).clip(1e-12))
+
+
 @cache
 def rule(q: int, size: int) -> tuple[Floats, Floats]:
     """Nodes (G, q) and their weights: Gauss and Hermite's, or for many traits Sobol's points."""
     if not size or not q:
         return np.empty((size, q)), np.ones(size)
     if q not in SIZES:
-        half = ndtri(qmc.Sobol(q, seed=0).random(size // 2))
+        half = scattered(q, size // 2)
         half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
         return np.vstack([half, -half]), np.full(size, 1 / size)
     line, shares = hermegauss(size)

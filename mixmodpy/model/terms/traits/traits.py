@@ -9,22 +9,19 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from mixmodpy.model.estimates import Estimates, Labels, Profile, by_column, by_level
 from mixmodpy.model.family import Family
 from mixmodpy.model.protocols.soundness import Spike
 from mixmodpy.model.terms.continuous.precision import piles
 from mixmodpy.model.terms.traits import margins
-from mixmodpy.model.terms.traits.law import TraitLaw
-from mixmodpy.model.terms.traits.responses import Cuts, Pile, Scale
-from mixmodpy.model.terms.traits.rotation import varimax
+from mixmodpy.model.terms.traits.responses import Pile, Response, Scale
 from mixmodpy.model.terms.traits.shapes import responses_of, spelt_out
+from mixmodpy.model.terms.traits.shown import ShownTraits
 from mixmodpy.model.terms.traits.starts import started
-from mixmodpy.notes import Note, Remedy, joined
+from mixmodpy.notes import Note, Remedy
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.indicators import blocks_of_rows
 from mixmodpy.tables.partitioned import rows_at_hand
@@ -34,14 +31,6 @@ from mixmodpy.tables.table import Table
 
 COUNTS = ("skewed", "rounded")  # the shape of a count, unless another is named
 WEAK = 0.3
-IN_WORDS = {
-    "log": "skewed",
-    "reciprocal": "skewed",
-    "lower_bound": "bounded",
-    "upper_bound": "bounded",
-    "tails": "heavy-tailed",
-    "heaped": "heaped",
-}
 
 
 def most_traits(n_responses: int) -> int:
@@ -50,8 +39,8 @@ def most_traits(n_responses: int) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Traits(TraitLaw):
-    """What the law says of its columns, and how it is asked for."""
+class Traits(ShownTraits):
+    """How the law is asked for, what it expects of rows, and when it is sound."""
 
     tag = "traits"
 
@@ -95,129 +84,6 @@ class Traits(TraitLaw):
             return None
         return replace(self, **{x: getattr(source, x) for x in (*self.parameters, "responses")})
 
-    # In words
-
-    @cached_property
-    def shapes(self) -> list[tuple[str, ...]]:
-        """Of each column."""
-        found = []
-        for own in margins.by_column(self):
-            last, words = self.responses[own[-1]], []
-            if isinstance(last, Scale):
-                ends = last.floor > -np.inf == last.least or last.ceiling < np.inf == last.most
-                words = [*dict.fromkeys(IN_WORDS[bend.kind] for bend in last.bends)]
-                words += ["rounded"] * (last.step > last.spread / 10) + ["censored"] * ends
-                words += ["inflated"] * (len(own) > 1)
-            elif isinstance(last, Cuts) and (len(own) > 1 or last.n_increments):
-                words = ["nominal" if len(own) > 1 else "ordinal"]
-            found.append(tuple(words))
-        return found
-
-    @property
-    def name(self) -> str:
-        q = self.n_traits
-        parts = [
-            "correlated" if self.saturated else f"{q} trait{'s' * (q > 1)}" if q else "no trait"
-        ]
-        own = ["loadings"] * (self.own_loadings and q > 0 and not self.saturated)
-        own += ["covariances" if self.saturated else "variances"] * self.own_variances
-        parts += [f"{joined(own)} by class"] if own and self.n_classes > 1 else []
-        parts += ["one loading"] * self.equal
-        words = sorted({word for words in self.shapes for word in words} - {"nominal"})
-        return ", ".join(parts + words)
-
-    @property
-    def in_words(self) -> str:
-        own = ["means"] * bool(self.numeric.any())
-        own += ["covariances" if self.saturated else "variances"] * self.own_variances
-        own += ["answer probabilities"] * any(isinstance(one, Cuts) for one in self.responses)
-        return joined(own + ["loadings"] * (self.own_loadings and not self.saturated))
-
-    def response_labels(self, schema: Schema) -> Labels:
-        """A column with one response needs no more than its name."""
-        labels: Labels = []
-        for column, own in zip(schema.of_kind(ANY), margins.by_column(self), strict=True):
-            for one in (self.responses[r] for r in own):
-                part = ""
-                if isinstance(one, Pile):
-                    part = f"{'at' if one.on_top else 'above'} {one.value:g}"
-                elif isinstance(one, Cuts) and len(own) > 1:
-                    part = f"not {column.levels[one.ranks.index(0)]}"
-                labels.append((column.name, part))
-        return labels
-
-    # Parameters
-
-    @cached_property
-    def rotations(self) -> Floats:
-        """(K, q, q), from the traits as they were estimated to the traits as they are shown."""
-        standard = np.nan_to_num(self._standardised)
-        found = [varimax(own) for own in standard[: None if self.own_loadings else 1]]
-        return np.broadcast_to(found, (self.n_classes, self.n_traits, self.n_traits))
-
-    @property
-    def _standardised(self) -> Floats:
-        """Loadings that the classes share are set against their mean variance."""
-        variances = self.deviations**2
-        variances = variances if self.own_loadings else variances.mean(axis=0)
-        return self.loadings / np.sqrt(variances)[..., None]
-
-    @property
-    def correlations_with_traits(self) -> Floats:
-        """(K, R, q), of each response within each class."""
-        return self._standardised @ self.rotations
-
-    def profiles(self, schema: Schema) -> list[Profile]:
-        return [margins.profile(self, own) for own in margins.by_column(self)]
-
-    def estimates(self, schema: Schema) -> list[Estimates]:
-        pairs = list(zip(schema.of_kind(ANY), self.profiles(schema), strict=True))
-        groups = []
-        if numbers := [pair for pair in pairs if pair[0].kind != "categorical"]:
-            labels = by_column(column for column, _ in numbers)
-            means, variances = (np.array([one[at] for _, one in numbers]).T for at in (0, 1))
-            groups += [
-                Estimates("mean", means, labels),
-                Estimates("variance", variances, labels, 0),
-            ]
-        if answers := [pair for pair in pairs if pair[0].kind == "categorical"]:
-            shares = np.hstack([np.asarray(one.probabilities) for _, one in answers])
-            groups.append(Estimates("probability", shares, by_level(c for c, _ in answers), 0, 1))
-        return groups + (self._dependence(schema) if self.n_traits else [])
-
-    def _dependence(self, schema: Schema) -> list[Estimates]:
-        """Answers also have their slopes and thresholds, as item response theory gives them."""
-        labels, q = self.response_labels(schema), self.n_traits
-        if self.saturated:
-            (a, b), standard = np.triu_indices(q, 1), self.loadings / self.deviations[:, :, None]
-            named: Labels = [
-                (labels[i][0], " ".join(map(str, labels[j])).strip())
-                for i, j in zip(a, b, strict=True)
-            ]
-            return [Estimates("correlation", (standard @ standard.mT)[:, a, b], named)] * (q > 1)
-        traits = [f"trait {at}" for at in range(1, q + 1)]
-        named = [(name, f"{part}, {x}" if part else x) for name, part in labels for x in traits]
-        shown = self.correlations_with_traits.reshape(self.n_classes, -1)
-        groups = [Estimates("loading", shown, named)]
-        cuts = [(r, one) for r, one in enumerate(self.responses) if isinstance(one, Cuts)]
-        if not cuts:
-            return groups
-        at = [r * q + a for r, _ in cuts for a in range(q)]
-        slopes = (self.loadings @ self.rotations).reshape(self.n_classes, -1)[:, at]
-        values, places, columns = [], [], schema.of_kind(ANY)
-        for r, one in cuts:
-            values.append(
-                one.cuts @ self.increments[0, self.spans[r]] - self.intercepts[:, r, None]
-            )
-            levels = (columns[one.column].levels[one.ranks.index(h)] for h in range(len(one.cuts)))
-            places += [(labels[r][0], level) for level in levels]
-        groups.append(Estimates("slope", slopes, [named[a] for a in at]))
-        return [*groups, Estimates("threshold", np.hstack(values), places)]
-
-    def on_boundary(self, table: Table, sizes: Floats) -> list[np.ndarray]:
-        groups = self.estimates(table.schema)
-        return [group.at_bounds(sizes) & group.is_share for group in groups]
-
     # Rows
 
     def draw(self, schema: Schema, classes: Integers, rng: np.random.Generator) -> np.ndarray:
@@ -244,6 +110,34 @@ class Traits(TraitLaw):
                 values[j, rows] = (shares[rows] * found.T).sum(axis=1)
         return values
 
+    def densities(self, table: Table, column: int, x: np.ndarray) -> Floats:
+        """0 beyond a pile, and where its interval lies around it."""
+        found, (*_, scale) = super().densities(table, column, x), self._responses_of(column)
+        if not isinstance(scale, Scale):
+            return found
+        inside = (x > scale.floor + scale.step / 2) & (x < scale.ceiling - scale.step / 2)
+        inside &= (x > scale.least) & (x < scale.most)
+        return found * (inside | np.isin(x, list(self._piles(column))))
+
+    def point_masses(self, table: Table, column: int) -> dict[float, Floats]:
+        return {
+            value: step * self.densities(table, column, np.array([value]))[:, 0]
+            for value, step in self._piles(column).items()
+        }
+
+    def _responses_of(self, column: int) -> list[Response]:
+        return [one for one in self.responses if one.column == column]
+
+    def _piles(self, column: int) -> dict[float, float]:
+        """Their values, each with the step by which its probability is divided."""
+        found = {}
+        for one in self._responses_of(column):
+            if isinstance(one, Pile):
+                found[one.value] = one.step
+            elif isinstance(one, Scale):
+                found |= {end: one.step for end in (one.floor, one.ceiling) if np.isfinite(end)}
+        return found
+
     def outlines(self, pair: Integers, radius: float) -> list[tuple[Floats, Floats]]:
         """Ellipses of the two responses, bent back into the columns' units."""
         last = [own[-1] for own in margins.by_column(self)]
@@ -255,7 +149,7 @@ class Traits(TraitLaw):
             root = np.linalg.cholesky(loadings @ loadings.T + np.diag(self.error_variances[k, own]))
             points = self.intercepts[k, own, None] + root @ circle
             x = np.array([self._numbers(r, y, True) for r, y in zip(own, points, strict=True)])
-            found.append((x[:, 0], x[:, 1:].T))
+            found.append((x[:, 0], x[:, 1:]))
         return found
 
     def _numbers(self, r: int, responses: Floats, clipped: bool = False) -> Floats:

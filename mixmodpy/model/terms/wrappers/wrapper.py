@@ -263,6 +263,10 @@ class Wrapper(Family):
             for part in self.pieces
         )
 
+    def point_masses(self, table: Table, column: int) -> dict[float, Floats]:
+        found = [part.point_masses(table, column) for part in self.pieces]
+        return {value: self._joined(own[value] for own in found) for value in found[0]}
+
     def outlines(self, pair: Integers, radius: float) -> list[tuple[Floats, Floats]]:
         """Those of each part in turn."""
         return [outline for part in self.pieces for outline in part.outlines(pair, radius)]
