@@ -15,7 +15,7 @@ from mixmodpy.choosing.walk import Walk
 from mixmodpy.engine._loop import Rule
 from mixmodpy.engine.stages import Stage
 from mixmodpy.engine.tasks import run_tasks
-from mixmodpy.notes import Note
+from mixmodpy.notes import NOTHING, Note
 from mixmodpy.numerics.blas import one_blas_thread
 from mixmodpy.search.automatic import Problem, with_flaw
 from mixmodpy.search.fitting import Fit, FitError
@@ -34,10 +34,13 @@ SETTLING = Stage(max_iter=60, tol=1e-6, rule=Rule.PROJECTED, accelerate=True)
 
 
 class Chosen(NamedTuple):
+    """``objection`` says why the best of the named K is no better than one population."""
+
     choice: Choice
     fit: Fit
     value: float
     classes: Distinctness
+    objection: Note = NOTHING
 
     @property
     def standing(self) -> float:
@@ -97,19 +100,27 @@ def _without_false_classes(
     best, left = min(sound, key=lambda k: found[k].standing), sound
     while (left := [k for k in left if k <= found[best].classes.kinds]) and best not in left:
         best = min(left, key=lambda k: found[k].standing)
-    passed = {}
-    for k in (k for k in sound if found[k].value < found[best].value):
-        own = found[k]
-        reason = "Its further classes are too small or too blurred for the little that they gain."
-        if own.classes.kinds < k:
-            reason = (
-                "Some of its classes differ only along a trait or only in spread, with no gap "
-                "between them."
-            )
-        elif own.standing < found[best].standing:
-            reason = "A better model shows that its classes only divide a continuum."
-        passed[k] = own._replace(fit=replace(own.fit, flaw=Note(INDISTINCT, reason)))
+    passed = {
+        k: own._replace(fit=replace(own.fit, flaw=_objection(own, found[best])))
+        for k in sound
+        if (own := found[k]).value < found[best].value
+    }
+    own, single = found[best], found.get(1, found[best])  # which may be out of the ranking
+    if own.value < single.value and (own.classes.kinds == 1 or own.standing >= single.value):
+        passed[best] = own._replace(objection=_objection(own, single))
     return found | passed, best
+
+
+def _objection(own: Chosen, preferred: Chosen) -> Note:
+    reason = "Its further classes are too small or too blurred for the little that they gain."
+    if own.classes.kinds < own.fit.model.n_classes:
+        reason = (
+            "Some of its classes differ only along a trait or only in spread, with no gap between "
+            "them."
+        )
+    elif own.standing < preferred.standing:
+        reason = "A better model shows that its classes only divide a continuum."
+    return Note(INDISTINCT, reason)
 
 
 def _on_all_rows(walk: Walk, table: Table, trial: Trial) -> Chosen | None:

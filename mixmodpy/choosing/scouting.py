@@ -21,7 +21,7 @@ from mixmodpy.search.walk import Rung
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
 
-N_STARTS = 6
+EFFORT = 0.6  # starts for each of n_init
 MOST_TIED = 60  # numeric columns, for a scout with a covariance matrix
 
 
@@ -60,12 +60,9 @@ class Scouts:
         except ValueError:
             return None
         rung = Rung(replace(problem, pooled=self._on_scores(problem.pooled)), self.rows)
-        seeds = np.random.SeedSequence([problem.seed, n_classes]).generate_state(N_STARTS).tolist()
-        rung.offer(
-            rung.racer.race(
-                first_starts(rung.racer, seeds[: N_STARTS if n_classes > 1 else 1]), ROUGH
-            )
-        )
+        n_starts = math.ceil(EFFORT * problem.n_init) if n_classes > 1 else 1
+        seeds = np.random.SeedSequence([problem.seed, n_classes]).generate_state(n_starts).tolist()
+        rung.offer(rung.racer.race(first_starts(rung.racer, seeds), ROUGH))
         for below in self.found.get(n_classes - 1, ()):
             if below.choice == choice:
                 rung.borrow(below.run)

@@ -13,8 +13,8 @@ import pandas as pd
 from mixmodpy.cli import files
 from mixmodpy.cli.study import Study
 from mixmodpy.cli.wording import as_option
-from mixmodpy.estimators.reporting import account_of
-from mixmodpy.estimators.search import ModelSearch
+from mixmodpy.estimators.reporting import account_of, with_classes
+from mixmodpy.estimators.search import PLAIN_SIZES, ModelSearch
 from mixmodpy.frames.column_types import infer_schema
 from mixmodpy.notes import Note, listing, note_of
 from mixmodpy.report.account import Account
@@ -65,14 +65,14 @@ def analyse(options: Namespace) -> Analysis:
             account = _account(options, search, study)
     account.raised[:0] = [note for note in study.notes if note.warns]
     account.raised += [note_of(one.message) for one in caught if isinstance(one.message, Warning)]
-    account.spell = as_option
+    account.spell = (account.plain or account).spell = as_option
     rows = files.kept_columns(kept, source, study.cleaned.decisions)
     return Analysis(options, study, rows, search, account)
 
 
 def _account(options: Namespace, search: ModelSearch, study: Study) -> Account:
     """All that follows the choice of a model."""
-    best, columns, raised = search.best_estimator_, study.roles.columns, []
+    best, columns, raised = with_classes(search), study.roles.columns, []
     if names := options.class_names:
         if len(names) == len(best.weights_):
             best.name_classes(names)
@@ -130,16 +130,19 @@ def _search(options: Namespace, kinds: list[Any], study: Study, varying: list[st
             shared[name] = asked
     for estimator in estimators:
         estimator.set_params(**_taken_by([estimator], shared))
-    grid = {"n_components": options.k}
-    if options.covariance != ["VVV"] and infer_schema(frame, types).continuous:
+    grid = {"n_components": options.k or list(PLAIN_SIZES)}
+    if options.covariance and infer_schema(frame, types).continuous:
         grid["covariance"] = options.covariance
-    return ModelSearch(
+    search = ModelSearch(
         estimators,
         _taken_by(estimators, grid),
         criterion=options.criterion,
+        plain=options.plain or bool(options.covariance),
+        clean=False,
         random_state=options.seed or 0,
         n_jobs=options.threads,
     )
+    return search.set_params(grid=None) if search.opening() and not options.k else search
 
 
 def _taken_by(estimators: list[Any], arguments: dict[str, Any]) -> dict[str, Any]:

@@ -38,13 +38,16 @@ TYPES = (
     "zero_inflated",
     "negative_binomial",
     "censored",
+    "skewed",
+    "bounded",
+    "rounded",
 )
 MOST_CLASSES = 200
 MOST_STARTS = 10_000
 MOST_THREADS = 1024
 SEPARATOR_NAMES = {"tab": "\t", r"\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 FILE_HELP = (
-    "a CSV, TSV, Excel, Parquet, SPSS, Stata, SAS or R file, or an example data set (votes, iris)"
+    "a CSV, TSV, Excel, Parquet, SPSS, Stata, SAS or R file, or an example data set (penguins)"
 )
 
 
@@ -110,7 +113,10 @@ def _with_codes_attached(arguments: list[str]) -> list[str]:
 def _add_fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help=FILE_HELP)
     add = parser.add_argument_group("models").add_argument
-    add("-k", type=_classes, default="1:6", help="numbers of classes: 3, 2,4 or 1:6 (the default)")
+    meaning = "numbers of classes: 3, 2,4 or 1:6 (default: up to 12, or 1:6 for a named model)"
+    add("-k", type=_classes, help=meaning)
+    meaning = "rank the classical models by plain maximum likelihood, as Mplus and poLCA do"
+    add("--plain", action="store_true", help=meaning)
     add(
         "--model",
         type=partial(_some_of, MODELS),
@@ -121,9 +127,8 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add(
         "--covariance",
         type=_covariances,
-        default="VVV",
         metavar="CODES",
-        help="structures for continuous columns, such as VVV (the default), EEE,VVI or all",
+        help="structures for continuous columns, such as VVV, EEE,VVI or all",
     )
     add("--noise", action="store_true", help="add a uniform class for outlying numbers")
     meaning = "give one law for all classes to the columns that this criterion finds irrelevant"

@@ -15,6 +15,7 @@ import pandas as pd
 
 from mixmodpy.cli.arguments import items
 from mixmodpy.estimators.reporting import class_columns
+from mixmodpy.fitted.fitted import Fitted
 from mixmodpy.io import datasets
 from mixmodpy.io.cleaning.decisions import Decision
 from mixmodpy.io.parsing.formats import open_source
@@ -102,7 +103,12 @@ def kept_columns(names: list[str], source: Source, decisions: Iterable[Decision]
 
 
 def classified_rows(
-    estimator: Any, frame: pd.DataFrame, answered: np.ndarray, kept: pd.DataFrame, source: Source
+    fitted: Fitted,
+    frame: pd.DataFrame,
+    answered: np.ndarray,
+    kept: pd.DataFrame,
+    source: Source,
+    bands: Fitted | None = None,
 ) -> bytes:
     """As CSV: each row's number, the ``kept`` columns, and its class if it ``answered`` at all.
 
@@ -110,13 +116,9 @@ def classified_rows(
     """
     if not answered.any():
         raise ValueError("No row has an answer in the columns of the model.")
-    rows, every = frame[answered], np.arange(len(frame) + len(source.blank))
-    classes, shares = estimator.predict(rows), estimator.predict_proba(rows)
-    read = np.delete(every, source.blank)
-    added, prefix = (
-        class_columns(estimator.fitted, classes, shares, np.isin(every, read[answered])),
-        "",
-    )
+    table, every = fitted.encoded(frame[answered]), np.arange(len(frame) + len(source.blank))
+    read, prefix = np.delete(every, source.blank), ""
+    added = class_columns(fitted, table, np.isin(every, read[answered]), bands)
     while any(prefix + name in kept.columns for name in added):
         prefix += "fitted_"
     added, kept = added.add_prefix(prefix), kept.set_axis(read).reindex(every)

@@ -41,10 +41,11 @@ def _outputs(analysis: Analysis) -> dict[str, bytes]:
     report, study, best = report_files(report_page(analysis)), analysis.study, analysis.best
     frame = study.cleaned.frame.drop(columns=study.aside)
     decisions = tuple(one for one in study.cleaned.decisions if one.name in frame)
+    bands = analysis.account.bands and analysis.account.bands.best
     return {
         "report.html": report["report.html"],
         "classes.csv": files.classified_rows(
-            best, frame, study.answered, analysis.kept, study.source
+            best.fitted, frame, study.answered, analysis.kept, study.source, bands
         ),
         "model.json": as_bytes(ModelFile(best, cleaning=decisions)),
     } | report
@@ -53,7 +54,8 @@ def _outputs(analysis: Analysis) -> dict[str, bytes]:
 def _save_plot(analysis: Analysis) -> list[Path]:
     picture = io.BytesIO()
     with drawing():
-        figure = analysis.best.plot_profiles()
+        best = analysis.best
+        figure = best.plot_loadings() if analysis.account.is_continuum else best.plot_profiles()
         figure.savefig(picture, format="png", dpi=120, metadata={"Software": SIGNATURE})
     pyplot.close(figure)
     try:

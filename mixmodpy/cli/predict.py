@@ -42,7 +42,7 @@ def run(options: Namespace) -> None:
         if not schema.named:  # whose constant columns keep their places
             frame = frame.reindex(columns=[column.name for column in schema.columns])
         kept = files.kept_columns(files.named_columns(options.keep, source), source, decisions)
-        table = files.classified_rows(estimator, frame, answered.to_numpy(), kept, source)
+        table = files.classified_rows(estimator.fitted, frame, answered.to_numpy(), kept, source)
     check_free(outputs, options.force, [])
     write_whole(dict.fromkeys(outputs, table), make_folders=True)
     for note in (note for note in source.notes + notes if note.warns):

@@ -19,6 +19,7 @@ import pandas as pd
 from mixmodpy.cli.analysis import Analysis
 from mixmodpy.cli.files import bare_name
 from mixmodpy.cli.wording import as_option
+from mixmodpy.fitted.fitted import Fitted
 from mixmodpy.io.cleaning.findings import REASONS
 from mixmodpy.model._kernel import instruction_set
 from mixmodpy.notes import as_note, plain
@@ -31,6 +32,7 @@ from mixmodpy.results.fit_table import dissent, verdict
 from mixmodpy.results.headings import cell_text, fit_table_shown, heading
 from mixmodpy.results.sentences import class_sentences
 from mixmodpy.results.summary import WIDTH
+from mixmodpy.results.traits import n_traits
 from mixmodpy.saving.registry import estimator_class
 
 # Too long for a terminal; the report has them.
@@ -98,7 +100,8 @@ def _lines(analysis: Analysis, written: list[Path], screen: Screen, brevity: int
     if brevity and sentences:
         sentences = class_sentences(account.model, account.classes.tolist(), 1, brevity < 2)
     lines.append(fill(" ".join([account.headline, *model])))
-    lines += _bullets(sentences * (brevity < 6) + account.relations, screen.width)
+    found = account.evidence * (brevity < 5) + (account.of_continuum + sentences) * (brevity < 6)
+    lines += _bullets(found + account.relations, screen.width)
     chosen, fit = account.best.n_components, account.fit
     said = [verdict(fit, account.ranking.criterion), *fit.attrs["notes"]]
     if brevity >= 2:
@@ -107,6 +110,12 @@ def _lines(analysis: Analysis, written: list[Path], screen: Screen, brevity: int
     if brevity < 5:
         lines += [*gap, *_fit_lines(account, screen, 1 if brevity == 4 else len(fit))]
         said.insert(0, "* best." * bool(verdict(fit, account.ranking.criterion)))
+    if account.plain and (options.vlmr or options.bootstrap not in ("auto", 0) or options.verbose):
+        lines += [
+            *gap,
+            "The classical models",
+            *_fit_lines(account.plain, screen, len(account.plain.fit)),
+        ]
     if text := " ".join(map(account.worded, filter(None, said))):
         lines.append(fill(text))
     lines += ["", *_details(analysis)] if options.verbose else gap
@@ -120,14 +129,18 @@ def _lines(analysis: Analysis, written: list[Path], screen: Screen, brevity: int
 
 def _fit_lines(account: Account, screen: Screen, reach: int) -> list[str]:
     """The rows within ``reach`` of the best, and in a terminal the columns that fit."""
-    shown = fit_table_shown(account.fit)
+    shown = fit_table_shown(account.fit).drop(columns="model", errors="ignore")
     columns = {"": ["K ", *(f"{label.partition(' ')[0]} " for label in shown.index)]}
     for key, values in shown.items():
         stars = (" *"[(i, key) in shown.attrs["marks"]] for i in range(len(shown)))
         cells = (cell_text(value, key) + star for value, star in zip(values, stars, strict=True))
         columns[str(key)] = [f"{NARROW.get(str(key), heading(key))} ", *cells]
     columns = {key: [x.rjust(max(map(len, own))) for x in own] for key, own in columns.items()}
-    columns["remark"] = ["", *(label.partition(" ")[2] for label in shown.index)]
+    remarks = [label.partition(" ")[2] for label in shown.index]
+    if account.ranking.automatic:
+        kinds = (_dependence(one.fitted) for one in account.ranking.entries())
+        remarks = [f"{kind} {remark}".strip() for kind, remark in zip(kinds, remarks, strict=True)]
+    columns["remark"] = ["", *remarks]
 
     def lines() -> list[str]:
         return [" ".join(row).rstrip() for row in zip(*columns.values(), strict=True)]
@@ -140,6 +153,12 @@ def _fit_lines(account: Account, screen: Screen, reach: int) -> list[str]:
     return [head, *rows[max(0, best - reach) : best + reach + 1]]
 
 
+def _dependence(fitted: Fitted | None) -> str:
+    if fitted is None or all(term.independent for term in fitted.model.terms):
+        return ""
+    return f"{q} trait{'s' * (q > 1)}" if (q := n_traits(fitted.model)) else "correlated"
+
+
 def _details(analysis: Analysis) -> list[str]:
     account, summary = analysis.account, analysis.summary
     said = cautions(account).warnings
@@ -150,7 +169,7 @@ def _details(analysis: Analysis) -> list[str]:
         tables={name: table for name, table in summary.tables.items() if name not in UNPRINTED},
         notes=[text for note in notes if (text := account.worded(note)) not in said],
     )
-    results = (account.predictors, account.outcomes, account.invariance)
+    results = (account.related.predictors, account.related.outcomes, account.invariance)
     parts = [best, *(replace(one.summary(), notes=[]) for one in results if one is not None)]
     lines = [line for part in parts for line in (part.as_text(), "")]
     return [*lines, "How the file was read", *_bullets(analysis.remarks), ""]
@@ -184,7 +203,8 @@ def as_json(analysis: Analysis, written: list[Path]) -> str:
             "column_labels": best.model.schema.labels,
             "parameters": {title: _split(table) for title, table in tables.items()},
         },
-        "fit_table": analysis.account.fit.reset_index().astype(object).to_dict("records"),
+        "fit_table": _records(analysis.account.fit),
+        **_rivals(analysis.account),
         **_study(analysis),
         "set_aside": {name: REASONS[why] for name, why in analysis.study.cleaned.set_aside.items()},
         "warnings": _raised(analysis),
@@ -192,6 +212,27 @@ def as_json(analysis: Analysis, written: list[Path]) -> str:
         "written": [path.relative_to(written[0].parent).as_posix() for path in written],
     }
     return json.dumps(_strict(document), indent=2, allow_nan=False)
+
+
+def _records(table: pd.DataFrame) -> list[dict[Any, Any]]:
+    return table.reset_index().astype(object).to_dict("records")
+
+
+def _rivals(account: Account) -> dict[str, Any]:
+    """After an automatic search, the evidence, and any classical models."""
+    found: dict[str, Any] = {}
+    if evidence := account.ranking.evidence:
+        fields = ("favours_classes", "lead", "strength", "sentence")
+        found["evidence"] = {name: getattr(evidence, name) for name in fields}
+        found["evidence"]["table"] = _split(evidence.table)
+    if plain := account.plain:
+        found["plain"] = {
+            "n_components": plain.best.n_components,
+            "proportions": plain.model.shares.tolist(),
+            "descriptions": plain.sentences,
+            "fit_table": _records(plain.fit),
+        }
+    return found
 
 
 def _raised(analysis: Analysis) -> list[str]:
@@ -204,10 +245,10 @@ def _study(analysis: Analysis) -> dict[str, Any]:
     """The tables of whichever further analyses were asked for."""
     account = analysis.account
     tables: dict[str, dict[str, pd.DataFrame]] = {}
-    if account.predictors is not None:  # a script's keys do not change with the classes' names
-        tables["predictors"] = account.predictors.tables_against(account.predictors.reference)
-    if account.outcomes is not None:
-        tables["outcomes"] = account.outcomes.summary().tables
+    if predictors := account.related.predictors:  # whose keys do not change with the names
+        tables["predictors"] = predictors.tables_against(predictors.reference)
+    if outcomes := account.related.outcomes:
+        tables["outcomes"] = outcomes.summary().tables
     if analysis.study.roles.one("groups"):
         tests = account.invariance.summary().tables if account.invariance is not None else {}
         tables["groups"] = {"Class sizes": group_shares(account.best)} | tests

@@ -10,6 +10,7 @@ from mixmodpy.cli import files
 from mixmodpy.cli.analysis import Analysis, outcome_types
 from mixmodpy.cli.roles import design_choices
 from mixmodpy.cli.wording import quoted
+from mixmodpy.estimators.reporting import with_classes
 from mixmodpy.io.cleaning.choices import ALL
 from mixmodpy.io.table import read_table
 
@@ -60,6 +61,7 @@ def script(analysis: Analysis) -> str:
         f"    [{', '.join(map(_construction, estimators))}],",
         f"    {search.grid!r},",
         f"    criterion={search.criterion!r},",
+        *(["    clean=False,"] if search.opening() else ["    plain=True,"] * search.plain),
         f"    random_state={search.random_state},",
         f").fit({', '.join(given)})",
     ]
@@ -68,18 +70,20 @@ def script(analysis: Analysis) -> str:
 
 def _study_lines(analysis: Analysis) -> list[str]:
     columns, account, options = analysis.study.roles.columns, analysis.account, analysis.options
-    lines = [f"search.name_classes({names!r})"] if (names := analysis.best.class_names_) else []
+    lines, owner = (["bands = search.plain_search()"], "bands") if account.bands else ([], "search")
+    if names := with_classes(analysis.search).class_names_:
+        lines.append(f"{owner}.name_classes({names!r})")
     method = f", method={options.correction!r}" if options.correction else ""
     given = ["search", '"report"']
-    if account.predictors is not None:
-        lines.append(f"predictors = search.predictors(table[{columns['predictors']!r}]{method})")
+    if account.related.predictors is not None:
+        lines.append(f"predictors = {owner}.predictors(table[{columns['predictors']!r}]{method})")
         given.append("predictors=predictors")
-    if account.outcomes is not None:
+    if account.related.outcomes is not None:
         own = [f"table[{columns['outcomes']!r}]"]
         own += [f"controls=table[{columns['controls']!r}]"] * bool(columns["controls"])
         if types := outcome_types(analysis.study):
             own.append(f"column_types={types!r}")
-        lines.append(f"outcomes = search.outcomes({', '.join(own)}{method})")
+        lines.append(f"outcomes = {owner}.outcomes({', '.join(own)}{method})")
         given.append("outcomes=outcomes")
     given += [f"bootstrap={options.bootstrap}"] * (options.bootstrap != "auto")
     given += ["vlmr=True"] * options.vlmr

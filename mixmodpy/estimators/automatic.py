@@ -5,16 +5,22 @@ from __future__ import annotations
 import copy
 import inspect
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
+import pandas as pd
+from sklearn.base import clone
+
 from mixmodpy.choosing.choices import Choice
 from mixmodpy.choosing.finals import choose
-from mixmodpy.engine.tasks import Progress, run_task, ticking
+from mixmodpy.engine.tasks import run_task, ticking
 from mixmodpy.estimators.candidates import Candidate
+from mixmodpy.estimators.cleaning import is_cleaned, prepared
 from mixmodpy.estimators.mixture import Mixture
 from mixmodpy.frames import validation
-from mixmodpy.notes import Note, note_of
+from mixmodpy.frames.libraries import is_frame, like
+from mixmodpy.notes import Note, note_of, warn
 from mixmodpy.search.automatic import Problem
 from mixmodpy.tables.table import Table
 
@@ -55,20 +61,32 @@ def left_open(templates: Sequence[Any], grids: list[dict[str, list[Any]]]) -> Op
     return Opening(template, named if any(grids) or "n_components" in changed else None)
 
 
-def chosen_candidates(
-    opening: Opening,
-    table: Table,
-    criterion: str,
-    seed: int,
-    n_jobs: int | None,
-    progress: Progress,
+def search_automatically(
+    opening: Opening, search: Any, X: Any, y: Any, sample_weight: Any, options: dict[str, Any]
 ) -> list[Candidate]:
     """The best model of each K. That of one class comes first, whether or not it was named."""
-    template, named = opening
-    blank = copy.copy(template)
-    blank.random_state = seed if blank.random_state is None else blank.random_state
-    blank.smoothing = blank.smoothing or SMOOTHING
+    template, details, notes = clone(opening.template), {}, list[Note]()
+    choices = search.clean if isinstance(search.clean, Mapping) else {}
+    wanted = validation.flag("clean", bool(choices) or search.clean or False)
+    if is_frame(X) and wanted and (choices or not is_cleaned(X)):
+        rows, sample_weight, template.column_types, notes, details["cleaning"] = prepared(
+            X, sample_weight, template.column_types, choices, options
+        )
+        X = rows if isinstance(X, pd.DataFrame) else like(X, rows)
+    for note in (note for note in notes if note.warns):
+        warn(note)
+    table = template.fitter.training_table(X, y, sample_weight, **options)
+    if template.random_state is None:
+        template.random_state = validation.draw_seed(search.random_state)
+    template.smoothing = template.smoothing or SMOOTHING
+    candidates = _chosen(template, opening.named, table, search)
+    for one in (one.estimator for one in candidates if not one.error):
+        own = one.fitted
+        one.fitted = replace(own, notes=(*notes, *own.notes), details=own.details | details)
+    return candidates
 
+
+def _chosen(blank: Mixture, named: list[int] | None, table: Table, search: Any) -> list[Candidate]:
     def candidate(choice: Choice, n_classes: int) -> Candidate:
         estimator, settings = copy.copy(blank), choice.settings(table.schema)
         estimator.__dict__.update(settings, n_components=n_classes)
@@ -79,25 +97,26 @@ def chosen_candidates(
         return candidate(choice, n_classes).estimator.fitter.problem(table)
 
     blank.fitter.check()
-    with ticking(progress, "step") as tell:
-        found = run_task(partial(choose, table, problem, criterion, named, tell), n_jobs)
+    with ticking(search.progress, "step") as tell:
+        task = partial(choose, table, problem, search.criterion, named, tell)
+        found = run_task(task, search.n_jobs)
     candidates, single = [], found[1].fit.loglik if 1 in found else float("nan")
     for n_classes in sorted({1, *(named or found)}):
-        if n_classes not in found:
+        if (best := found.get(n_classes)) is None:
             candidates.append(_failed(blank, n_classes, table))
             continue
-        choice, fit, *_ = found[n_classes]
-        own = candidate(choice, n_classes)
-        own.estimator.fitted = fitted = own.estimator.fitter.finished(fit, table, single)
-        candidates.append(own._replace(value=own.estimator.fitter.criterion(fitted, criterion)))
+        own = candidate(best.choice, n_classes)
+        fitted = own.estimator.fitter.finished(best.fit, table, single)
+        own.estimator.fitted = replace(
+            fitted, notes=(*fitted.notes, *filter(None, [best.objection]))
+        )
+        candidates.append(own._replace(value=fitted.fitter.criterion(fitted, search.criterion)))
     return candidates
 
 
 def _failed(blank: Mixture, n_classes: int, table: Table) -> Candidate:
-    estimator, error = (
-        copy.copy(blank),
-        Note("degenerate", "Every model that was tried lost a class."),
-    )
+    estimator = copy.copy(blank)
+    error = Note("degenerate", "Every model that was tried lost a class.")
     estimator.n_components = n_classes
     try:
         estimator.fitter.problem(table)

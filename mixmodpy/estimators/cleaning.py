@@ -11,8 +11,10 @@ import pandas as pd
 
 from mixmodpy.frames.encoding import as_frame
 from mixmodpy.frames.groups import split_off_groups
+from mixmodpy.frames.libraries import column_labels
 from mixmodpy.frames.survey import PARTS
 from mixmodpy.io.cleaning.step import clean
+from mixmodpy.io.codebook import Codebook
 from mixmodpy.notes import Note, Remedy, note_of
 
 DESIGN = ("weights", "strata", "clusters")
@@ -37,8 +39,9 @@ def prepared(
 ) -> Prepared:
     """Columns that ``beside`` names, as covariates, groups or a survey's design, are left alone."""
     frame, spared = as_frame(X), _named(X, beside)
+    labels, choices = column_labels(X), {"column_types": column_types, **choices}
     try:
-        cleaned = clean(frame.drop(columns=spared), **{"column_types": column_types, **choices})
+        cleaned = clean(frame.drop(columns=spared), Codebook(labels), **choices)
     except ValueError as error:
         raise ValueError(_reworded(note_of(error))) from None
     if (counts := cleaned.frequencies) is not None:
@@ -49,6 +52,7 @@ def prepared(
     rows = cleaned.frame
     for name in spared:
         rows[name] = frame[name].array
+    rows.attrs["labels"] = column_labels(rows) | {x: labels[x] for x in spared if x in labels}
     notes = [_reworded(note) for note in cleaned.notes]
     decisions = [asdict(one) for one in cleaned.decisions]
     return Prepared(rows, sample_weight, cleaned.column_types or "auto", notes, decisions)

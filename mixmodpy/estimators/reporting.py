@@ -24,7 +24,9 @@ from mixmodpy.results.findings import affordable_error_table
 from mixmodpy.results.outcomes import Outcomes
 from mixmodpy.results.predictors import Predictors
 from mixmodpy.results.ranking import Ranking
+from mixmodpy.results.traits import n_traits, trait_scores
 from mixmodpy.saving.documents import ModelFile, as_bytes
+from mixmodpy.tables.table import Table
 
 
 def write_report(
@@ -48,7 +50,8 @@ def write_report(
         It gets report.html, figures/, tables/, tables.xlsx, classes.csv and model.json.
     predictors, outcomes : DataFrame or Series, optional
         Other variables of the training rows. For other than the default methods, pass the result
-        of ``model.predictors`` or ``model.outcomes``.
+        of ``model.predictors`` or ``model.outcomes``. Where a search found one population, they are
+        related to the classes of ``model.plain_search()``.
     bootstrap, vlmr
         As in ``ModelSearch.fit_table``.
     title : str
@@ -78,13 +81,31 @@ def write_report(
         check_free([folder / name for name in CERTAIN], overwrite)
         account = account_of(model, predictors, outcomes, bootstrap, vlmr)
         contents = report_files(report_page(account, str(title), progress=model.progress))
-        if best.fitted.table is not None:
-            contents["classes.csv"] = _classified(best.fitted)
+        if (table := best.fitted.table) is not None:
+            every, bands = np.ones(len(table.per_row(table.weights)), bool), account.bands
+            rows = class_columns(best.fitted, table, every, bands and bands.best)
+            contents["classes.csv"] = spreadsheet_csv(rows)
         contents["model.json"] = as_bytes(ModelFile(best))
         return write_folder(folder, contents, overwrite)[0]
     except Occupied as error:
         remedy = ", or pass overwrite=True" * error.replaceable
         raise Occupied(f"{error} Choose another folder{remedy}.", error.replaceable) from None
+
+
+def with_classes(model: Any) -> Any:
+    """The estimator whose classes a report relates to other variables.
+
+    Where a search found one population, those are the best plain classes, as bands of it.
+    """
+    best = getattr(model, "best_estimator_", model)
+    if _is_one_population(model) and model.plain_search().n_components_ > 1:
+        return model.plain_search().best_estimator_
+    return best
+
+
+def _is_one_population(model: Any) -> bool:
+    found = isinstance(model, ModelSearch) and model.n_components_ == 1 and model.ranking.evidence
+    return bool(found) and model.fitted.table is not None
 
 
 def account_of(
@@ -95,8 +116,15 @@ def account_of(
     vlmr: bool | str = False,
 ) -> Account:
     """Work out all that a report on a clusterer, or on a search among them, tells."""
-    best = getattr(model, "best_estimator_", model)
+    best, plain = getattr(model, "best_estimator_", model), None
     ranking = Ranking.of_one(best.fitted) if best is model else model.ranking
+    tested = ranking.automatic and (vlmr or bootstrap not in ("auto", 0))
+    if _is_one_population(model) or (tested and best.fitted.table is not None):
+        of_bands = None, None
+        if with_classes(model) is not best:
+            of_bands, predictors, outcomes = (predictors, outcomes), None, None
+        plain = account_of(model.plain_search(), *of_bands, bootstrap, vlmr)
+        bootstrap, vlmr = 0, False
     entries = [entry for entry in ranking.entries() if entry.line == 0]
     table = fit_table(entries, ranking.criterion, vlmr, bootstrap, model.n_jobs, model.progress)
     if predictors is not None and not isinstance(predictors, Predictors):
@@ -109,7 +137,8 @@ def account_of(
                 f"The {type(result).__name__.lower()} have other classes than this model. Work "
                 "them out from it, after any call of name_classes."
             )
-    account = Account(ranking, table, affordable_error_table(ranking.best), predictors, outcomes)
+    errors = affordable_error_table(ranking.best)
+    account = Account(ranking, table, errors, predictors, outcomes, plain=plain)
     if account.model.schema.groups is not None and ranking.best.table is not None:
         try:
             account.invariance = best.invariance_test()
@@ -118,24 +147,31 @@ def account_of(
     return account
 
 
-def class_columns(fitted: Fitted, classes: Any, shares: Any, answered: np.ndarray) -> pd.DataFrame:
-    """Each row's number from 1, its class, that class's name, and the probability of every class.
+def class_columns(
+    fitted: Fitted, table: Table, answered: np.ndarray, bands: Fitted | None = None
+) -> pd.DataFrame:
+    """Each row's number from 1, its class and that class's name, the probability of every class,
+    its scores on any traits, and its band.
 
-    ``classes`` and ``shares`` are those of the rows that ``answered`` anything. Others have none.
+    The ``table`` has a row for each that ``answered``. The others are blank.
     """
-    added = {"class": np.asarray(classes, dtype=object)}
-    if names := fitted.class_names:
-        added["class_name"] = np.array(names, dtype=object)[np.asarray(classes)]
-    for label, column in zip(fitted.classes, np.asarray(shares).T, strict=True):
+    table = replace(table, index=None)  # which may be names or addresses
+    rows = fitted.posterior(table, True)
+    added = _labelled("class", fitted, table.per_row(rows.classes))
+    for label, column in zip(fitted.classes, table.per_row(rows.probabilities).T, strict=True):
         added[f"probability_{label}"] = column
-    table = pd.DataFrame(added, np.flatnonzero(answered)).reindex(range(len(answered)))
-    table.insert(0, "row", table.index + 1)
-    return table
+    for at, column in enumerate(trait_scores(fitted, table).T if n_traits(fitted.model) else (), 1):
+        added[f"trait_{at}"] = column
+    if bands is not None:
+        added |= _labelled("band", bands, table.per_row(bands.posterior(table).classes))
+    found = pd.DataFrame(added, np.flatnonzero(answered))[table.per_row(~table.empty_rows)]
+    found = found.reindex(range(len(answered)))
+    found.insert(0, "row", found.index + 1)
+    return found
 
 
-def _classified(fitted: Fitted) -> bytes:
-    """Without the index of the data, which may be names or addresses."""
-    table, rows = replace(fitted.rows, index=None), fitted.posterior(probabilities=True)
-    answered = table.per_row(~table.empty_rows)
-    classes, shares = (table.per_row(x)[answered] for x in (rows.classes, rows.probabilities))
-    return spreadsheet_csv(class_columns(fitted, classes, shares, answered))
+def _labelled(title: str, fitted: Fitted, classes: np.ndarray) -> dict[str, np.ndarray]:
+    labels = fitted.classes.to_numpy(object)[classes]
+    if fitted.class_names:
+        return {title: classes.astype(object), f"{title}_name": labels}
+    return {title: labels}

@@ -5,9 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import os
-from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -20,10 +18,9 @@ from sklearn.utils.validation import check_is_fitted
 from mixmodpy.criteria.folds import split
 from mixmodpy.criteria.information import INFORMATION_CRITERIA, rank_of
 from mixmodpy.engine.tasks import Progress
-from mixmodpy.estimators.automatic import OPEN_CRITERIA, Opening, chosen_candidates, left_open
+from mixmodpy.estimators.automatic import OPEN_CRITERIA, Opening, left_open, search_automatically
 from mixmodpy.estimators.base import MixtureEstimator, warn_of
 from mixmodpy.estimators.candidates import Candidate, Job, fit_candidates
-from mixmodpy.estimators.cleaning import is_cleaned, prepared
 from mixmodpy.estimators.error_rates import (
     DoubleCrossValidation,
     double_cross_validation,
@@ -32,11 +29,10 @@ from mixmodpy.estimators.error_rates import (
 from mixmodpy.estimators.mixture import Mixture
 from mixmodpy.estimators.routing import RoutingSearch
 from mixmodpy.frames import validation
-from mixmodpy.frames.libraries import is_frame, like
 from mixmodpy.notes import Note, as_note, listing, warn
 from mixmodpy.results import comparison
 from mixmodpy.results.evidence import Evidence
-from mixmodpy.results.ranking import CLAUSES, Ranking
+from mixmodpy.results.ranking import Ranking
 from mixmodpy.results.summary import Summary
 from mixmodpy.saving.documents import save
 from mixmodpy.search.fitting import FitError
@@ -99,7 +95,7 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
     Examples
     --------
     >>> from mixmodpy import Mixture, ModelSearch, data
-    >>> ModelSearch(random_state=0).fit(data("iris").iloc[:, :4]).n_components_
+    >>> ModelSearch(random_state=0).fit(data("penguins").iloc[:, 2:6]).n_components_
     3
     >>> grid = {"n_components": [2, 3, 4], "covariance": ["EEE", "VVV"]}
     >>> search = ModelSearch(Mixture(), grid, random_state=0).fit(data("faithful"))
@@ -139,16 +135,23 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         """Fit the candidates. The arguments are those of their own ``fit``."""
         validation.one_of("criterion", self.criterion, CRITERIA)
         validation.check_threads(self.n_jobs, self.progress)
-        self.__dict__.pop("one_population_", None)
-        opening = left_open(self.templates(), self._grids())
-        if opening and not validation.flag("plain", self.plain) and self.criterion in OPEN_CRITERIA:
-            self._rank(self._automatically(opening, X, y, sample_weight, options))
+        for name in ("one_population_", "_plain_"):
+            self.__dict__.pop(name, None)
+        if opening := self.opening():
+            found = search_automatically(opening, self, X, y, sample_weight, options)
+            self._rank(found[1 not in (opening.named or [1]) :])
+            self.one_population_ = None if found[0].error else found[0].estimator
         else:
             self._rank(self._as_named(X, y, sample_weight, options))
         warn_of(self.best_estimator_.fitted)
         for doubt in (doubt for doubt in self.ranking.doubts if doubt.warns):
             warn(doubt)
         return self
+
+    def opening(self) -> Opening | None:
+        # What is left to an automatic search, if this is one. Not in the users' reference.
+        automatic = not validation.flag("plain", self.plain) and self.criterion in OPEN_CRITERIA
+        return left_open(self.templates(), self._grids()) if automatic else None
 
     def _as_named(
         self, X: Any, y: Any, sample_weight: Any, options: dict[str, Any]
@@ -171,38 +174,6 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         jobs = [(c, tables[c.estimator.fitter.encoding]) for c in candidates]
         return fit_candidates(jobs, self.criterion, self.n_jobs, self.progress)
 
-    def _automatically(
-        self, opening: Opening, X: Any, y: Any, sample_weight: Any, options: dict[str, Any]
-    ) -> list[Candidate]:
-        template, details = clone(opening.template), {}
-        notes: list[Note] = []
-        choices = self.clean if isinstance(self.clean, Mapping) else {}
-        if (
-            choices or (validation.flag("clean", self.clean or False) and not is_cleaned(X))
-        ) and is_frame(X):
-            rows, sample_weight, template.column_types, notes, details["cleaning"] = prepared(
-                X, sample_weight, template.column_types, choices, options
-            )
-            X = rows if isinstance(X, pd.DataFrame) else like(X, rows)
-        for note in (note for note in notes if note.warns):
-            warn(note)
-        table = template.fitter.training_table(X, y, sample_weight, **options)
-        seed = validation.draw_seed(self.random_state)
-        candidates = chosen_candidates(
-            opening._replace(template=template),
-            table,
-            self.criterion,
-            seed,
-            self.n_jobs,
-            self.progress,
-        )
-        for one in (one.estimator for one in candidates if not one.error):
-            one.fitted = replace(
-                one.fitted, notes=(*notes, *one.fitted.notes), details=one.fitted.details | details
-            )
-        self.one_population_ = None if candidates[0].error else candidates[0].estimator
-        return candidates[opening.named is not None and 1 not in opening.named :]
-
     def evidence(self) -> Evidence:
         """How the best classes compare with one population, after an automatic search.
 
@@ -224,16 +195,17 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         return found
 
     def plain_search(self) -> ModelSearch:
-        """The search of ``plain=True``, on the rows of this automatic one."""
-        best, search = self._best(), clone(self).set_params(plain=True)
-        candidates = search._candidates()
-        for one in candidates:
-            one.estimator.column_types = best.column_types
-        jobs: list[Job] = [(one, best.fitted.rows) for one in candidates]
-        search._rank(fit_candidates(jobs, self.criterion, self.n_jobs, self.progress))
-        for one in filter(None, search.estimators_ if best.fitted.cleaning else ()):
-            one.fitted.details["cleaning"] = best.fitted.details["cleaning"]
-        return search
+        """The search of ``plain=True``, on the rows of this automatic one. It is run once."""
+        if "_plain_" not in vars(self):
+            best, search = self._best(), clone(self).set_params(plain=True)
+            jobs: list[Job] = [(one, best.fitted.rows) for one in search._candidates()]
+            for one, _ in jobs:
+                one.estimator.column_types = best.column_types
+            search._rank(fit_candidates(jobs, self.criterion, self.n_jobs, self.progress))
+            for one in filter(None, search.estimators_ if best.fitted.cleaning else ()):
+                one.fitted.details["cleaning"] = best.fitted.details["cleaning"]
+            self._plain_ = search
+        return self._plain_
 
     def double_cross_validate(
         self, X: Any, y: Any, sample_weight: Any = None, *, cv: int | str = 10
@@ -281,11 +253,8 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
         return [{name: _choices(values) for name, values in dict(g).items()} for g in given]
 
     def _candidates(self) -> list[Candidate]:
-        templates, grids, seed = (
-            self.templates(),
-            self._grids(),
-            validation.draw_seed(self.random_state),
-        )
+        templates, grids = self.templates(), self._grids()
+        seed = validation.draw_seed(self.random_state)
         if (opening := left_open(templates, grids)) and opening.named is None:
             grids = [{"n_components": list(PLAIN_SIZES)}]
         arguments = [set(template.get_params(deep=False)) for template in templates]
@@ -396,38 +365,7 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
 
     def summary(self) -> Summary:
         """The best estimator's summary, with the ranking as its first table."""
-        summary = self._best().summary()
-        summary.tables = {f"Ranking by {self.criterion.upper()}": self._shown()} | summary.tables
-        ranking, failed = self.ranking, defaultdict[Note, list[int]](list)
-        for rank, (fitted, fault) in enumerate(zip(ranking.fits, ranking.faults, strict=True), 1):
-            failed[fault] += [rank] * (fitted is None)
-        for fault, ranks in failed.items():
-            summary.notes += [Note("failed", f"Failed (rank {listing(ranks)}):", fault)] * bool(
-                ranks
-            )
-        if flawed := [at for at, one in enumerate(ranking.fits) if one and one.fit.flaw]:
-            text = (
-                f"From rank {flawed[0] + 1} on, the fits are spurious, and so rank below the "
-                "sound ones. At that rank:"
-            )
-            summary.notes.append(Note("spurious_ranks", text, ranking.faults[flawed[0]]))
-        if ranking.evidence is not None:
-            summary.notes.insert(0, Note("evidence", ranking.evidence.sentence))
-        for doubt in ranking.doubts:
-            summary.notes.insert(0, doubt)
-            if doubt.code in CLAUSES:
-                summary.title += f" ({self.n_components_} class(es), but {CLAUSES[doubt.code]})"
-        return summary
-
-    def _shown(self) -> pd.DataFrame:
-        shown = ["model", "n_components", "loglik", "n_parameters", self.criterion, "bic"]
-        shown += [] if is_classifier(self) else ["icl"]  # with known labels it equals BIC
-        ranking = self.results_[list(dict.fromkeys(shown))]
-        ranking = ranking.set_axis(pd.RangeIndex(1, len(ranking) + 1, name="rank"))
-        counts = ["n_components", "n_parameters"]
-        return ranking.assign(
-            **{c: ranking[c].map("{:.0f}".format).replace("nan", "") for c in counts}
-        )
+        return self.ranking.added_to(self._best().summary(), is_classifier(self))
 
     def fit_table(self, *, vlmr: bool | str = False, bootstrap: int | str = "auto") -> pd.DataFrame:
         """The table of fit of a paper: a row for each candidate, in order of K.
@@ -452,11 +390,12 @@ class ModelSearch(MetaEstimatorMixin, RoutingSearch):
             does not.
 
             With several kinds of model, "model" names each, and the winner's kind comes first.
+            After an automatic search each K has its own model, and so no test.
 
         Examples
         --------
         >>> from mixmodpy import Mixture, ModelSearch, data
-        >>> search = ModelSearch(Mixture(), {"n_components": [1, 2, 3]}, random_state=0)
+        >>> search = ModelSearch(grid={"n_components": [1, 2, 3]}, plain=True, random_state=0)
         >>> search.fit(data("faithful")).fit_table().loc[:2, ["loglik", "bic"]].round(1)
                       loglik     bic
         n_components

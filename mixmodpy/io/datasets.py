@@ -1,4 +1,4 @@
-"""The example data sets: three that ship with the package, and the rest downloaded once."""
+"""The example data sets: four that ship with the package, and the rest downloaded once."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from mixmodpy.io.parsing.r_files import r_tables
 
-BUNDLED = ("faithful", "iris", "votes")
+BUNDLED = ("faithful", "iris", "penguins", "votes")
 _FOLDER = files("mixmodpy.io") / "bundled"
 SOURCES: dict[str, dict[str, str]] = json.loads((_FOLDER / "sources.json").read_text("utf-8"))
 NAMES = tuple(sorted([*BUNDLED, *SOURCES]))
@@ -22,9 +22,9 @@ TRUE_CLASSES = {"seabirds": "subspecies", "lymphography": "class"}
 def data(name: str) -> pd.DataFrame:
     """Load an example data set, with R's factor levels.
 
-    ``iris``, ``faithful`` and ``votes`` ship with the package. The others belong to R packages:
-    each is read from the folder named by the environment variable ``MIXMODPY_DATA`` if it is
-    there, and is otherwise downloaded once. Its checksum is verified either way.
+    ``penguins``, ``iris``, ``faithful`` and ``votes`` ship with the package. The others belong to
+    R packages: each is read from the folder named by the environment variable ``MIXMODPY_DATA`` if
+    it is there, and is otherwise downloaded once. Its checksum is verified either way.
 
     Parameters
     ----------

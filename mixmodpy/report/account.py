@@ -20,8 +20,13 @@ from mixmodpy.results.predictors import Predictors
 from mixmodpy.results.ranking import CLAUSES, Ranking
 from mixmodpy.results.sentences import class_sentences
 from mixmodpy.results.summary import Summary
+from mixmodpy.results.traits import loading_table, n_traits
 
-MOST_SIZES, MOST_MEANS = 12, 2  # classes, and outcomes, whose figures the finding lists
+MOST_SIZES, MOST_MEANS, MOST_LOADINGS = (
+    12,
+    2,
+    3,
+)  # classes, outcomes and columns whose figures the finding lists
 
 
 @dataclass(eq=False)
@@ -38,6 +43,9 @@ class Account:
         The best model's standard errors.
     untested : Note
         Why a model with groups has no test of ``invariance``.
+    plain : Account or None
+        That of the classical models, where an automatic search found one population or tests
+        were asked for.
     raised : list of Note
         Warnings from reading and fitting.
     spell : callable
@@ -51,6 +59,7 @@ class Account:
     outcomes: Outcomes | None = None
     invariance: InvarianceTest | None = None
     untested: Note = NOTHING
+    plain: Account | None = None
     raised: list[Note] = field(default_factory=list)
     spell: Spelling = as_argument
 
@@ -69,6 +78,21 @@ class Account:
     def classes(self) -> pd.Index:
         return self.best.classes
 
+    @property
+    def is_continuum(self) -> bool:
+        return len(self.classes) == 1 and n_traits(self.model) > 0
+
+    @property
+    def bands(self) -> Account | None:
+        """The best plain classes, where one population does as well."""
+        plain = self.plain
+        return plain if plain and len(self.classes) == 1 < len(plain.classes) else None
+
+    @property
+    def related(self) -> Account:
+        """The account that has any predictors and outcomes."""
+        return self.bands or self
+
     @cached_property
     def summary(self) -> Summary:
         return self.best.fitter.summary(self.best)
@@ -80,7 +104,7 @@ class Account:
 
     @property
     def headline(self) -> str:
-        k, noise = self.best.n_components, self.model.noise
+        k, noise, evidence = self.best.n_components, self.model.noise, self.ranking.evidence
         shares = [percent(share) for share in self.best.model.shares[~noise]]
         found = classes(k) if k > 1 else "a single class"
         if k == 1 and not all(term.independent for term in self.model.terms):
@@ -92,9 +116,37 @@ class Account:
             found += f", and {percent(self.best.model.shares[noise].sum())} of noise"
         clauses = [CLAUSES[doubt.code] for doubt in self.ranking.doubts if doubt.code in CLAUSES]
         clauses += ["that fit is spurious"] * bool(self.best.fit.flaw)
+        if evidence and k > 1 and not evidence.favours_classes:
+            clauses.append("one population does as well")
+        ending = f"{', but ' + joined(clauses) if clauses else ''}."
+        if evidence and k == 1:
+            return f"One population describes the rows as well as classes do{ending}"
         subject = f"The best of {self.ranking.n_fitted} models by {heading(self.ranking.criterion)}"
-        subject = subject if self.ranking.n_fitted > 1 else "The model"
-        return f"{subject} has {found}{', but ' + joined(clauses) if clauses else ''}."
+        subject = "The best model" if self.ranking.automatic else subject
+        return f"{subject if self.ranking.n_fitted > 1 else 'The model'} has {found}{ending}"
+
+    @property
+    def evidence(self) -> list[str]:
+        return [self.ranking.evidence.sentence] if self.ranking.evidence else []
+
+    @property
+    def of_continuum(self) -> list[str]:
+        """What each trait of a single class stands for, and into which bands it can be cut."""
+        found = []
+        for trait, own in loading_table(self.best).T.groupby(level=-1) if self.is_continuum else ():
+            loadings = own.mean().dropna()
+            whole = loadings[loadings.index.isin(self.short_names)]  # not a pile or one answer
+            loadings = (whole if len(whole) else loadings).sort_values(key=abs, ascending=False)
+            loadings = loadings.head(MOST_LOADINGS)
+            parts = (f"{self.short_names.get(x, x)} ({y:z.2f})" for x, y in loadings.items())
+            found.append(f"{str(trait).capitalize()} is most correlated with {joined(parts)}.")
+        if (bands := self.bands) is not None:
+            shares = joined(percent(share) for share in bands.model.shares)
+            found.append(
+                f"The classical models cut this population into {len(bands.classes)} bands, of "
+                f"{shares}. These describe it, but are no evidence of distinct kinds."
+            )
+        return found
 
     @cached_property
     def sentences(self) -> list[str]:
@@ -104,17 +156,15 @@ class Account:
     @property
     def relations(self) -> list[str]:
         """What the classes have to do with other variables."""
-        found = []
-        if self.predictors is not None:
-            tests = self.predictors.tests
-            found.append(_tested(tests["p_value"], "the class depends on {}", n=tests["n"]))
-        if self.outcomes is not None:
-            p_values = self.outcomes.tests["adjusted_p_value"]
-            kind = "adjusted " * (len(p_values) > 1 and self.outcomes.adjust in ADJUSTED_BY)
-            found.append(
-                _tested(p_values, "the classes differ in {}", kind, self.outcomes.tests["n"])
-            )
-            found[-1] = " ".join(filter(None, [found[-1], *_by_class(self.outcomes)]))
+        found, (one, several) = [], ("band", "bands") if self.bands else ("class", "classes")
+        if (predictors := self.related.predictors) is not None:
+            tests = predictors.tests
+            found.append(_tested(tests["p_value"], f"the {one} depends on {{}}", n=tests["n"]))
+        if (outcomes := self.related.outcomes) is not None:
+            p_values, n = outcomes.tests["adjusted_p_value"], outcomes.tests["n"]
+            kind = "adjusted " * (len(p_values) > 1 and outcomes.adjust in ADJUSTED_BY)
+            tested = _tested(p_values, f"the {several} differ in {{}}", kind, n)
+            found.append(" ".join(filter(None, [tested, *_by_class(outcomes, one)])))
         if self.invariance is not None and "same proportions" in self.invariance.models.index:
             p_values = self.invariance.models["p_value"].iloc[[1]].set_axis(["their class sizes"])
             found.append(_tested(p_values.dropna(), "the groups differ in {}"))
@@ -147,7 +197,7 @@ class Account:
         return [name for name in self.model.places if name not in relevant_columns(self.model)]
 
 
-def _by_class(outcomes: Outcomes) -> list[str]:
+def _by_class(outcomes: Outcomes, noun: str) -> list[str]:
     """The means or shares themselves, if they are few."""
     means, sentences = outcomes.means, []
     if means.shape[1] > MOST_MEANS or len(means) > MOST_SIZES:
@@ -161,7 +211,7 @@ def _by_class(outcomes: Outcomes) -> list[str]:
         figures = joined(format(value, form) for value in own)
         level = str(name).removeprefix(f"{outcome}[").removesuffix("]")
         what = f"with {outcome} = {level}" if name != outcome else f"of {name}"
-        sentences.append(f"Class by class, the {measure} {what} is {figures}.")
+        sentences.append(f"{noun.capitalize()} by {noun}, the {measure} {what} is {figures}.")
     return sentences
 
 

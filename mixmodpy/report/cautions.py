@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from mixmodpy.notes import Note, as_note, joined
 from mixmodpy.report.account import Account
+from mixmodpy.search.soundness import INDISTINCT
 
 # The codes of the notes that a report says in its own words, or in a section of their own.
 SAID_ELSEWHERE = {
@@ -17,6 +18,7 @@ SAID_ELSEWHERE = {
     "ratio_test",
     "weighted",
     "discarded",
+    INDISTINCT,
 }
 RESIDUALS = "Largest bivariate residuals"
 
@@ -32,7 +34,7 @@ class Cautions(NamedTuple):
 
 def cautions(account: Account) -> Cautions:
     """Each is said once, in the words of the user's interface."""
-    steps = [one for one in (account.predictors, account.outcomes) if one is not None]
+    steps = [one for one in (account.related.predictors, account.related.outcomes) if one]
     own = [_in_short_names(account, as_note(note)) for note in account.summary.notes]
     doubts = account.ranking.doubts
     every = [*doubts, *own, *account.raised, *(note for one in steps for note in one.notes)]

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from importlib import metadata
 
 import numpy as np
 
 from mixmodpy.criteria.selection import relevant_columns
 from mixmodpy.inference import goodness
-from mixmodpy.notes import joined
+from mixmodpy.model.terms.traits.traits import Traits
+from mixmodpy.notes import joined, listing
 from mixmodpy.plots.labels import classes
 from mixmodpy.report.account import Account
 from mixmodpy.report.missing import Gaps
@@ -18,6 +19,8 @@ from mixmodpy.results.findings import SOURCES, SURVEY_SOURCES
 from mixmodpy.results.headings import heading
 from mixmodpy.results.outcomes import ADJUSTED_BY
 from mixmodpy.results.stepwise import Procedure
+from mixmodpy.search.soundness import INDISTINCT
+from mixmodpy.tables.schema import ANY
 
 # By the form in which the text cites them.
 REFERENCES = {
@@ -27,6 +30,9 @@ REFERENCES = {
     "latent classes and external variables. Psychometrika, 83, 871–892.",
     "Bakk and Vermunt, 2016": "Bakk, Z. and Vermunt, J. K. (2016). Robustness of stepwise latent "
     "class modeling with continuous distal outcomes. Structural Equation Modeling, 23, 20–31.",
+    "Bauer and Curran, 2004": "Bauer, D. J. and Curran, P. J. (2004). The integration of "
+    "continuous and discrete latent variable models: potential problems and promising "
+    "opportunities. Psychological Methods, 9, 3–29.",
     "Besag and Clifford, 1991": "Besag, J. and Clifford, P. (1991). Sequential Monte Carlo "
     "p-values. Biometrika, 78, 301–304.",
     "Biernacki et al., 2000": "Biernacki, C., Celeux, G. and Govaert, G. (2000). Assessing a "
@@ -43,6 +49,8 @@ REFERENCES = {
     "Society B, 39, 1–38.",
     "Lo et al., 2001": "Lo, Y., Mendell, N. R. and Rubin, D. B. (2001). Testing the number of "
     "components in a normal mixture. Biometrika, 88, 767–778.",
+    "Lubke and Muthén, 2005": "Lubke, G. H. and Muthén, B. (2005). Investigating population "
+    "heterogeneity with factor mixture models. Psychological Methods, 10, 21–39.",
     "Lumley and Scott, 2015": "Lumley, T. and Scott, A. (2015). AIC and BIC for modeling with "
     "complex survey data. Journal of Survey Statistics and Methodology, 3, 1–18.",
     "Marbac and Sedki, 2017": "Marbac, M. and Sedki, M. (2017). Variable selection for model-based "
@@ -66,6 +74,12 @@ CRITERIA = {
     "caic": "CAIC (Bozdogan, 1987)",
     "icl": "ICL (Biernacki et al., 2000)",
 }
+SEARCHED = (
+    "For each number of classes, a stepwise search chose the shape of each variable and the "
+    "dependence within classes, among no dependence, free correlations and continuous traits "
+    "(Lubke and Muthén, 2005). Since skewness and correlation alone can give rise to classes "
+    "(Bauer and Curran, 2004), a single population with any number of traits was among the rivals."
+)
 SEQUENTIAL = "in its sequential form with at most 39 replicates (Besag and Clifford, 1991)"
 STEPWISE = {
     "ml": "the three-step method with the maximum-likelihood correction (Vermunt, 2010)",
@@ -106,7 +120,11 @@ def _fitting(account: Account) -> list[str]:
         counts = f"{ks[0]} to {ks[-1]}" if ks[-1] - ks[0] == len(ks) - 1 > 1 else joined(ks)
         what = f"{what}s (McLachlan and Peel, 2000) with {counts} classes"
     parts = [f"We fitted {what} to {variables} in {best.n:,.0f} rows."]
-    parts.append(model_words(account.model))
+    if account.ranking.automatic:
+        parts.append(SEARCHED)
+    if len(account.classes) > 1 or not account.ranking.automatic:
+        parts.append(model_words(account.model))
+    parts.append(_shapes(account))
     if all(term.independent for term in account.model.terms):
         parts.append("The variables were taken to be independent within each class.")
     if account.model.noise.any():
@@ -121,6 +139,18 @@ def _fitting(account: Account) -> list[str]:
             f"{types.total()} differ between the classes, and the rest follow one law in all."
         )
     return parts
+
+
+def _shapes(account: Account) -> str:
+    by_shape = defaultdict(list)
+    for term, schema in account.model.described:
+        if isinstance(term := getattr(term, "inner", term), Traits):
+            for column, own in zip(schema.of_kind(ANY), term.shapes, strict=True):
+                for word in own if column.kind != "categorical" else ():
+                    by_shape[word].append(column.name)
+    parts = [f"{listing(own, 8)} as {word}" for word, own in by_shape.items()]
+    text = "Each number was seen through an increasing map that all classes shared, which treated"
+    return f"{text} {'; '.join(parts)}." if parts else ""
 
 
 def _algorithm(account: Account) -> str:
@@ -170,13 +200,24 @@ def _choice(account: Account) -> list[str]:
             words for name, words in tests.items() if name in fit and fit[name].notna().any()
         ]
         rule = CRITERIA.get(account.ranking.criterion, heading(account.ranking.criterion))
-        n_spurious = sum(bool(one and one.fit.flaw) for one in account.ranking.fits)
+        flaws = Counter(one.fit.flaw.code for one in account.ranking.fits if one and one.fit.flaw)
+        n_passed = flaws.pop(INDISTINCT, 0)
+        left_out = [f"{flaws.total()} whose fit was spurious"] * bool(flaws)
+        left_out += [f"{n_passed} whose classes were not distinct"] * bool(n_passed)
+        among = "the best models of each size" if account.ranking.automatic else ""
         parts.append(
-            f"Of {account.ranking.n_fitted} fitted models, we chose the one with the lowest {rule}"
-            + (f", leaving out {n_spurious} whose fit was spurious" if n_spurious else "")
-            + f"; it had {classes(account.best.n_components)}."
+            f"Of {among or f'{account.ranking.n_fitted} fitted models'}, we chose the one with the "
+            f"lowest {rule}{f', leaving out {joined(left_out)}' if left_out else ''}; it had "
+            f"{classes(account.best.n_components)}."
         )
         parts += [f"We also report {joined(others)}."] * (len(fit) > 1)
+    parts += account.evidence
+    if (bands := account.bands) is not None:
+        parts.append(
+            f"To describe the population, we cut it into {len(bands.classes)} bands by the "
+            f"classical {analysis_name(bands.model)} model with the lowest "
+            f"{heading(bands.ranking.criterion)}, fitted by maximum likelihood."
+        )
     if len(account.classes) > 1:
         entropy = goodness.statistics(account.best)["relative_entropy"]
         parts.append(f"The relative entropy of the classification was {entropy:.2f}.")
@@ -192,7 +233,7 @@ def _uncertainty(account: Account) -> list[str]:
 
 def _relations(account: Account) -> list[str]:
     parts = []
-    if (predictors := account.predictors) is not None:
+    if (predictors := account.related.predictors) is not None:
         # A survey's scaled weights also make up for the rows of weight 0.
         n = np.count_nonzero(predictors.logit.weights) if account.best.survey else predictors.n
         parts.append(
@@ -200,7 +241,7 @@ def _relations(account: Account) -> list[str]:
             "rows by multinomial logistic regression, using "
             f"{_procedure(predictors.procedure)}."
         )
-    if (outcomes := account.outcomes) is not None:
+    if (outcomes := account.related.outcomes) is not None:
         terms = outcomes.controls.terms
         controls = f", controlling for {joined(terms)}" if terms else ""
         adjusted = ADJUSTED_BY.get(outcomes.adjust)

@@ -10,7 +10,8 @@ from mixmodpy.results.groups import group_figure, profile_table
 
 
 def predictors(account: Account) -> Section:
-    section, found = Section("What predicts the class"), account.predictors
+    section = Section(f"What predicts the {'band' if account.bands else 'class'}")
+    account, found = account.related, account.related.predictors
     if found is not None:
         reference = class_words(account.classes.tolist()[found.position(found.reference)])
         caption = "The probability of each class along each predictor, averaged over the others."
@@ -28,7 +29,8 @@ def predictors(account: Account) -> Section:
 
 
 def outcomes(account: Account, notes: list[str]) -> Section:
-    section, found = Section("Outcomes by class"), account.outcomes
+    section = Section(f"Outcomes by {'band' if account.bands else 'class'}")
+    found = account.related.outcomes
     if found is not None:
         caption = "Each outcome in each class."
         section.figure("outcomes", found.plot(), caption)

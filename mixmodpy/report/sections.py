@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from importlib import metadata
@@ -15,11 +14,11 @@ from mixmodpy.engine.tasks import Progress, in_steps
 from mixmodpy.fitted.fitted import Fitted, Plan
 from mixmodpy.inference.dependence import Pairs, examine
 from mixmodpy.model._kernel import instruction_set
-from mixmodpy.notes import Note, listing
+from mixmodpy.plots.loadings import loadings_plot
 from mixmodpy.plots.overview import correspondence_map, overview
 from mixmodpy.plots.profile_plot import MOST_COLUMNS, profile_plot
 from mixmodpy.plots.view import View
-from mixmodpy.report import relations
+from mixmodpy.report import choice, relations
 from mixmodpy.report.account import Account
 from mixmodpy.report.cautions import RESIDUALS, Cautions, cautions
 from mixmodpy.report.methods import methods
@@ -31,8 +30,8 @@ from mixmodpy.results import fit_table
 from mixmodpy.results.attributes import covariances
 from mixmodpy.results.describe import label_tables, parameter_tables
 from mixmodpy.results.findings import LocalDependence
-from mixmodpy.results.headings import fit_table_shown, heading
 from mixmodpy.results.sentences import class_sentences
+from mixmodpy.results.traits import loading_table, n_traits
 from mixmodpy.tables.schema import names
 
 if TYPE_CHECKING:
@@ -63,9 +62,13 @@ def report_page(
     dependence = {t: table for t, table in others.items() if _is_of_dependence(t)}
     rest = {t: x for t, x in others.items() if t not in dependence and t not in own}
     rest = {t: x for t, x in rest.items() if not t.endswith(("ratio test", "Rubin test"))}
+    profiles = partial(_profiles, tables={t: x for t, x in own.items() if t not in dependence})
     builders: Iterable[Callable[[Account], Section]] = [
-        partial(_profiles, tables={t: x for t, x in own.items() if t not in dependence}),
-        _choice,
+        *((_traits, profiles) if account.is_continuum else (profiles, _traits)),
+        choice.rivals,
+        choice.choice,
+        choice.plain_choice,
+        _bands,
         relations.predictors,
         partial(relations.outcomes, notes=said.of_outcomes),
         relations.groups,
@@ -83,7 +86,9 @@ def report_page(
         [section for section in (*sections, *closing) if section.blocks],
         f"mixmodpy {metadata.version('mixmodpy')}, compiled engine ({instruction_set()})",
         said.warnings,
-        _opening(account)
+        account.evidence
+        + account.of_continuum
+        + _opening(account)
         + account.relations
         + fit_table.dissent(account.fit, account.best.n_components),
     )
@@ -103,32 +108,24 @@ def _is_of_dependence(title: str) -> bool:
 
 
 def _profiles(account: Account, tables: Tables) -> Section:
-    section, best = Section("The classes"), account.best
-    section.text(model_words(account.model, coded=True))
+    best, single = account.best, account.ranking.automatic and len(account.classes) == 1
+    section = Section("The population" if single else "The classes")
+    section.text("" if single else model_words(account.model, coded=True))
     if account.model.free_columns:
         section.text("Columns that differ by group are shown here as averages over the groups.")
     draw = partial(profile_plot, View.of(best), errors=account.errors)
     whole, caption = draw(), "What each class looks like, with its share in brackets."
+    caption = "What the population looks like." if single else caption
     columns = [name for name in names(account.model.schema.columns) if name in account.model.places]
     is_short = whole.get_figheight() <= TALLEST
     parts = [] if is_short else _in_parts(draw, columns[:MOST_COLUMNS], whole)
     section.figure("profiles", whole, caption, shown=is_short)
     for number, part in enumerate(parts, start=1):
         section.figure(f"profiles-{number}", part, f"{caption} Part {number} of {len(parts)}.")
-    sizes = account.summary.tables.get("Classification")
-    sizes = (
-        pd.DataFrame({"proportion": best.model.shares}, account.classes) if sizes is None else sizes
-    )
-    described = sizes.assign(description=account.sentences) if account.sentences else sizes
-    section.table("class-sizes", "Class sizes", described, shown=sizes)
-    order = "In classes.csv the classes count from 0, in this order."
-    order = order if best.class_names else "Classes count from 0, here and in classes.csv."
-    section.note(
-        f"{order} A row is assigned to its likeliest class; the average probability tells how "
-        "surely." + " Counts are sums of the scaled sampling weights." * bool(account.best.survey)
-    )
+    if not single:
+        _add_sizes(section, account)
     for title, table in tables.items():
-        if title not in ("Proportions", "Proportions by group"):
+        if title not in ("Proportions", "Proportions by group", "Loadings"):
             # Columns with a name are headed as the user wrote them.
             section.tables({title: table.rename_axis(columns=table.columns.name or "column")})
     section.tables(label_tables(account.model.schema))
@@ -142,6 +139,51 @@ def _profiles(account: Account, tables: Tables) -> Section:
     return section
 
 
+def _add_sizes(section: Section, account: Account) -> None:
+    best = account.best
+    sizes = account.summary.tables.get("Classification")
+    if sizes is None:
+        sizes = pd.DataFrame({"proportion": best.model.shares}, account.classes)
+    described = sizes.assign(description=account.sentences) if account.sentences else sizes
+    section.table("class-sizes", "Class sizes", described, shown=sizes)
+    order = "In classes.csv the classes count from 0, in this order."
+    order = order if best.class_names else "Classes count from 0, here and in classes.csv."
+    section.note(
+        f"{order} A row is assigned to its likeliest class; the average probability tells how "
+        "surely." + " Counts are sums of the scaled sampling weights." * bool(account.best.survey)
+    )
+
+
+def _traits(account: Account) -> Section:
+    section = Section("The traits")
+    if n_traits(account.model):
+        loadings = loading_table(account.best)
+        section.text(
+            "A trait is a continuous quantity that is not observed, and that makes the columns go "
+            f"together{' within each class' * (len(account.classes) > 1)}. A loading is the "
+            "correlation of a column with a trait. classes.csv has each row's scores."
+        )
+        section.figure("loadings", loadings_plot(loadings), "The loading of each column.")
+        section.table("loadings", "Loadings", loadings, most_open=20)
+    return section
+
+
+def _bands(account: Account) -> Section:
+    section = Section("Bands of the population")
+    if (bands := account.bands) is not None:
+        section.text(
+            "These are the classes of the best classical model. One population describes the rows "
+            "as well, so read them as stretches of a continuum, with no gaps between them. "
+            "classes.csv has each row's band."
+        )
+        section.items(_opening(bands))
+        figure = profile_plot(View.of(bands.best), errors=bands.errors)
+        section.figure("bands", figure, "What each band looks like, with its share in brackets.")
+        tables = parameter_tables(bands.model, bands.classes)
+        section.tables({f"Bands: {title.lower()}": x for title, x in tables.items()}, most_open=0)
+    return section
+
+
 def _in_parts(draw: Callable[..., Any], columns: list[Any], too_tall: Any) -> list[Any]:
     """Plots of runs of these columns, each of which fits on a printed page."""
     from matplotlib import pyplot
@@ -152,38 +194,6 @@ def _in_parts(draw: Callable[..., Any], columns: list[Any], too_tall: Any) -> li
         fits = figure.get_figheight() <= TALLEST or len(own) == 1
         parts += [figure] if fits else _in_parts(draw, own, figure)
     return parts
-
-
-def _choice(account: Account) -> Section:
-    section, table = Section("How many classes"), account.fit
-    section.text(fit_table.verdict(table, account.ranking.criterion))
-    section.table("fit", "Table of fit", table, 200, fit_table_shown(table))
-    notes = [fit_table.MARKS] * bool((table["best"] != "").any()) + table.attrs["notes"]
-    ranking, by_fault = account.ranking, defaultdict(list)
-    for entry in (entry for entry in ranking.entries() if entry.line == 0 and entry.remark):
-        by_fault[entry.remark].append(entry)
-    for remark, entries in by_fault.items():
-        sizes = listing((entry.n_components for entry in entries), 99)
-        reason = entries[0].fault
-        said = any(reason.text in doubt.text for doubt in ranking.doubts)
-        text = f"{remark.code.capitalize()} with {sizes} classes:"
-        notes.append(Note(remark.code, text, "see the warning above." if said else reason))
-    section.note(" ".join(map(account.worded, notes)))
-    if (table["remark"] == "").sum() > 2:
-        caption = "The criteria against the number of classes. A ring marks the lowest of each."
-        section.figure("criteria", fit_table.criteria_plot(table), caption)
-    if len(ranking.fits) > len(table):
-        rule = heading(ranking.criterion)
-        section.text("The table of fit is that of the best kind of model. Other kinds were tried.")
-        models = [one.model.short_name if one else "failed" for one in ranking.fits]
-        section.figure("models", ranking.plot(models).figure, f"{rule} of every kind of model.")
-        shown = ["model", "n_components", "loglik", "n_parameters", ranking.criterion, "bic", "icl"]
-        ranks = ranking.results.assign(model=models)[list(dict.fromkeys(shown))]
-        if any(ranking.faults):
-            ranks = ranks.assign(remark=[account.worded(fault) for fault in ranking.faults])
-        ranks = ranks.set_axis(pd.RangeIndex(1, len(ranks) + 1, name="rank"))
-        section.table("ranking", f"Ranking by {rule}", ranks, 30)
-    return section
 
 
 def _fit(account: Account, tables: Tables, said: Cautions) -> Section:
@@ -232,7 +242,7 @@ def _heat_maps(fitted: Fitted) -> Figure:
 
 def _correlations(account: Account) -> pd.DataFrame | None:
     model, columns = account.model, names(account.model.schema.continuous)
-    correlated = any(getattr(term, "correlated", False) for term in model.terms)
+    correlated = any(getattr(x, "correlated", getattr(x, "saturated", 0)) for x in model.terms)
     if not correlated or not 1 < len(columns) <= MOST_CORRELATED:
         return None
     first, second = np.triu_indices(len(columns), 1)

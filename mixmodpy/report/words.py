@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from mixmodpy.model.model import Model
 from mixmodpy.notes import joined
+from mixmodpy.results.traits import n_traits
 
 
 def model_words(model: Model, coded: bool = False) -> str:
@@ -12,6 +13,8 @@ def model_words(model: Model, coded: bool = False) -> str:
     codes = dict.fromkeys(filter(None, (getattr(law, "structure", "") for law in model.terms)))
     text = ", and ".join(parts) if len(parts) == 2 else joined(parts)
     text = f"Each class has {text}" + (f" ({', '.join(codes)})." if codes and coded else ".")
+    if q := n_traits(model):
+        text += f" Within a class, the variables share {q} continuous trait{'s' * (q > 1)}."
     if any(
         (held := getattr(law, "constraints", None)) and not held.selection for law in model.terms
     ):

@@ -65,11 +65,16 @@ def fit_table(
         table["bootstrap_p_value"] = [_bootstrap(few, int(bootstrap), progress) for few, _ in pairs]
     table["remark"] = pd.Series([entry.remark for entry in entries], index, object)
     if not nested or any(entry.line for entry in entries):
-        table.insert(0, "model", [e.fitted.model.name if e.fitted else "" for e in entries])
+        table.insert(0, "model", [_name(e) if e.fitted else "" for e in entries])
     followed = [name for name in criteria if name != "mplus_bic" or name == criterion]
     table = with_best(table, followed, [entry.line for entry in entries])
     table.attrs = {"notes": notes, "bootstrap": bootstrap}
     return table
+
+
+def _name(entry: Entry) -> str:
+    assert entry.fitted is not None
+    return entry.fitted.model.name if entry.nested else entry.fitted.model.short_name
 
 
 def _figures(entry: Entry, criteria: list[str]) -> dict[str, float]:

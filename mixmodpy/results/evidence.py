@@ -10,11 +10,12 @@ from mixmodpy.fitted.fitted import Fitted
 from mixmodpy.model.model import Model
 from mixmodpy.model.terms.continuous.student import Student
 from mixmodpy.model.terms.traits.traits import Traits
-from mixmodpy.notes import joined
+from mixmodpy.notes import NOTHING, Note, as_note, joined
 from mixmodpy.plots.labels import classes
 from mixmodpy.results.headings import heading
 from mixmodpy.results.summary import Result, Summary
 from mixmodpy.results.traits import n_traits
+from mixmodpy.search.soundness import INDISTINCT
 
 # The least lead in BIC for each word (Kass and Raftery, 1995).
 GRADES = {10: "very strong", 6: "strong", 2: "positive"}
@@ -46,8 +47,10 @@ class Evidence(Result):
     lead : float
         By how much the classes are better in the criterion. It is negative if they are worse.
     favours_classes : bool
+        Whether they lead, and are distinct.
     strength : str
         "very strong", "strong", "positive" or "weak", for a lead of 10, 6, 2 or less, either way.
+        It is "weak" where classes that lead were passed over.
     sentence : str
         The finding, in words for a paper.
     """
@@ -64,12 +67,19 @@ class Evidence(Result):
         return self._value(self.single) - self._value(self.several)
 
     @property
+    def objection(self) -> Note:
+        """Why the classes are not taken as real, though their criterion is lower."""
+        notes = map(as_note, (self.several.fit.flaw, *self.several.notes))
+        return next((note for note in notes if note.code == INDISTINCT), NOTHING)
+
+    @property
     def favours_classes(self) -> bool:
-        return self.lead > 0
+        return self.lead > 0 and not self.objection
 
     @property
     def strength(self) -> str:
-        return next((word for least, word in GRADES.items() if abs(self.lead) >= least), "weak")
+        lead = 0 if self.objection else abs(self.lead)
+        return next((word for least, word in GRADES.items() if lead >= least), "weak")
 
     @property
     def table(self) -> pd.DataFrame:
@@ -94,8 +104,13 @@ class Evidence(Result):
             graded = f", which is {self.strength} evidence" * (self.criterion == "bic")
             return (
                 f"The model with {k} has a {rule} that is {lead} lower than that of the best "
-                "single "
-                f"population, {rival}{graded}."
+                f"single population, {rival}{graded}."
+            )
+        if self.objection:
+            return (
+                f"A single population, {rival}, accounts for the data as well as any distinct "
+                f"classes. A model with {k} has a {rule} that is {lead} lower, but was passed "
+                f"over. {self.objection} This does not prove that there are no classes."
             )
         return (
             f"A single population, {rival}, accounts for the data at least as well as any classes: "

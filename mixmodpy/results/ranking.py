@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,12 +13,13 @@ import numpy as np
 import pandas as pd
 
 from mixmodpy.fitted.fitted import Fitted
-from mixmodpy.notes import NOTHING, Note, Remedy
+from mixmodpy.notes import NOTHING, Note, Remedy, listing
 from mixmodpy.plots.labels import classes
 from mixmodpy.plots.overview import criterion_curves
 from mixmodpy.results.classification import ranking_plot
 from mixmodpy.results.evidence import Evidence
-from mixmodpy.search.soundness import SHORT
+from mixmodpy.results.summary import Summary
+from mixmodpy.search.soundness import INDISTINCT, SHORT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,6 +45,7 @@ class Entry(NamedTuple):
     @property
     def remark(self) -> Note:
         kind = "spurious" if self.fitted else "failed"
+        kind = "passed over" if self.fault.code == INDISTINCT else kind
         return Note(kind, f"{kind.capitalize()}:", self.fault) if self.fault else NOTHING
 
 
@@ -99,9 +102,11 @@ class Ranking:
 
     @cached_property
     def evidence(self) -> Evidence | None:
-        sound = (one for one in self.fits if one and not one.fit.flaw)
-        several = next((one for one in sound if one.n_components > 1), None)
-        return Evidence(several, self.rival, self.criterion) if several and self.rival else None
+        fits = [one for one in self.fits if one and one.n_components > 1]
+        sound = [one for one in fits if not one.fit.flaw]
+        passed = [one for one in fits if one.fit.flaw.code == INDISTINCT]
+        several = sound + passed if self.best.n_components > 1 else passed + sound
+        return Evidence(several[0], self.rival, self.criterion) if several and self.rival else None
 
     def entries(self) -> list[Entry]:
         """By line and then by K. The best candidate's line is 0."""
@@ -109,11 +114,8 @@ class Ranking:
         columns = self.results["n_components"], self.lines, self.results[self.criterion]
         found = []
         for fitted, fault, k, line, value in zip(self.fits, self.faults, *columns, strict=True):
-            found += (
-                []
-                if pd.isna(k)
-                else [Entry(fitted, int(k), numbers[line], value, fault, not self.automatic)]
-            )
+            if pd.notna(k):
+                found.append(Entry(fitted, int(k), numbers[line], value, fault, not self.automatic))
         return sorted(found, key=lambda entry: (entry.line, entry.n_components))
 
     @cached_property
@@ -133,11 +135,12 @@ class Ranking:
                     warns=True,
                 )
             )
-        elif larger and all(self.faults[at] for at in larger):
+        elif larger and all(
+            self.faults[at] and self.faults[at].code != INDISTINCT for at in larger
+        ):
             text = (
                 f"No model with more than {k} class(es) had a sound fit, so the data may hold "
-                "more. "
-                f"With {sizes[larger[0]]:.0f}:"
+                f"more. With {sizes[larger[0]]:.0f}:"
             )
             doubts.append(Note("none_sound", text, self.faults[larger[0]], warns=True))
         piles = self._winning_piles()
@@ -161,8 +164,7 @@ class Ranking:
         text = (
             f"A model with {classes(fewer.n_components)} trails the best by only {lead:.1f} in "
             f"BIC. On {self.best.n:.0f} rows such a lead can come by chance, so go by the "
-            "bootstrap "
-            "test in the table of fit."
+            "bootstrap test in the table of fit."
         )
         return [Note("slight_lead", text)]
 
@@ -178,6 +180,40 @@ class Ranking:
             if flaw.code == "pile" and value < values[0]:
                 piles.append((fitted.model.n_classes, flaw))
         return sorted(piles, key=lambda pile: pile[0])
+
+    def added_to(self, summary: Summary, known_labels: bool) -> Summary:
+        """The best model's summary, with the ranking as its first table."""
+        shown = ["model", "n_components", "loglik", "n_parameters", self.criterion, "bic"]
+        shown += [] if known_labels else ["icl"]  # which would equal BIC
+        table = self.results[list(dict.fromkeys(shown))]
+        table = table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
+        for count in ("n_components", "n_parameters"):
+            table = table.assign(**{count: table[count].map("{:.0f}".format).replace("nan", "")})
+        summary.tables = {f"Ranking by {self.criterion.upper()}": table} | summary.tables
+        evidence = [Note("evidence", self.evidence.sentence)] if self.evidence else []
+        summary.notes = [*self.doubts[::-1], *evidence, *summary.notes, *self._fault_notes()]
+        for doubt in (doubt for doubt in self.doubts if doubt.code in CLAUSES):
+            summary.title += f" ({self.best.n_components} class(es), but {CLAUSES[doubt.code]})"
+        return summary
+
+    def _fault_notes(self) -> list[Note]:
+        ranks, spurious = defaultdict[tuple[str, Note], list[int]](list), []
+        for rank, (fitted, fault) in enumerate(zip(self.fits, self.faults, strict=True), 1):
+            if fitted is None or fault.code == INDISTINCT:
+                ranks["passed over" if fitted else "failed", fault].append(rank)
+            elif fault:
+                spurious.append((rank, fault))
+        notes = [
+            Note(kind, f"{kind.capitalize()} (rank {listing(own)}):", fault)
+            for (kind, fault), own in ranks.items()
+        ]
+        for rank, fault in spurious[:1]:
+            text = "the fits are spurious, and so rank below the sound ones"
+            text = "spurious fits rank below the sound ones" if self.automatic else text
+            notes.append(
+                Note("spurious_ranks", f"From rank {rank} on, {text}. At that rank:", fault)
+            )
+        return notes
 
     def plot(self, names: Sequence[str], ax: Axes | None = None) -> Axes:
         """The criterion against K, with a curve for each of the rows' ``names``."""
