@@ -60,7 +60,7 @@ def predicted(*arguments):
 
 
 def test_the_first_command_ranks_summarises_and_plots(tmp_path):
-    printed = run("fit", "votes", "-k", "1:2")
+    printed = run("fit", "votes", "-k", "1:2", "--plain")
     for expected in (
         "has 2 classes",
         "stands out by",
@@ -78,7 +78,7 @@ def test_the_first_command_ranks_summarises_and_plots(tmp_path):
 
 @pytest.mark.parametrize("kind", ["mixture", "comodes", "clustericat"])
 def test_a_single_class_says_if_its_columns_may_be_dependent(kind):
-    printed = " ".join(run("fit", "survey.csv", "-k", "1", "--model", kind).split())
+    printed = " ".join(run("fit", "survey.csv", "-k", "1", "--model", kind, "--plain").split())
     ending = "." if kind == "mixture" else " (in which columns may depend on each other)."
     assert f"The model has a single class{ending}" in printed
 
@@ -87,7 +87,7 @@ def test_advice_that_another_warning_holds_is_not_repeated():
     rng = np.random.default_rng(0)
     lead = rng.normal(2, 2, 400).round(2).clip(0.5)
     pd.DataFrame({"lead": lead, "age": rng.normal(50, 12, 400)}).to_csv("limit.csv", index=False)
-    printed = " ".join(run("fit", "limit.csv", "-k", "1,2").split())
+    printed = " ".join(run("fit", "limit.csv", "-k", "1,2", "--plain").split())
     assert "little else sets it apart" in printed
     assert printed.count("--column-types lead=censored") == 1
 
@@ -118,7 +118,7 @@ def test_three_kinds_of_model_are_ranked_by_one_bic():
 
 
 def test_json_holds_what_the_estimator_finds(tmp_path):
-    found = as_json("survey.csv", "-k", "1,2,200", "--criterion", "ICL", "--seed", "3")
+    found = as_json("survey.csv", "-k", "1,2,200", "--criterion", "ICL", "--seed", "3", "--plain")
     expected = Mixture(2, random_state=3).fit(data("votes").iloc[:, :5])
     assert found["best"]["icl"] == expected.criteria_["icl"]
     assert found["best"]["proportions"] == expected.weights_.tolist()
@@ -371,7 +371,7 @@ def test_the_whole_study_is_that_of_the_estimator():
     table.to_csv("t.csv", index=False)
     design = ["--sampling-weight", "w", "--strata", "s", "--clusters", "psu", "--missing", "9"]
     study = ["--predictors", "age", "--outcomes", "Class", "--class-names", "Left,Right"]
-    found = as_json("t.csv", "-k", "2", *design, *study)
+    found = as_json("t.csv", "-k", "2", "--plain", *design, *study)
     survey = Survey(table["w"], table["s"], table["psu"])
     model = Mixture(random_state=0).fit(votes.iloc[:, 1:], survey=survey)
     assert found["best"]["loglik"] == pytest.approx(model.loglik_)

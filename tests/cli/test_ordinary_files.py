@@ -56,12 +56,8 @@ def last_option(text):
 )
 def test_two_classes_and_a_line_that_can_be_pasted(command, n_rows, n_parameters):
     found = fitted(command)
-    best = found["best"]
-    assert (best["n_components"], found["n_rows"], best["n_parameters"]) == (
-        2,
-        n_rows,
-        n_parameters,
-    )
+    assert (found["best"]["n_components"], found["n_rows"]) == (2, n_rows)
+    assert fitted(f"{command} --plain", "2")["best"]["n_parameters"] == n_parameters
     name, *options = shlex.split(command)
     arguments = ["fit", str(EXPORTS / name), *options]
     before = Study.of(parse(arguments)).notes
@@ -71,7 +67,7 @@ def test_two_classes_and_a_line_that_can_be_pasted(command, n_rows, n_parameters
 
 @pytest.mark.parametrize(
     ("command", "n_parameters"),
-    [("ordinal_dont_know.csv --types ordinal", 31), ("star_missing.dat --header none", 17)],
+    [("ordinal_dont_know.csv --types ordinal", 31), ("star_missing.dat --header none --plain", 17)],
 )
 def test_two_classes_with_the_option_that_the_file_needs(command, n_parameters):
     best = fitted(command)["best"]
@@ -93,7 +89,7 @@ def test_no_line_ends_within_an_option():
     ],
 )
 def test_what_is_modelled(name, columns, n_parameters):
-    best = fitted(name, "1")["best"]
+    best = fitted(f"{name} --plain", "1")["best"]
     assert (list(best["column_types"]), best["n_parameters"]) == (columns, n_parameters)
 
 

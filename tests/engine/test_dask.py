@@ -163,7 +163,7 @@ def test_errors_on_workers_reach_the_user(client):
 
 def test_a_search_runs_on_the_cluster_through_joblib(client, case):
     frame, _ = case
-    search = ModelSearch(Mixture(n_init=1), {"n_components": [1, 2, 3]}, random_state=0)
+    search = ModelSearch(Mixture(n_init=1), {"n_components": [1, 2, 3]}, plain=True, random_state=0)
     expected = search.fit(frame).results_
     with joblib.parallel_config("dask"), distributed.get_task_stream(client) as stream:
         found = search.fit(frame).results_

@@ -31,7 +31,7 @@ if OLD_CHECKS:
         Mixture(covariance="EII", n_init=2),
         ModelSearch(Mixture(covariance="EII", n_init=1), {"n_components": [1, 2]}),
     ],
-    expected_failed_checks=lambda e: UNBOUNDED if getattr(e, "covariance", "") == "VVV" else {},
+    expected_failed_checks=lambda e: UNBOUNDED if getattr(e, "covariance", "") is None else {},
 )
 def test_scikit_learns_checks(estimator, check):
     check(estimator)

@@ -288,7 +288,7 @@ def test_a_pipeline_routes_metadata_to_a_search(asker):
     given = {"sample_weight": np.arange(60) % 3, "known_labels": np.r_[0, 1, [-1] * 58]}
     expected = quick().fit(StandardScaler().fit_transform(X), **given)
     with sklearn.config_context(enable_metadata_routing=True):
-        search = ModelSearch(quick())
+        search = ModelSearch(quick(), {"n_components": [2]}, plain=True)
         requester = search if asker == "search" else search.estimators
         requester.set_fit_request(sample_weight=True, known_labels=True)
         scaler = StandardScaler().set_fit_request(sample_weight=False)

@@ -173,7 +173,7 @@ def test_start_from_a_model_keeps_its_coefficients(model):
 
 
 def test_search_from_one_class(model):
-    search = ModelSearch(Mixture(n_init=2), {"n_components": [1, 3]}, random_state=0)
+    search = ModelSearch(Mixture(n_init=2), {"n_components": [1, 3]}, plain=True, random_state=0)
     search.fit(X, covariates=Z)
     assert search.loglik_ == pytest.approx(model.loglik_)
     assert search.predict(X.join(Z)).equals(search.labels_)

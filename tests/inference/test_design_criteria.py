@@ -15,7 +15,7 @@ def two_classes(n, seed=0):
 
 
 def search(rows, **options):
-    return ModelSearch(Mixture(), {"n_components": range(1, 5)}, random_state=0).fit(
+    return ModelSearch(Mixture(), {"n_components": range(1, 5)}, plain=True, random_state=0).fit(
         rows, **options
     )
 

@@ -81,7 +81,9 @@ def test_the_table_of_fit_tests_up_to_the_first_k_that_it_does_not_reject(tmp_pa
     rows = survey(500, 2, clarity=0.8)[0]
     tables = []
     for n_jobs in (1, 2):
-        search = ModelSearch(Mixture(n_jobs=n_jobs), {"n_components": range(1, 5)}, random_state=0)
+        search = ModelSearch(
+            Mixture(n_jobs=n_jobs), {"n_components": range(1, 5)}, plain=True, random_state=0
+        )
         tables.append(search.fit(rows).fit_table())
     table, found = tables[0], search.best_estimator_.fitted.findings.sequential
     assert table.equals(tables[1])

@@ -44,7 +44,7 @@ def test_it_fits_the_larger_model_or_takes_it(tmp_path):
 
 
 def test_a_search_tests_its_best_model_with_its_covariates():
-    search = ModelSearch(Mixture(n_init=3), {"n_components": [1]}, random_state=0)
+    search = ModelSearch(Mixture(n_init=3), {"n_components": [1]}, plain=True, random_state=0)
     test = search.fit(X, covariates=Z).likelihood_ratio_test(method="vlmr")
     larger = Mixture(2, random_state=0).fit(X, covariates=Z)
     assert test.table.loc[2, "loglik"] == pytest.approx(larger.loglik_)

@@ -26,7 +26,9 @@ NAMES = ["=1+1", "$5 & <b>more</b> $"]
 @pytest.fixture(scope="module")
 def search():
     votes = data("votes").iloc[:, 1:7]
-    return ModelSearch(Mixture(), {"n_components": [3, 1, 2]}, random_state=0).fit(votes)
+    return ModelSearch(Mixture(), {"n_components": [3, 1, 2]}, plain=True, random_state=0).fit(
+        votes
+    )
 
 
 def long_survey(n_items, n_classes, n=400):

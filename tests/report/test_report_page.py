@@ -46,7 +46,7 @@ def report(tmp_path_factory):
     table = table.assign(id=range(120), w=[1, 2, 3] * 40)
     table.to_csv(folder / "<b> & c.csv", index=False, sep=";", decimal=",")
     options = ["-k", "1:2", "--weight", "w", "--missing", "9", "--types", "x0=continuous"]
-    return folder / "report.html", fit(folder / "<b> & c.csv", *options, "--out", folder)
+    return folder / "report.html", fit(folder / "<b> & c.csv", *options, "--plain", "--out", folder)
 
 
 def test_the_page_has_each_part(report):

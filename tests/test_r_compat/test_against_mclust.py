@@ -75,7 +75,7 @@ def test_whole_weights_become_repeated_rows():
 
 def test_the_r_door_a_search_and_a_loaded_model_can_be_checked(fitted, tmp_path):
     assert_agrees(cross_validate(mixmodCluster(IRIS, 2, seed=0), "mclust"))
-    search = ModelSearch(Mixture(random_state=0), {"n_components": [1, 2]}).fit(IRIS)
+    search = ModelSearch(Mixture(random_state=0), {"n_components": [1, 2]}, plain=True).fit(IRIS)
     assert_agrees(cross_validate(search, X=IRIS))
     fitted.save(tmp_path / "model.json")
     assert_agrees(cross_validate(load(tmp_path / "model.json"), X=IRIS.iloc[::-1, ::-1]))

@@ -230,7 +230,7 @@ def test_another_best_result_fails():
 
 def test_an_estimators_own_attributes_are_checked():
     require("mclust")
-    search = mm.ModelSearch(mm.Mixture(random_state=0), {"n_components": [1, 2]}).fit(X)
+    search = mm.ModelSearch(mm.Mixture(random_state=0), {"n_components": [1, 2]}, plain=True).fit(X)
     assert cross_validate(search, X=X).passed
     search.results_ = search.results_[::-1]
     assert verdicts(cross_validate(search, X=X), quantity="ranking") == {"failed"}
