@@ -15,7 +15,9 @@ nav:
       - An R script, ported: studies/geyser.md
       - Gallery of plots: gallery.md
   - Guides:
+      - Are the classes real?: automatic-search.md
       - Choosing a model: choosing-a-model.md
+      - Traits and shapes: traits.md
       - Laws for your columns: laws.md
       - Latent class analysis: latent-class-analysis.md
       - Predictors and outcomes: predictors-and-outcomes.md

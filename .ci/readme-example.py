@@ -35,10 +35,10 @@ with tempfile.TemporaryDirectory() as folder:
     plain = os.environ.get("MIXMODPY_ISO_C") == "1"
     assert installed.startswith("scalar") == plain, "not the kernels that were asked for"
 
-    command = re.findall(r"^(?:pip install .*&& )?(mixmodpy fit votes.*)", README, re.M)[0]
+    command = re.findall(r"^(?:pip install .*&& )?(mixmodpy fit penguins.*)", README, re.M)[0]
     assert "BIC" in run(*shlex.split(command, comments=True), "--out", "results")
     assert "<svg" in Path(folder, "results", "figures", "profiles.svg").read_text("utf-8")
-    assert len(run("mixmodpy", "predict", "results/model.json", "votes").splitlines()) == 436
+    assert len(run("mixmodpy", "predict", "results/model.json", "penguins").splitlines()) == 345
 
     blocks = re.findall(r"^```python\n(.*?)^```", README, re.M | re.S)
     assert "BIC" in run("python", "-c", "\n".join(blocks))
