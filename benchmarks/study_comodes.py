@@ -155,7 +155,7 @@ def table2(options: argparse.Namespace) -> None:
     for strength, printed in TABLE_2.items():
         law, cells = misspecified(strength), []
         for rival, theirs in zip(rivals, printed, strict=True):
-            search = ModelSearch(rival, {"n_components": range(1, 5)}, n_jobs=1)
+            search = ModelSearch(rival, {"n_components": range(1, 5)}, plain=True, n_jobs=1)
             best = [
                 search.set_params(random_state=seed).fit(sample(law, 100, seed)).best_estimator_
                 for seed in range(options.samples)

@@ -132,7 +132,7 @@ def clustercat(
 
     def fit(n_classes: int) -> ResultsCat:
         estimator = ConditionalCorrelation(
-            n_classes, column_types="categorical", anneal=False, **settings
+            n_classes, column_types="categorical", significance=None, **settings
         )
         try:
             return ResultsCat(n_classes, fitted_to(estimator, table))

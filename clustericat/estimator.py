@@ -13,6 +13,7 @@ from clustericat.family import CorrelatedBlocks, levels_of
 from clustericat.plots import block_chart
 from clustericat.search import Search, fit_blocks, fit_one_class
 from clustericat.structures import read_structure
+from mixmodpy.blocks.admission import checked_significance
 from mixmodpy.engine.tasks import Progress
 from mixmodpy.estimators.categorical import CategoricalClusterer, CategoricalFitter, column_names
 from mixmodpy.fitted.fitted import Fitted
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
 
 PATIENCE_PER_COLUMN = 20  # Table 1 of the paper
 LEAST_PATIENCE = 300  # with few columns a chain is cheap, and the paper's is too short
-PATIENCE_PER_TRIAL = 20  # iterations, over all chains, for each move of the annealing
 
 
 class CorrelationFitter(CategoricalFitter):
@@ -38,10 +38,10 @@ class CorrelationFitter(CategoricalFitter):
     def fit(self, table: Table) -> Fitted:
         search = self._search(table)
         seed = validation.draw_seed(self.settings.random_state)
-        fit, starts = fit_blocks(
+        fit, _, starts, notes = fit_blocks(
             search, table.effective, seed, self.settings.n_jobs, self.settings.progress
         )
-        return self.keep_clusters(fit.on(table), table, starts=starts)
+        return self.keep_clusters(fit.on(table), table, notes, starts=starts)
 
     def estimate(self, table: Table) -> Fit:
         seed = validation.draw_seed(self.settings.random_state)
@@ -56,18 +56,14 @@ class CorrelationFitter(CategoricalFitter):
             patience = validation.whole("patience", self.settings.patience)
         name = "init_blocks" if self.settings.blocks is None else "blocks"
         given = getattr(self.settings, name)
-        n_chains = validation.whole("n_init", self.settings.n_init)
-        patience = patience if self.settings.blocks is None else 0
-        # Few columns have few structures, however long the chains wait.
-        effort = n_chains * min(patience, PATIENCE_PER_COLUMN * len(table.codes))
         return Search(
             n_classes,
             None if given is None else read_structure(name, given, table.schema, n_classes),
-            n_chains,
-            patience,
+            validation.whole("n_init", self.settings.n_init),
+            patience if self.settings.blocks is None else 0,
             validation.whole("max_iter", self.settings.max_iter),
             validation.non_negative("tol", self.settings.tol),
-            effort // PATIENCE_PER_TRIAL if validation.flag("anneal", self.settings.anneal) else 0,
+            checked_significance(self.settings.significance),
         )
 
     def one_class(self, model: Model, table: Table) -> float:
@@ -99,7 +95,8 @@ class ConditionalCorrelation(CategoricalClusterer):
     In each class the columns fall into independent blocks. With probability rho a block's answers
     are one of a few fixed combinations, called crossings, in which the column with the most levels
     determines the others; otherwise they are independent. The blocks differ by class. Gibbs chains
-    and then annealing search for those with the best BIC.
+    search for those with the best BIC, and columns stay in a block only if they depend
+    significantly on each other.
 
     Parameters
     ----------
@@ -116,10 +113,10 @@ class ConditionalCorrelation(CategoricalClusterer):
     patience : int, optional
         A chain stops after this many iterations without a better model (q_max). By default 20
         for each column, and at least 300.
-    anneal : bool
-        Whether to go on from the chains' models and from k-means partitions, by moves on the
-        classes and the structure, and by crossing the models found. Its effort grows with that of
-        the chains. False gives the search of the paper.
+    significance : float or None
+        The level, over all pairs of columns, of the tests that admit a block. With None, BIC
+        alone chooses, as in the paper, and on small tables it invents blocks. Given ``blocks``
+        are never tested.
     max_iter : int
         The cap on the iterations that bring the best model to convergence.
     tol : float
@@ -159,7 +156,7 @@ class ConditionalCorrelation(CategoricalClusterer):
         init_blocks: Any = None,
         n_init: int = 8,
         patience: int | None = None,
-        anneal: bool = True,
+        significance: float | None = 0.01,
         max_iter: int = 5000,
         tol: float = 1e-10,
         column_types: ColumnTypes = "auto",
@@ -173,7 +170,7 @@ class ConditionalCorrelation(CategoricalClusterer):
         self.init_blocks = init_blocks
         self.n_init = n_init
         self.patience = patience
-        self.anneal = anneal
+        self.significance = significance
         self.max_iter = max_iter
         self.tol = tol
         self.column_types = column_types

@@ -1,24 +1,25 @@
-"""The steps of the search for correlated blocks: chains, annealing, and a last run of GEM."""
+"""The steps of the search for correlated blocks: chains, and a last run of GEM."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import count, cycle
+from functools import partial
+from itertools import count, cycle, islice
 from typing import Any
 
 import numpy as np
 
 from clustericat._gem import Gem
 from clustericat._gibbs import Chain
-from clustericat.annealing import annealed
 from clustericat.family import CorrelatedBlocks
 from clustericat.ordering import restore
 from clustericat.partition import ward_groups
+from mixmodpy.blocks.admission import Blocks
 from mixmodpy.blocks.ordering import Ordering
-from mixmodpy.blocks.pipeline import BlockSearch
+from mixmodpy.blocks.pipeline import BlockSearch, Searched
 from mixmodpy.engine.posterior import open_sweeper
-from mixmodpy.engine.tasks import Progress, run_tasks
+from mixmodpy.engine.tasks import Progress, run_task, run_tasks
 from mixmodpy.model._kernel import Product, Status
 from mixmodpy.model.latent.proportions import Proportions
 from mixmodpy.model.model import Model
@@ -47,8 +48,8 @@ class Search:
         The q_max of section 5.1. With 0 the structure stays as it is.
     max_iter, tol
         For the last run of GEM.
-    n_trials : int
-        The moves of the annealing that follows the chains. With 0 there is none.
+    significance : float, optional
+        The level of the tests that admit searched blocks. With None there are no tests.
     """
 
     n_classes: int
@@ -57,36 +58,44 @@ class Search:
     patience: int
     max_iter: int = 5000
     tol: float = 1e-10
-    n_trials: int = 0
+    significance: float | None = None
 
 
 def fit_blocks(
     search: Search, table: Table, seed: int, n_jobs: int | None = None, progress: Progress = False
-) -> tuple[Fit, tuple[int, int]]:
-    """The best fit by the BIC (16), and how many of how many starts reached it."""
-    ordering = Ordering(table)
-    starts = [_pooled(s, search.n_classes, ordering) for s in _structures(search, table, n_jobs)]
+) -> Searched:
+    """The best fit by the BIC (16), with only the blocks that pass the search's test."""
     streams = np.random.SeedSequence([seed, search.n_classes])
     last, *seeds = streams.generate_state(1 + search.n_chains, np.uint64).tolist()
-    restless = (i < FIRST_RESTLESS or i % ONE_RESTLESS_IN == 0 for i in count())
-    jobs = list(zip(cycle(starts), seeds, restless))
-    found = _Steps(ordering, last, n_jobs, progress, search=search, jobs=jobs).run()
-    return found.fit, found.starts
+    steps = _Steps(Ordering(table), last, n_jobs, progress, search=search, table=table, seeds=seeds)
+    return steps.run(search.n_classes, search.significance if search.patience else None)
 
 
 @dataclass(kw_only=True)
 class _Steps(BlockSearch):
-    """``jobs`` has each chain's pooled model, its seed, and whether it is restless."""
+    """``table`` is in the user's order, and ``seeds`` has one for each chain."""
 
     search: Search
-    jobs: list[tuple[Model, int, bool]]
+    table: Table
+    seeds: list[int]
 
-    ends_on_maxima = False
+    def chains(self, held: Blocks | None) -> list[Fit | None]:
+        n_classes, patience = self.search.n_classes, 0 if held else self.search.patience
+        if held:
+            groups = [[group.tolist() for group in own] for own in held]
+            starts = [_pooled(self.rows, list(islice(cycle(groups), n_classes)))]
+        else:
+            structures = _structures(self.search, self.table, self.n_jobs)
+            starts = [_pooled(self.rows, _ordered(s, n_classes, self.ordering)) for s in structures]
+        restless = (i < FIRST_RESTLESS or i % ONE_RESTLESS_IN == 0 for i in count())
+        jobs = list(zip(cycle(starts), self.seeds, restless))
+        return run_tasks(partial(self._chain, patience), jobs, self.n_jobs, self.progress, "chain")
 
-    def chains(self) -> list[Fit | None]:
-        return run_tasks(self._chain, self.jobs, self.n_jobs, self.progress, "chain")
+    def blocks(self, model: Model) -> Blocks:
+        blocks = model.family(CorrelatedBlocks).all_blocks(model.schema)
+        return [[block.columns for block in own] for own in blocks]
 
-    def _chain(self, job: tuple[Model, int, bool]) -> Fit | None:
+    def _chain(self, patience: int, job: tuple[Model, int, bool]) -> Fit | None:
         pooled, seed, restless = job
         kernel = pooled.kernel(self.rows)  # a chain changes its kernel's structure
         n_starts = STARTS if self.search.n_classes > 1 else 1
@@ -96,14 +105,12 @@ class _Steps(BlockSearch):
             thetas = centre + WIDE / n_columns * (thetas - centre)
         with open_sweeper(kernel, self.rows) as sweeper:
             chain = Chain(Gem(sweeper, pooled.step_scales(kernel, self.rows), seed), restless)
-            return _as_fit(pooled, kernel, *chain.run(thetas, self.search.patience))
+            return _as_fit(pooled, kernel, *chain.run(thetas, patience))
 
-    def annealed(self, models: list[Model]) -> tuple[Model, tuple[int, int]] | None:
-        if not self.search.n_trials or len(self.rows.codes) == 1:
-            return None
-        return annealed(models, self.rows, self.search.n_trials, np.random.SeedSequence(self.seed))
+    def finished(self, fit: Fit) -> Fit | None:
+        return run_task(partial(self._converged, fit.model), self.n_jobs)
 
-    def finished(self, model: Model) -> Fit | None:
+    def _converged(self, model: Model) -> Fit | None:
         with open_sweeper(kernel := model.kernel(self.rows), self.rows) as sweeper:
             gem = Gem(sweeper, model.step_scales(kernel, self.rows), self.seed)
             end = gem.finish(model.pack(kernel), self.search.max_iter, self.search.tol)
@@ -128,7 +135,9 @@ def _as_fit(
 def fit_one_class(search: Search, table: Table, n_jobs: int | None = None) -> Fit:
     """The same search with its first class alone. The fits to one table share it."""
     first = None if search.structure is None else (tuple(map(tuple, search.structure[0])),)
-    single = Search(1, first, n_chains=2, patience=search.patience)
+    single = Search(
+        1, first, n_chains=2, patience=search.patience, significance=search.significance
+    )
     if single not in table.memo:
         table.memo[single] = fit_blocks(single, table, 0, n_jobs)[0]
     return table.memo[single]
@@ -147,10 +156,12 @@ def _structures(search: Search, table: Table, n_jobs: int | None) -> list[Struct
     return [search.structure, [groups] + [[]] * (search.n_classes - 1)]
 
 
-def _pooled(structure: Structure | None, n_classes: int, ordering: Ordering) -> Model:
+def _ordered(structure: Structure | None, n_classes: int, ordering: Ordering) -> Structure:
     if structure is None:
-        groups = [ward_groups(ordering.table)] * n_classes
-    else:
-        groups = [[ordering.position[list(g)].tolist() for g in own] for own in structure]
-    law = CorrelatedBlocks.pooled(ordering.table, groups)
-    return Model(ordering.table.schema, Proportions.uniform(n_classes), (law,))
+        return [ward_groups(ordering.table)] * n_classes
+    return [[ordering.position[list(g)].tolist() for g in own] for own in structure]
+
+
+def _pooled(rows: Table, structure: Structure) -> Model:
+    law = CorrelatedBlocks.pooled(rows, structure)
+    return Model(rows.schema, Proportions.uniform(len(structure)), (law,))

@@ -8,7 +8,7 @@ import pandas as pd
 from comodes.family import Modes
 from comodes.identification import is_identifiable
 from comodes.search import Chains, numbered_by_appearance
-from mixmodpy.blocks.pipeline import SAME_BIC
+from mixmodpy.blocks.pipeline import CUT_BLOCKS, NO_BLOCKS
 from mixmodpy.fitted.fitted import Fitted
 from mixmodpy.results.summary import Summary
 from mixmodpy.tables.arrays import Flags
@@ -36,7 +36,8 @@ def sharing_table(fitted: Fitted) -> pd.DataFrame:
 
 def with_search(summary: Summary, fitted: Fitted) -> Summary:
     """Add how far the structure can be trusted."""
-    if "chains" in fitted.details and fitted.fitter.settings.blocks is None:
+    searched = fitted.fitter.settings.blocks is None and NO_BLOCKS not in fitted.record.notes
+    if searched and "chains" in fitted.details:
         _add_agreement(summary, fitted)
     if not is_identifiable(fitted.model.family(Modes).n_modes):
         summary.notes.append(
@@ -52,15 +53,7 @@ def _add_agreement(summary: Summary, fitted: Fitted) -> None:
     summary.facts["Chains with these blocks"] = count = f"{n_agreeing} of {len(bic)}"
     if len(pairs := _closest_pairs(sharing_table(fitted))):
         summary.tables["Pairs that most often shared a block"] = pairs
-    if 2 * n_agreeing >= len(bic):
-        return
-    if (gain := bic.min() - fitted.criteria["bic"]) > SAME_BIC:
-        summary.notes.append(
-            f"Annealing found this model, whose BIC is {gain:.1f} below the best chain's, and "
-            f"{count} chains reported its blocks. Trust the pairs that shared a block in most "
-            "draws."
-        )
-    else:
+    if 2 * n_agreeing < len(bic) and CUT_BLOCKS not in fitted.record.notes:
         summary.notes.append(
             f"Only {count} chains reported these blocks. Trust the pairs that shared a block in "
             "most draws, and consider more or longer chains."

@@ -78,7 +78,7 @@ def CoModescluster(
     burnin = Gibbs_chauffe if burnin is None else burnin
     settings: dict[str, Any] = {
         "min_blocks": r_whole("min_blocks", min_blocks),
-        "anneal": False,
+        "significance": None,
         "n_init": r_whole("Gibbs_init", Gibbs_init),
         "n_draws": r_whole("Gibbs_iter", length if Gibbs_iter is None else Gibbs_iter),
         "burn_in": r_whole("burnin", length if burnin is None else burnin, least=0),

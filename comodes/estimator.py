@@ -16,6 +16,7 @@ from comodes.plots import mode_chart, sharing_map
 from comodes.sampling import Schedule
 from comodes.search import Search, fit_modes
 from comodes.structures import read_structure
+from mixmodpy.blocks.admission import checked_significance
 from mixmodpy.engine.stages import Stage
 from mixmodpy.engine.tasks import Progress
 from mixmodpy.estimators.categorical import (
@@ -38,7 +39,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ONE_CLASS = Schedule(burn_in=20, n_draws=100, min_blocks=1)  # only the mode numbers are drawn
-ITERATIONS_PER_TRIAL = 100  # of the chains, for each move of the annealing
 
 
 class ModesFitter(CategoricalFitter):
@@ -46,13 +46,13 @@ class ModesFitter(CategoricalFitter):
 
     def fit(self, table: Table) -> Fitted:
         search, seed = self._search(table), validation.draw_seed(self.settings.random_state)
-        fit, chains, starts = fit_modes(
+        fit, chains, starts, notes = fit_modes(
             search, table.effective, seed, self.settings.n_jobs, self.settings.progress
         )
         fit = fit.on(table)
         if chains is None:
             return self.keep_clusters(fit, table)
-        return self.keep_clusters(fit, table, starts=starts, chains=chains._asdict())
+        return self.keep_clusters(fit, table, notes, starts=starts, chains=chains._asdict())
 
     def estimate(self, table: Table) -> Fit:
         seed = validation.draw_seed(self.settings.random_state)
@@ -67,24 +67,22 @@ class ModesFitter(CategoricalFitter):
             min_blocks if n_classes > 1 else 1,
         )
         tol = validation.non_negative("tol", self.settings.tol)
-        n_chains = whole("n_init", self.settings.n_init)
-        n_trials = n_chains * (schedule.burn_in + schedule.n_draws) // ITERATIONS_PER_TRIAL
         return Search(
             n_classes,
             *read_structure(self.settings.blocks, self.settings.n_modes, table, n_classes),
             schedule,
-            n_chains,
+            whole("n_init", self.settings.n_init),
             whole("n_em_starts", self.settings.n_em_starts),
             validation.non_negative("smoothing", self.settings.smoothing),
             Stage(max_iter=whole("max_iter", self.settings.max_iter), tol=tol, accelerate=True),
-            n_trials if validation.flag("anneal", self.settings.anneal) else 0,
+            checked_significance(self.settings.significance),
         )
 
     def one_class(self, model: Model, table: Table) -> float:
         """NEC's L_1: with the same blocks, and the mode numbers that suit one class."""
         groups = model.family(Modes).groups
         search = replace(self._search(table), n_classes=1, groups=groups, n_modes=None)
-        search = replace(search, schedule=ONE_CLASS, n_chains=1, n_trials=0)
+        search = replace(search, schedule=ONE_CLASS, n_chains=1)
         return fit_modes(search, table, 0, self.settings.n_jobs)[0].loglik
 
     def with_components(self, fitted: Fitted, n_components: int) -> Self:
@@ -106,8 +104,8 @@ class ConditionalModes(CategoricalClusterer):
     The columns fall into blocks that are independent within each class, and the same for all
     classes. A combination of a block's answers is called a crossing. A few crossings, the modes,
     have probabilities of their own, and all others are equally likely. Markov chains sample the
-    blocks and the numbers of modes, EM fits the structure that each chain visited most, annealing
-    improves on those models, and the best BIC wins.
+    blocks and the numbers of modes, EM fits the structure that each chain visited most, and the
+    best BIC wins. Columns share a block only if they depend significantly on each other.
 
     Parameters
     ----------
@@ -131,10 +129,10 @@ class ConditionalModes(CategoricalClusterer):
     smoothing : float
         Imaginary rows added in each class to each mode, and to the rest of its block. The R
         package uses 1.
-    anneal : bool
-        Whether to go on from the chains' models and from k-means partitions, by moves on the
-        classes and the structure that lower the BIC. Its effort grows with that of the chains.
-        False gives the search of the paper.
+    significance : float or None
+        The level, over all pairs of columns, of the tests that admit a block. With None, BIC
+        alone chooses, as in the paper, and on small tables it invents blocks. Given ``blocks``
+        are never tested.
     max_iter : int
         The cap on the iterations of EM.
     tol : float
@@ -177,7 +175,7 @@ class ConditionalModes(CategoricalClusterer):
         n_draws: int = 500,
         n_em_starts: int = 10,
         smoothing: float = 0.0,
-        anneal: bool = True,
+        significance: float | None = 0.01,
         max_iter: int = 5000,
         tol: float = 1e-10,
         column_types: ColumnTypes = "auto",
@@ -195,7 +193,7 @@ class ConditionalModes(CategoricalClusterer):
         self.n_draws = n_draws
         self.n_em_starts = n_em_starts
         self.smoothing = smoothing
-        self.anneal = anneal
+        self.significance = significance
         self.max_iter = max_iter
         self.tol = tol
         self.column_types = column_types
@@ -251,8 +249,8 @@ class ConditionalModes(CategoricalClusterer):
     def chains_(self) -> pd.DataFrame:
         """For each chain its most visited "blocks", their share of its "visits", and their "bic".
 
-        A chain "agrees" if those blocks are ``blocks_``. After annealing, the model may be better
-        than any chain's, and none may agree.
+        A chain "agrees" if those blocks are ``blocks_``. If the tests have cut the best chain's
+        blocks, none may agree.
         """
         chains, agrees = chains_of(self._fitted), agreeing(self._fitted)
         blocks = [

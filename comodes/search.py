@@ -1,4 +1,4 @@
-"""The steps of the search for modes: chains, EM on the model that each reports, and annealing."""
+"""The steps of the search for modes: chains, and EM on the model that each reports."""
 
 from __future__ import annotations
 
@@ -9,18 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from comodes.annealing import annealed
 from comodes.family import Block, Modes
 from comodes.sampling import Report, Schedule, run_chain
 from comodes.starts import Structure, pooled_model
+from comodes.structures import with_lone_columns
 from comodes.units import units_of
+from mixmodpy.blocks.admission import Blocks
 from mixmodpy.blocks.ordering import Ordering
 from mixmodpy.blocks.pipeline import BlockSearch
 from mixmodpy.engine.stages import Stage
 from mixmodpy.engine.tasks import Progress, run_tasks
 from mixmodpy.model.model import Model
+from mixmodpy.notes import Note
 from mixmodpy.search.fitting import Fit, FitError
-from mixmodpy.search.strategy import RandomStarts, Strategy, fit_model, random_starts, refit
+from mixmodpy.search.strategy import RandomStarts, Strategy, fit_model, random_starts
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.table import Table
 
@@ -40,8 +42,8 @@ class Search:
         Mode numbers to keep for those blocks, which leaves nothing to search.
     n_starts : int
         Of EM, for each structure.
-    n_trials : int
-        The moves of the annealing that follows the chains. With 0 there is none.
+    significance : float, optional
+        The level of the tests that admit searched blocks. With None there are no tests.
     """
 
     n_classes: int
@@ -52,7 +54,7 @@ class Search:
     n_starts: int
     smoothing: float
     stage: Stage
-    n_trials: int = 0
+    significance: float | None = None
 
 
 class Chains(NamedTuple):
@@ -82,6 +84,7 @@ class Found(NamedTuple):
     fit: Fit
     chains: Chains | None = None
     starts: tuple[int, int] | None = None
+    notes: tuple[Note, ...] = ()
 
 
 def fit_modes(
@@ -98,7 +101,9 @@ def fit_modes(
         strategy = Strategy(random_starts("small_em"), (search.stage,), search.n_starts)
         fit = fit_model(pooled, steps.rows, strategy, seed, n_jobs, progress)
         return Found(replace(fit, model=steps.restored(fit.model)))
-    (fit, bic, starts), reports, position = steps.run(), steps.reports, ordering.position
+    significance = search.significance if search.groups is None else None
+    fit, bic, starts, notes = steps.run(search.n_classes, significance)
+    reports, position = steps.reports, ordering.position
     sharing = reduce(add, (report.sharing for report in reports))
     chains = Chains(
         np.array([numbered_by_appearance(report.partition[position]) for report in reports]),
@@ -106,37 +111,31 @@ def fit_modes(
         bic,
         sharing.toarray()[np.ix_(position, position)] / len(reports),
     )
-    return Found(fit, chains, starts)
+    return Found(fit, chains, starts, notes)
 
 
 @dataclass(kw_only=True)
 class _Steps(BlockSearch):
+    """``reports`` are those of the first chains to run."""
+
     search: Search
     reports: list[Report] = field(default_factory=list)
 
-    def chains(self) -> list[Fit | None]:
+    def chains(self, held: Blocks | None) -> list[Fit | None]:
         search, rows = self.search, self.rows
+        groups = search.groups if held is None else with_lone_columns(held[0], rows.schema)
         each = partial(run_tasks, n_jobs=self.n_jobs, progress=self.progress)
         streams = np.random.SeedSequence([self.seed, search.n_classes]).spawn(search.n_chains)
-        given = rows.schema, units_of(rows), search.n_classes, search.groups, search.schedule
-        self.reports = each(partial(run_chain, *given), streams, unit="chain")
-        alike = {report.key: report for report in reversed(self.reports)}
+        given = rows.schema, units_of(rows), search.n_classes, groups, search.schedule
+        reports = each(partial(run_chain, *given), streams, unit="chain")
+        self.reports = self.reports or reports
+        alike = {report.key: report for report in reversed(reports)}
         fits = each(partial(_fit_report, search, rows, self.seed), alike.values(), unit="model")
         by_key = dict(zip(alike, fits, strict=True))
-        return [by_key[report.key] for report in self.reports]
+        return [by_key[report.key] for report in reports]
 
-    def annealed(self, models: list[Model]) -> tuple[Model, tuple[int, int]] | None:
-        if not (search := self.search).n_trials:
-            return None
-        min_blocks = None if search.groups else search.schedule.min_blocks
-        stream = np.random.SeedSequence([self.seed, search.n_classes, 1])
-        return annealed(models, self.rows, min_blocks, search.n_trials, stream)
-
-    def finished(self, model: Model) -> Fit | None:
-        try:
-            return refit(model, self.rows, (self.search.stage,))
-        except FitError:
-            return None
+    def blocks(self, model: Model) -> Blocks:
+        return [[group for group in model.family(Modes).groups if len(group) > 1]]
 
     def restored(self, model: Model) -> Model:
         law, ordering = model.family(Modes), self.ordering

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,13 +36,17 @@ def read_structure(
 
 
 def _groups(blocks: Any, schema: Schema) -> list[Integers]:
-    """The given blocks, then a block for each column that they leave out."""
     items = list(blocks) if is_collection(blocks, schema) else [blocks]
     if not all(is_collection(item, schema) for item in items):
         raise ValueError(
             f"blocks must be a list of blocks, each a list of column names, not {blocks!r}."
         )
     given = block_positions("blocks", [list(item) for item in items], schema)
+    return with_lone_columns(given, schema)
+
+
+def with_lone_columns(given: Sequence[Iterable[int]], schema: Schema) -> list[Integers]:
+    """The given blocks, then a block for each column that they leave out."""
     others = sorted(set(range(len(schema.categorical))).difference(*given))
     return [np.array(sorted(group), np.int64) for group in (*given, *([j] for j in others))]
 

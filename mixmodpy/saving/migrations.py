@@ -10,7 +10,7 @@ Content = dict[str, Any]
 
 def upgraded(content: Content, version: int) -> Content:
     """An estimator as the present version writes it. The argument is left as it is."""
-    for step in _STEPS[version - 1 :]:
+    for step in (*_STEPS[version - 1 :], _without_annealing):
         content = _everywhere(step, content)
     return content
 
@@ -55,6 +55,14 @@ def _to_version_3(content: Content) -> Content:
         fit["passed_over"] = [passed_over[0], _coded(passed_over[1], _FLAWS)]
     notes = [_coded(text, _NOTES) for text in record["notes"]]
     return content | {"record": record | {"fit": fit, "notes": notes}}
+
+
+def _without_annealing(content: Content) -> Content:
+    """The block models have lost ``anneal``, whose False stood for the paper's search."""
+    if "anneal" not in (old := content.get("arguments", {})):
+        return content
+    arguments = {name: value for name, value in old.items() if name != "anneal"}
+    return content | {"arguments": arguments | ({} if old["anneal"] else {"significance": None})}
 
 
 def _one_count_law(term: Content) -> Content:

@@ -84,7 +84,7 @@ def test_it_reports_what_the_chains_saw(found):
 
 
 def test_chains_that_disagree_are_noted():
-    model = quick(n_init=8, burn_in=0, n_draws=1).fit(wide(10))
+    model = quick(n_init=8, burn_in=0, n_draws=1, significance=None).fit(wide(10))
     assert any("Only 1 of 8 chains" in note for note in model.summary().notes)
 
 
