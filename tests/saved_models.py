@@ -56,6 +56,15 @@ TERMS = [
 ]
 
 
+TRAITS = [
+    laws.traits(
+        ["q1", "q3", "n0", "x2"],
+        shapes={"q1": "nominal", "q3": "ordinal", "n0": ("rounded", "inflated"), "x2": "censored"},
+    ),
+    laws.shaped(["x0", "x3"], {"x0": "skewed", "x3": "bounded"}),
+]
+
+
 def plain(estimator, **options):
     return lambda X: estimator.fit(X, **options)
 
@@ -76,6 +85,10 @@ KINDS = {
     ),
     "mixed": (mixed, plain(Mixture(2, covariance="VVI", column_types={"tenths": "count"}, **SEED))),
     "terms": (survey, plain(Mixture(2, terms=TERMS, n_init=2, **SEED))),
+    "traits": (
+        lambda: survey()[[name for term in TRAITS for name in term.columns]],
+        plain(Mixture(2, terms=TRAITS, n_init=2, smoothing=1, **SEED)),
+    ),
     "noise": (measurements, plain(Mixture(2, noise=True, n_init=2, **SEED))),
     "selection": (mixed, plain(Mixture(2, select_columns="micl", n_init=2, **SEED))),
     "dynamic": (measurements, plain(DynamicMixture(**SEED))),
@@ -85,7 +98,7 @@ KINDS = {
     "clustericat": (answers, plain(ConditionalCorrelation(2, n_init=1, patience=10, **SEED))),
     "search": (
         lambda: data("faithful"),
-        plain(ModelSearch(Mixture(n_init=2), {"n_components": [1, 2, 300]}, **SEED)),
+        plain(ModelSearch(Mixture(n_init=2), {"n_components": [1, 2, 300]}, plain=True, **SEED)),
     ),
 }
 

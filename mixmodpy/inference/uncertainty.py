@@ -122,16 +122,20 @@ def from_bootstrap(model: Model, table: Table, refit: Refit, plan: Plan) -> Spre
     """Over tables drawn from the rows or, in a survey, from the clusters of each stratum."""
     resampling.count_units(table)
     memberships = posterior(model, table).probabilities * table.weights[:, None]
-    replicate = partial(_replicate, table, memberships, refit)
+    replicate = partial(_replicate, model, table, memberships, refit)
     values = np.array(resampling.run_replicates(replicate, plan))
     root = (values - values.mean(axis=0)).T / math.sqrt(len(values) - 1)
     boundary, df = on_boundary(model, table), degrees_of_freedom(table.heads)
     return Spread("bootstrap", model, root, boundary, df, values)
 
 
-def _replicate(table: Table, memberships: Floats, refit: Refit, rng: np.random.Generator) -> Floats:
+def _replicate(
+    model: Model, table: Table, memberships: Floats, refit: Refit, rng: np.random.Generator
+) -> Floats:
     fit = refit(resampling.resample(table, rng), resampling.next_seed(rng))
-    return flattened(aligned(fit.model, table, memberships))
+    found = aligned(fit.model, table, memberships)
+    pairs = zip(found.terms, model.terms, strict=True)
+    return flattened(found.with_terms(term.facing(own) for term, own in pairs))
 
 
 def aligned(model: Model, table: Table, memberships: Floats) -> Model:

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_PAIRS = 10  # in a summary
+RESTATED = ("slope", "threshold")  # of answers, which a summary shows as loadings and probabilities
 SOURCES = {
     "observed": "the observed information",
     "outer_product": "the outer product of scores",
@@ -259,7 +260,8 @@ def full_summary(fitted: Fitted) -> Summary:
         summary.tables["Assignment probabilities"] = assigned.assignment_probabilities
         summary.tables["Classification"] = assigned.classes
     if errors := findings.errors:
-        summary.tables["Standard errors"] = error_table(errors, model, classes)
+        table = error_table(errors, model, classes)
+        summary.tables["Standard errors"] = table[~table.index.isin(RESTATED, "parameter")]
         summary.notes += _error_notes(errors, model, surveyed)
     if findings.separation:
         summary.tables["Wald tests of the columns"] = wald_table(findings.separation, model)

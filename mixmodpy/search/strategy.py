@@ -19,6 +19,7 @@ from mixmodpy.search.fitting import Fit, check_enough_rows, failure
 from mixmodpy.search.race import Leg, Racer, Run
 from mixmodpy.search.starts import kmeans_labels, labelled, random_thetas
 from mixmodpy.tables.partitioned import Opaque, PartitionedTable
+from mixmodpy.tables.schema import ANY
 from mixmodpy.tables.table import Table
 
 # Where starts race, they pause at this leg's gain. benchmarks/speed_optimum.py measures the effect.
@@ -123,7 +124,8 @@ def fit_labelled(pooled: Model, table: Table) -> Fit:
 
     One M step gives it, unless cells are missing or the M step is itself iterative.
     """
-    return refit(pooled, table, (Stage(tol=1e-13),))
+    crawls = any(term.kind == ANY for term in pooled.terms)  # traits stay hidden even then
+    return refit(pooled, table, (Stage(tol=1e-13, accelerate=crawls),))
 
 
 def _without_needless_starts(strategy: Strategy, pooled: Model, table: Table) -> Strategy:

@@ -1,8 +1,13 @@
 """The log-densities (n, K) of the terms, from SciPy's distributions and plain loops."""
 
+from itertools import product
+
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 from scipy.special import expit
+
+from mixmodpy.model.terms.traits.responses import Cuts, Pile
+from mixmodpy.tables.subsets import cells_of
 
 
 def ordinal(law, table):
@@ -62,10 +67,57 @@ def noisy(law, table):
     return np.column_stack([gaussian(law.inner, table), uniform])
 
 
+def traits(law, table):
+    """By the trapezium rule on a fixed grid, where the kernel adapts a few nodes to each row."""
+    line, q = np.linspace(-7, 7, 141 if law.n_traits < 2 else 57), law.n_traits
+    grid = np.array(list(product(line, repeat=q)))
+    prior = (stats.norm.logpdf(grid) + np.log(line[1] - line[0])).sum(axis=1)
+    logs, cells = np.tile(prior, (table.n_rows, law.n_classes, 1)), cells_of(table, "any")
+    for r, response in enumerate(law.responses):
+        values, at = np.unique(cells[response.column], return_inverse=True)
+        centres = law.intercepts[:, r, None] + law.loadings[:, r] @ grid.T
+        own = (response, law.increments[0, law.spans[r]], centres, law.scales[:, r, None])
+        logs += np.array([0 * centres if np.isnan(x) else response_logs(x, *own) for x in values])[
+            at
+        ]
+    return special.logsumexp(logs, axis=2)
+
+
+def response_logs(x, response, increments, centres, scales):
+    """Of one value, in each class at each point of the grid."""
+
+    def between(low, high, below=special.ndtr):
+        low, high = scales * (low - centres), scales * (high - centres)
+        chances = np.where(low > 0, below(-low) - below(-high), below(high) - below(low))
+        return np.log(chances.clip(1e-300))
+
+    def mapped(x):
+        return response.bases(np.array([x]))[0][0] @ increments
+
+    if isinstance(response, Cuts):
+        cuts, rank = np.append(0, increments.cumsum()), response.ranks[int(x)]
+        cuts = [-np.inf, *(cuts - cuts[response.middle]), np.inf]
+        below = special.expit if response.logistic else special.ndtr
+        return 0 * centres if rank < 0 else between(cuts[rank], cuts[rank + 1], below)
+    if isinstance(response, Pile):
+        inside = x == response.value
+        side = (0, np.inf) if inside == response.on_top else (-np.inf, 0)
+        return between(*side) - inside * np.log(response.step)
+    if not response.least < x < response.most:
+        return 0 * centres
+    if step := response.step:
+        low = -np.inf if x <= response.floor else mapped(x - step / 2)
+        high = np.inf if x >= response.ceiling else mapped(x + step / 2)
+        return between(low, high) - np.log(step)
+    slope = (mapped(x + 1e-7) - mapped(x - 1e-7)) / 2e-7
+    return np.log(scales * slope / np.sqrt(2 * np.pi)) - (scales * (mapped(x) - centres)) ** 2 / 2
+
+
 def log_densities(law, table):
     twins = {
         "ordinal": ordinal,
         "joint": joint,
+        "traits": traits,
         "noisy": noisy,
         **dict.fromkeys(["gaussian", "held_gaussian"], gaussian),
         **dict.fromkeys(["multinomial", "held_multinomial"], multinomial),

@@ -100,6 +100,8 @@ TERMS = {
     "joint": [laws.joint(Q[:2]), laws.multinomial(Q[2:]), laws.poisson(B)],
     "blocks": [laws.gaussian(X[:2]), laws.gaussian([X[2], S[0]], "EEE")],
     "noise": [laws.gaussian(X[:2], "EEE"), laws.gaussian(X[2]), laws.multinomial(Q[0])],
+    "traits": [laws.traits(X, variances="by_class")],
+    "shapes": [laws.traits([S[1], X[1]], 0, shapes={S[1]: "censored", X[1]: "heavy_tailed"})],
     "custom": [Binomial.term(B[:2], trials=10), laws.poisson(B[2])],
 }
 
@@ -192,7 +194,9 @@ class TestTerm(FamilyChecks):
         assert warm.loglik_ == pytest.approx(source.loglik_, abs=1e-8)
 
 
-@pytest.mark.parametrize("name", ["negative binomial", "censored", "joint", "noise", "custom"])
+@pytest.mark.parametrize(
+    "name", ["negative binomial", "censored", "joint", "noise", "traits", "custom"]
+)
 def test_dask_gives_the_same_steps(name):
     dd = pytest.importorskip("dask.dataframe")
     frame, classes, _ = rows_of(name)

@@ -87,5 +87,5 @@ def test_varsellcms_micl_under_its_prior_in_the_columns_own_units():
 
 def test_sliders_with_a_ceiling_are_one_class():
     rows = pd.read_csv(ROOT / "tests" / "files" / "exports" / "sliders.csv")
-    search = ModelSearch(Mixture(column_types="censored"), {"n_components": [1, 2, 3]})
+    search = ModelSearch(Mixture(column_types="censored"), {"n_components": [1, 2, 3]}, plain=True)
     assert search.set_params(random_state=0).fit(rows).n_components_ == 1

@@ -44,6 +44,12 @@ LAWS = {
     "negative binomial": (laws.negative_binomial, counts),
     "inflated negative binomial": (lambda columns: laws.negative_binomial(columns, True), counts),
 }
+# The first steps of these depend on approximate integrals, and so on the order of the columns.
+SHAPED = {
+    "shaped": (lambda columns: laws.shaped(columns, ("skewed", "censored")), floored),
+    "trait": (lambda columns: laws.traits(columns, equal=True, shapes="ordinal"), answers),
+}
+LAWS |= SHAPED
 
 
 @dataclass(frozen=True)
@@ -97,7 +103,8 @@ class Case:
 
 @st.composite
 def cases(draw):
-    names = draw(st.lists(st.sampled_from(list(LAWS)), min_size=1, max_size=3, unique=True))
+    exact = [name for name in LAWS if name not in SHAPED]
+    names = draw(st.lists(st.sampled_from(exact), min_size=1, max_size=3, unique=True))
     beside = draw(st.sets(st.sampled_from(["groups", "covariates"])))
     free = "groups" in beside and draw(st.booleans())
     seed, n = draw(st.integers(0, 2**32)), draw(st.integers(120, 300))

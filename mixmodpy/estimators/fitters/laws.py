@@ -225,7 +225,7 @@ def refuse_shorthands(estimator: Any, what: str) -> None:
 def implied_types(terms: Iterable[Term]) -> dict[Hashable, str]:
     """The type that each term gives its columns. Beside traits, only a shape tells it."""
     found: dict[Hashable, str] = {}
-    for term in terms:
+    for term in (term for term in terms if term.columns):  # the proportions have none
         if term.family.kind != ANY:
             found |= dict.fromkeys(
                 term.columns, term.law if term.law in SHORTHANDS else term.family.kind

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -37,6 +37,10 @@ class Description(Density):
     def relevant(self, schema: Schema) -> Flags:
         """Which columns have a law for each class, and not one law for all."""
         return np.full(len(schema.of_kind(self.kind)), self.n_classes > 1)
+
+    def facing(self, other: Self) -> Self:
+        """The same law, with what has an arbitrary order or sign shown as in another like it."""
+        return self
 
     def remarks(self, table: Table, shares: Floats) -> list[Note]:
         """Where this law, in classes of these shares, plainly misses the rows, and what suits."""

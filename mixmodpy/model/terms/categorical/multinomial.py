@@ -134,9 +134,9 @@ class Multinomial(Categorical):
 
     def taken_from(self, schema: Schema, source: Family, theirs: Schema) -> Self:
         profiles, blocks = source.profiles(theirs), []
-        found = positions(theirs, self.kind, names(schema.categorical))
+        found = positions(theirs, source.kind, names(schema.categorical))
         for column, j in zip(schema.categorical, found, strict=True):
-            levels = theirs.categorical[j].levels
+            levels = theirs.of_kind(source.kind)[j].levels
             if absent := [level for level in column.levels if level not in levels]:
                 raise ValueError(
                     f"The starting model lacks the levels {listing(absent)} of {column.name!r}."

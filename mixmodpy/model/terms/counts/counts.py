@@ -106,8 +106,8 @@ class Counts(Columnwise):
     def taken_from(self, schema: Schema, source: Family, theirs: Schema) -> Self | None:
         if not self.conjugate:
             return super().taken_from(schema, source, theirs)
-        means = np.column_stack([np.asarray(one.centres) for one in source.profiles(theirs)])
-        return replace(self, rates=means[:, positions(theirs, self.kind, names(schema.counts))])
+        profiles, at = source.profiles(theirs), positions(theirs, source.kind, names(schema.counts))
+        return replace(self, rates=np.column_stack([np.asarray(profiles[j].centres) for j in at]))
 
     def units(self, table: Table) -> dict[str, Floats]:
         return {"rates": np.sqrt(table.mean_counts).clip(LEAST)}

@@ -30,6 +30,7 @@ ROUGH_PASSES, PASSES = 2, 4  # of expectation propagation
 ACCURACIES, TRIED_ROWS = (0, 3e-7, 1e-5, 1e-4, 3e-4), 128
 # Nodes times cells that a sweep may take: in a search, and for that accuracy.
 ROUGH_WORK, MOST_WORK = 1e4, 1.2e7
+SHARPEST = 1e7  # slope of a map that the kernel takes, as in _integrals.pyx
 COLLAPSED = 1e-4  # a residual variance this share of the column's is 0
 
 
@@ -102,6 +103,12 @@ class TraitLaw(Family):
     def deviations(self) -> Floats:
         """The standard deviation (K, R) of each response within each class."""
         return np.sqrt(np.square(self.loadings).sum(axis=2) + self.error_variances)
+
+    @cached_property
+    def collapsed(self) -> Flags:
+        """Which responses the traits explain wholly (Heywood, 1931)."""
+        left = (self.error_variances / self.deviations**2).max(axis=0)
+        return (left < COLLAPSED) & (not self.saturated)
 
     @cached_property
     def _response_of(self) -> Integers:
@@ -189,7 +196,7 @@ class TraitLaw(Family):
         held = [np.zeros(getattr(self, name).shape, bool) for name in self.parameters]
         intercepts, loadings, scales, increments = held
         for k in range(self.n_classes if self.n_traits > 1 else 0):
-            standard = np.nan_to_num(self.loadings / self.deviations[:, :, None])
+            standard = self.known(self.loadings / self.deviations[:, :, None])
             anchors = qr(standard[k * self.own_loadings].T, mode="r", pivoting=True)[1]
             for at, r in enumerate(anchors[: self.n_traits].tolist()):
                 loadings[k, r, at + 1 :] = True
@@ -199,8 +206,7 @@ class TraitLaw(Family):
             own = np.nan_to_num(self.increments[0, self.spans[r]], nan=1)
             if sizes is not None:
                 increments[:, self.spans[r]] = own < TINY**2 * own.sum()
-            alone = (self.error_variances / self.deviations**2)[:, r].max() < COLLAPSED
-            if self.saturated or (sizes is not None and alone):
+            if self.saturated or (sizes is not None and self.collapsed[r]):
                 increments[:, self.spans[r].start + own.argmax()] = True
         if sizes is None:
             return held
@@ -238,8 +244,27 @@ class TraitLaw(Family):
     # What the rows do not show
 
     def covering(self, table: Table) -> Self:
-        unseen = unseen_pairs(table, self.kind, False)
+        unseen = unseen_pairs(table, self.kind, self.saturated)
         return self if unseen == self.unseen else replace(self, unseen=unseen)
+
+    @cached_property
+    def apart(self) -> Flags:
+        """(R, R), the responses whose columns are ``unseen`` together."""
+        owners = [one.column for one in self.responses]
+        found = np.zeros((owners[-1] + 1,) * 2, bool)
+        for i, j in self.unseen:
+            found[i, j] = found[j, i] = True
+        return found[owners][:, owners]
+
+    def known(self, loadings: Floats) -> Floats:
+        """Loadings (K, R, q), with 0 for the columns that no row shows."""
+        return np.where(self.apart.diagonal()[:, None], 0, np.nan_to_num(loadings))
+
+    def n_identified(self, schema: Schema) -> int:
+        """Nor is a free correlation identified, between columns that never meet."""
+        seen = ~self.apart.diagonal()
+        n_apart = np.count_nonzero(self.apart[seen][:, seen]) // 2
+        return super().n_identified(schema) - int(n_apart) * self.n_classes**self.own_loadings
 
     def column_of(self, schema: Schema) -> Integers:
         return np.array([one.column for one in self.responses])[self._response_of]
@@ -257,6 +282,10 @@ class TraitLaw(Family):
         checks.shaped("increments", self.increments, self.n_classes, self.spans[-1].stop)
         checks.within("scales", self.scales, 1e-100, 1e100)
         checks.within("increments", self.increments, 0, 1e100)
+        totals = np.array([self.increments[0, span].sum() for span in self.spans])
+        checks.require(bool(totals[self.numeric].all()), "a map is flat")
+        checks.within("the maps' slopes", totals * self.scales, 0, SHARPEST)
+        checks.within("loadings", np.abs(self.loadings) * self.scales[..., None], 0, 100 * SHARPEST)
         checks.within("smoothing", self.smoothing, 0, 1e100)
         checks.require(self.n_nodes in (self.rule_sizes or (0,)), "n_nodes names no rule")
 

@@ -103,7 +103,8 @@ def covariances(law: TraitLaw, columns: list[list[int]]) -> Floats:
             values -= values.mean(axis=1, keepdims=True)
             values /= np.linalg.norm(values, axis=1, keepdims=True).clip(1e-150)
             correlations[k] = np.where(shaped | shaped[:, None], values @ values.T, correlations[k])
-    correlations[:, *np.diag_indices(len(last))] = 1
+    correlations[:, law.apart[last][:, last]] = np.nan
+    correlations[:, np.eye(len(last), dtype=bool)] = 1
     spreads = np.sqrt(np.array([profile(law, own).variances for own in columns])).T
     return correlations * spreads[:, :, None] * spreads[:, None]
 

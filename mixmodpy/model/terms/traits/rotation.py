@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from mixmodpy.tables.arrays import Floats
 
@@ -25,3 +26,10 @@ def varimax(loadings: Floats) -> Floats:
     turned = loadings @ rotation
     rotation = rotation * np.where(turned.sum(axis=0) < 0, -1, 1)
     return rotation[:, np.argsort(-np.square(turned).sum(axis=0), kind="stable")]
+
+
+def matched(rotation: Floats, loadings: Floats, target: Floats) -> Floats:
+    """The rotation with its traits reordered and reflected, to agree best with other loadings."""
+    agreement = target.T @ loadings @ rotation
+    order = linear_sum_assignment(np.abs(agreement), maximize=True)[1]
+    return rotation[:, order] * np.where(agreement[:, order].diagonal() < 0, -1, 1)

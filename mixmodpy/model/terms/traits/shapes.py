@@ -29,6 +29,7 @@ WORDS = (*MEANINGS, "rounded", "censored", "inflated", "ordinal", "nominal", *BE
 FINEST = 1e-3  # of a column's spread: the step of a censored column that is not rounded
 PILED, FEWEST = 0.005, 3  # the share of the rows, and their number, that make an end a pile
 AROUND = 3  # values on either side, with which a heap is compared
+QUANTILES = (0.03, 0.265, 0.5, 0.735, 0.97)  # at -3, -1, 0, 1 and 3 times one normal score
 FURTHEST = 5  # spreads, between the values and the pole of a skew
 
 
@@ -165,9 +166,11 @@ def _bend(kind: str, x: Floats, weights: Floats, scale: Scale, step: float) -> B
     gaps = np.array([x[near] - x[0], x[-1] - x[-1 - near]]) / max(near, 1)
     bounds = x[[0, -1]] + np.maximum(gaps, 1e-6 * scale.spread) * [-1, 1] * (0.5 if step else 1)
     shares = (weights.cumsum() - weights / 2) / weights.sum()
-    low, first, middle, third, high = np.interp([0.03, 0.25, 0.5, 0.75, 0.97], shares, x).tolist()
+    low, first, middle, third, high = np.interp(QUANTILES, shares, x).tolist()
     if kind == "tails":
-        origin = max(third - first, scale.spread / 100)
+        # In Johnson's unbounded law, the ratio of two ranges gives it (Slifker and Shapiro, 1980).
+        inner = max(third - first, scale.spread / 100)
+        origin = inner / math.sqrt(max((high - low) / inner - 3, 1))
     elif kind in ("lower_bound", "upper_bound"):
         origin = bounds[int(kind == "upper_bound")]
     else:

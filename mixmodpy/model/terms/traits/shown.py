@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from mixmodpy.model import checks
 from mixmodpy.model.estimates import Estimates, Event, Labels, Profile, by_column, by_level
 from mixmodpy.model.terms.traits import margins
 from mixmodpy.model.terms.traits.law import TraitLaw
 from mixmodpy.model.terms.traits.responses import Cuts, Pile, Scale
-from mixmodpy.model.terms.traits.rotation import varimax
-from mixmodpy.notes import joined
+from mixmodpy.model.terms.traits.rotation import matched, varimax
+from mixmodpy.notes import Note, joined, listing
 from mixmodpy.tables.arrays import Flags, Floats, Integers
-from mixmodpy.tables.schema import ANY, Schema, names
+from mixmodpy.tables.schema import ANY, Column, Schema, names
 from mixmodpy.tables.table import Table
 
 IN_WORDS = {
@@ -33,7 +35,15 @@ TITLES = {"mean": "Means", "variance": "Variances", "probability": "Probabilitie
 
 @dataclass(frozen=True, eq=False)
 class ShownTraits(TraitLaw):
-    """Means, variances and probabilities are those of a whole class, over all of its traits."""
+    """Means, variances and probabilities are those of a whole class, over all of its traits.
+
+    Attributes
+    ----------
+    target : ndarray of shape (R, q), optional
+        Loadings whose order and signs the traits follow. By default those of the first class.
+    """
+
+    target: Floats | None = None
 
     # In words
 
@@ -93,8 +103,10 @@ class ShownTraits(TraitLaw):
         """(K, q, q), from the traits as they were estimated to the traits as they are shown."""
         if not self.n_traits:
             return np.empty((self.n_classes, 0, 0))
-        standard = np.nan_to_num(self._standardised)
-        found = [varimax(own) for own in standard[: None if self.own_loadings else 1]]
+        standard = self.known(self._standardised)[: None if self.own_loadings else 1]
+        found = [varimax(own) for own in standard]
+        target = standard[0] @ found[0] if self.target is None else self.target
+        found = [matched(*pair, target) for pair in zip(found, standard, strict=True)]
         return np.broadcast_to(found, (self.n_classes, self.n_traits, self.n_traits))
 
     @property
@@ -108,6 +120,16 @@ class ShownTraits(TraitLaw):
     def correlations_with_traits(self) -> Floats:
         """(K, R, q), of each response within each class."""
         return self._standardised @ self.rotations
+
+    def facing(self, other: Self) -> Self:
+        if self.saturated or not self.n_traits:
+            return self
+        return replace(self, target=other.known(other.correlations_with_traits)[0])
+
+    def check(self, schema: Schema) -> None:
+        super().check(schema)
+        if self.target is not None:
+            checks.shaped("target", self.target, *self.loadings.shape[1:])
 
     def profiles(self, schema: Schema) -> list[Profile]:
         return [margins.profile(self, own) for own in margins.by_column(self)]
@@ -142,7 +164,8 @@ class ShownTraits(TraitLaw):
             (labels[i][0], " ".join(map(str, labels[j])).strip() + _after(labels[i][1]))
             for i, j in zip(a, b, strict=True)
         ]
-        return [Estimates("correlation", (standard @ standard.mT)[:, a, b], named)] * bool(named)
+        correlations = np.where(self.apart, np.nan, standard @ standard.mT)
+        return [Estimates("correlation", correlations[:, a, b], named)] * bool(named)
 
     @cached_property
     def _answers(self) -> list[tuple[int, Cuts]]:
@@ -173,9 +196,22 @@ class ShownTraits(TraitLaw):
         """A class that always gives the first or the last answer has its thresholds at infinity."""
         groups = self.estimates(table.schema)
         found = [group.at_bounds(sizes) & group.is_share for group in groups]
+        for flags, group in zip(found, groups, strict=True):
+            if group.name == "loading" and self.n_traits == 1:
+                flags[:] = self.collapsed
         if owners := [r for r, one in self._answers for _ in one.cuts]:
             found[-1] = self._held(sizes)[0][:, owners]
         return found
+
+    def remarks(self, table: Table, shares: Floats) -> list[Note]:
+        labels = self.response_labels(table.schema)
+        if not (columns := [labels[r][0] for r in np.flatnonzero(self.collapsed)]):
+            return []
+        text = (
+            f"The traits explain all the variance of {listing(columns)} (a Heywood case). That "
+            "often means too many traits, or columns that repeat each other."
+        )
+        return [Note("heywood", text, columns=columns)]
 
     def loading_table(self, schema: Schema, classes: pd.Index, first: int = 1) -> pd.DataFrame:
         """Column by trait, numbered from ``first``; for each class, if they have their own."""
@@ -196,12 +232,9 @@ class ShownTraits(TraitLaw):
             correlations = groups["correlation"].table(classes).rename_axis(["column", "with"])
             found["Correlations on the normal scale"] = correlations
         columns = schema.of_kind(ANY)
-        words = [
-            ", ".join(own) or ("binary" if column.levels else "normal")
-            for column, own in zip(columns, self.shapes, strict=True)
-        ]
         if any(self.shapes):
             index = pd.Index(names(columns), name="column", tupleize_cols=False)
+            words = list(map(_shape_in_words, columns, self.shapes))
             found["Shapes"] = pd.DataFrame({"shape": words}, index)
         return found
 
@@ -215,6 +248,12 @@ class ShownTraits(TraitLaw):
         numbers = np.flatnonzero([self.numeric[own[-1]] for own in every])
         chosen = numbers if columns is None else columns
         return margins.covariances(self, [every[j] for j in chosen])
+
+
+def _shape_in_words(column: Column, words: tuple[str, ...]) -> str:
+    if column.kind == "count":  # which is whole, and ends at 0
+        words = ("count", *(word for word in words if word not in ("rounded", "censored")))
+    return ", ".join(words) or ("binary" if column.levels else "normal")
 
 
 def _after(part: Hashable) -> str:

@@ -101,6 +101,11 @@ class ByGroup(Wrapper):
         kernels = [part.kernel(table) for part in self.parts]
         return ByGroupKernel(kernels, table.group_codes, len(self.parts[0].pack()))
 
+    def settled(self, schema: Schema) -> Self:
+        """A trait then means the same in every group."""
+        first, *others = super().settled(schema).parts
+        return self.with_parts([first, *(part.facing(first) for part in others)])
+
     def advice(self, table: Table) -> list[Note]:
         own = "Columns that are not invariant need rows of every class in every group."
         return [Note("small_group", own), *super().advice(table)]

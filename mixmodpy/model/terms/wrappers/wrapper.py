@@ -119,6 +119,10 @@ class Wrapper(Family):
     def events(self, schema: Schema, name: str) -> list[Event]:
         return self.pieces[0].events(schema, name)
 
+    def facing(self, other: Self) -> Self:
+        pairs = zip(self.pieces, other.pieces, strict=True)
+        return self.with_parts(part.facing(theirs) for part, theirs in pairs)
+
     # Fitting
 
     def pack(self) -> Floats:
