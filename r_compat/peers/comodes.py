@@ -89,7 +89,12 @@ class CoModes(Peer):
         own, allowed = subject.estimator, 2 * subject.slack
         if self._refit(subject.model).figures["BIC"] < self._own_bic() - allowed:
             return None  # the result is not even the best fit of its own structure
-        usual = ConditionalModes(own.n_components, min_blocks=own.min_blocks, random_state=0)
+        usual = ConditionalModes(
+            own.n_components,
+            min_blocks=own.min_blocks,
+            significance=own.significance,
+            random_state=0,
+        )
         hasty = own.blocks is None and _iterations(own) < _iterations(usual)
         if hasty and self._fit(usual).figures["BIC"] <= bic + allowed:
             return None  # the result's chains were too short
