@@ -35,13 +35,17 @@ def label_tables(schema: Schema) -> dict[str, pd.DataFrame]:
 
 
 def parameter_tables(model: Model, classes: pd.Index) -> dict[str, pd.DataFrame]:
-    """Each factor's tables. Those of one title and one form are joined, and others numbered."""
+    """Each factor's tables. Those of one title and one form are joined, and others numbered.
+
+    Loadings are never joined, since each term has traits of its own.
+    """
     tables: dict[str, pd.DataFrame] = {}
     for number, (factor, schema) in enumerate(model.blanked.parts_described):
         for title, table in factor.tables(schema, classes).items():
+            shared = "column" in table.index.names and not title.startswith("Loadings")
             if title not in tables:
                 tables[title] = table
-            elif tables[title].columns.equals(table.columns) and "column" in table.index.names:
+            elif shared and tables[title].columns.equals(table.columns):
                 tables[title] = pd.concat([tables[title], table])
             else:
                 tables[f"{title} (term {number})"] = table

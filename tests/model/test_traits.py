@@ -210,6 +210,13 @@ def test_the_summary_is_in_the_users_terms():
     assert {"slope", "threshold"} < set(model.standard_errors().index.unique("parameter"))
 
 
+def test_the_traits_of_two_terms_are_kept_apart():
+    terms = [laws.traits(list("abc")), laws.traits(list("def"))]
+    model = Mixture(1, terms=terms).fit(two_traits(200))
+    assert model.loadings_.notna().idxmax(axis=1).tolist() == ["trait 1"] * 3 + ["trait 2"] * 3
+    assert model.summary()["Loadings (term 2)"].index.tolist() == list("def")
+
+
 def test_imputed_cells_are_unbiased_and_use_the_trait():
     rows, classes = (part[:1000] for part in drawn())
     for name in ("skewed", "spent", "capped"):
