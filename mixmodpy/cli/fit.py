@@ -41,7 +41,7 @@ def _outputs(analysis: Analysis) -> dict[str, bytes]:
     report, study, best = report_files(report_page(analysis)), analysis.study, analysis.best
     frame = study.cleaned.frame.drop(columns=study.aside)
     decisions = tuple(one for one in study.cleaned.decisions if one.name in frame)
-    bands = analysis.account.bands and analysis.account.bands.best
+    bands = analysis.account.bands.best if analysis.account.bands else None
     return {
         "report.html": report["report.html"],
         "classes.csv": files.classified_rows(

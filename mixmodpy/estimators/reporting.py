@@ -83,7 +83,7 @@ def write_report(
         contents = report_files(report_page(account, str(title), progress=model.progress))
         if (table := best.fitted.table) is not None:
             every, bands = np.ones(len(table.per_row(table.weights)), bool), account.bands
-            rows = class_columns(best.fitted, table, every, bands and bands.best)
+            rows = class_columns(best.fitted, table, every, bands.best if bands else None)
             contents["classes.csv"] = spreadsheet_csv(rows)
         contents["model.json"] = as_bytes(ModelFile(best))
         return write_folder(folder, contents, overwrite)[0]
