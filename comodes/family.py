@@ -20,6 +20,7 @@ from mixmodpy.model._kernel import Kernel
 from mixmodpy.model.estimates import FIXED, at_zero
 from mixmodpy.model.terms.categorical.multinomial import Categorical
 from mixmodpy.tables.arrays import STRIP, Codes, Flags, Floats, Integers
+from mixmodpy.tables.indicators import blocks_of_rows
 from mixmodpy.tables.schema import Schema, names
 from mixmodpy.tables.table import Table
 
@@ -199,12 +200,39 @@ class Modes(Categorical):
         shares /= shares.sum(axis=2, keepdims=True)
         return replace(self, masses=shares[:, :, :-1].copy(), rests=shares[:, :, -1].copy())
 
+    def _outcomes(self, table: Table) -> Iterator[tuple[Floats, Floats]]:
+        """For each block, the probabilities (K, 1, h) of each mode and of the rest.
+
+        With them come those (K, n, h) given what each row shows of the block.
+        """
+        shares, n_levels = np.dstack([self.masses, self.rests]), table.schema.n_levels * 1.0
+        for j, columns in enumerate(self.groups):
+            used = np.arange(self.masses.shape[2]) < self.n_modes[:, j, None]
+            agrees, shown = used[:, None].repeat(table.n_rows, 1), np.ones(table.n_rows)
+            for column, codes in zip(columns, table.codes[columns], strict=True):
+                agrees &= (self.locations[:, None, :, column] == codes[:, None]) | (codes < 0)[
+                    :, None
+                ]
+                shown /= np.where(codes < 0, 1, n_levels[column])
+            # As shares of all crossings: those that agree with a row and are no modes.
+            each, n_agreeing = np.prod(1 / n_levels[columns]), agrees.sum(axis=2)
+            others = (shown - each * n_agreeing).clip(0) / (1 - each * self.n_modes[:, j, None])
+            joint = np.dstack([agrees, np.where(n_agreeing, others, 1)]) * shares[:, None, j]
+            yield shares[:, None, j], joint / joint.sum(axis=2, keepdims=True).clip(1e-300)
+
+    def scores(self, table: Table) -> Floats:
+        return np.dstack([given - shares for shares, given in self._outcomes(table)]).swapaxes(0, 1)
+
     def curvature(self, table: Table, weights: Floats, moving: Flags) -> Floats:
-        """The smoothing counts as complete rows."""
-        shares, imagined = np.dstack([self.masses, self.rests]), self.smoothing * (self.n_modes + 1)
-        spread = shares[..., None] * (np.eye(shares.shape[2]) - shares[..., None, :])
-        prior = [block_diag(*own) for own in imagined[..., None, None] * spread]
-        return super().curvature(table, weights, moving) + np.array(prior)
+        """That of complete rows, as which the smoothing counts, less what gaps leave in doubt."""
+        shares = np.dstack([self.masses, self.rests])[:, :, None]
+        counts = weights.sum(axis=0)[:, None] + self.smoothing * (self.n_modes + 1)
+        blocks = _spread(shares, counts[..., None, None])
+        for rows in blocks_of_rows(table.n_rows, moving.size):
+            part = table.take(np.arange(rows.start, rows.stop))
+            for j, (_, given) in enumerate(self._outcomes(part)):
+                blocks[:, j] -= _spread(given, weights[rows].T[:, :, None])
+        return np.array([block_diag(*own) for own in blocks])
 
     def units(self, table: Table) -> dict[str, Floats]:
         return {"locations": np.array(np.inf)}
@@ -285,6 +313,13 @@ class Modes(Categorical):
             checks.require(fewer, "a block must have more crossings than modes")
             apart = len(np.unique(block.modes, axis=0)) == len(block.modes)
             checks.require(apart, "the modes of a block must differ")
+
+
+def _spread(probabilities: Floats, weights: Floats) -> Floats:
+    """Σ_i w_i (diag p_i - p_i p_i'), over the last axis but one."""
+    weighted = probabilities * weights
+    diagonal = weighted.sum(axis=-2)[..., None] * np.eye(weighted.shape[-1])
+    return diagonal - weighted.mT @ probabilities
 
 
 def groups_of(partition: Integers) -> list[Integers]:

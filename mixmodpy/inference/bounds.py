@@ -15,8 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mixmodpy.engine.posterior import Posterior, posterior
+from mixmodpy.inference.arrows import diagonalised, thinned
 from mixmodpy.inference.information import Inverse
 from mixmodpy.inference.parameters import flattened, places
+from mixmodpy.inference.scores import Run
 from mixmodpy.model.family import Family
 from mixmodpy.model.model import Model
 from mixmodpy.tables.arrays import Flags, Floats, Integers
@@ -25,6 +27,7 @@ from mixmodpy.tables.schema import names
 from mixmodpy.tables.subsets import FIELDS, positions
 from mixmodpy.tables.table import Table
 
+NOTHING = 1e-12  # of the variance that a score has if the model is true
 N_TRIED = 12  # values of θ, between which the likelihood is interpolated
 
 
@@ -89,23 +92,38 @@ def _reaches(
     """For each outcome, the θ at which the profile log-likelihood has fallen by ``drop``."""
     tried = np.geomspace(min(0.5 / table.total_weight, 0.1), 0.999, N_TRIED)
     slopes, squares = np.zeros((2, len(outcomes)))
-    gains, crossed = np.zeros((N_TRIED, len(outcomes))), np.zeros((1, 1))
-    width = len(outcomes) + (0 if inverse is None else inverse.free.owners.size)
-    for block in blocks_of_rows(table.n_distinct, width):
-        rows = table.take(np.arange(block.start, block.stop))
+    gains = np.zeros((N_TRIED, len(outcomes)))
+    crossed = np.zeros((len(outcomes), 0 if inverse is None else len(inverse.free)))
+    for rows, run in _blocks(table, len(outcomes), inverse):
         found, weights = posterior(model, rows), rows.weights
-        u = np.array(list(_changes(model, rows, found, outcomes)))
-        slopes, squares = slopes + u @ weights, squares + u**2 @ weights
-        gains += [np.log1p(theta * u) @ weights for theta in tried]
-        if inverse is not None:
-            crossed = crossed + u * weights @ inverse.free.unit_scores(rows, found.probabilities)
+        present = {None, *([] if rows.groups is None else np.unique(rows.groups).tolist())}
+        if not len(moved := np.flatnonzero([one.group in present for one in outcomes])):
+            continue
+        u = np.array(list(_changes(model, rows, found, [outcomes[j] for j in moved])))
+        slopes[moved] += u @ weights
+        squares[moved] += u**2 @ weights
+        gains[:, moved] += [np.log1p(theta * u) @ weights for theta in tried]
+        if run is not None:
+            scores = run.free.unit_scores(rows, found.probabilities)
+            crossed[np.ix_(moved, run.numbers)] += u * weights @ scores
     bends = np.outer(tried, slopes) - gains
     if inverse is not None:  # the part of u that the scores explain can be made up for
-        along, root = crossed @ inverse.root, inverse.root
-        explained = along @ np.linalg.pinv(root.T @ inverse.products @ root, hermitian=True) * along
-        bends *= (1 - explained.sum(axis=1) / squares.clip(1e-300)).clip(0)
+        axes = diagonalised(inverse.products_along_root, inverse.groups, NOTHING)
+        root = thinned(axes.root(axes.values > NOTHING), axes.groups)
+        explained = np.square(inverse.along_root(crossed) @ root).sum(axis=1)
+        bends *= (1 - explained / squares.clip(1e-300)).clip(0)
     falls = np.log((bends - np.outer(tried, slopes.clip(max=0))).clip(1e-300))
     return np.exp([np.interp(np.log(drop), own, np.log(tried), right=0) for own in falls.T])
+
+
+def _blocks(
+    table: Table, n_outcomes: int, inverse: Inverse | None
+) -> Iterator[tuple[Table, Run | None]]:
+    """The rows that count, a few at a time, with the parameters that they move."""
+    for run in [None] if inverse is None else inverse.free.runs(table):
+        rows = np.arange(table.n_distinct) if run is None else run.rows[run.rows < table.n_distinct]
+        width = n_outcomes + (0 if run is None else run.free.owners.size)
+        yield from ((table.take(rows[at]), run) for at in blocks_of_rows(len(rows), width))
 
 
 def _changes(

@@ -11,12 +11,12 @@ from scipy.linalg import block_diag
 
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.engine.tasks import current_stop, run_tasks
-from mixmodpy.inference.scores import FreeParameters
+from mixmodpy.inference.scores import FreeParameters, Run, folded
 from mixmodpy.model.estimates import FIXED
 from mixmodpy.model.latent.proportions import Proportions
 from mixmodpy.model.model import Model
 from mixmodpy.numerics.blas import one_blas_thread
-from mixmodpy.tables.arrays import Floats, Integers
+from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.indicators import BLOCK_ENTRIES
 from mixmodpy.tables.linearisation import total_covariance
 from mixmodpy.tables.table import Table
@@ -39,20 +39,19 @@ class Information(NamedTuple):
 def information_of(
     free: FreeParameters, table: Table, n_jobs: int | None = None, kept: Floats | None = None
 ) -> Information:
-    """With that of any penalty. ``kept`` (K, Q, n) receives each row's score in each class."""
+    """With that of any penalty. ``kept`` (K, Q, n) receives each row's scores, over zeros."""
     model, (first, *spans) = free.model, free.spans
     responsibilities = posterior(model, table, n_jobs).probabilities
-    bends, weights = np.zeros(free.owners.shape * 2), responsibilities * table.weights[:, None]
+    (n_classes, width), weights = free.owners.shape, responsibilities * table.weights[:, None]
+    bends = np.zeros((n_classes, width - first.stop, width - first.stop))
     for (term, rows), span in zip(model.on(table), spans, strict=True):
-        for k, own in enumerate(term.curvature(rows, weights, free.owners[:, span] != FIXED)):
-            bends[k, span, k, span] = own
+        own = slice(span.start - first.stop, span.stop - first.stop)
+        bends[:, own, own] = term.curvature(rows, weights, free.owners[:, span] != FIXED)
+    complete = folded(block_diag(*bends), free.owners[:, first.stop :], len(free))
     if not isinstance(model.latent, Proportions):
-        return _by_differences(
-            free, table, free.folded(bends.reshape(free.owners.size, -1)), n_jobs
-        )
+        return _by_differences(free, table, complete, n_jobs)
     exposed = table.weights * model.latent.exposure(model.schema, responsibilities)
-    bends[:, first, :, first] = model.latent.information(table, exposed)
-    complete = free.folded(bends.reshape(free.owners.size, -1))
+    complete += folded(model.latent.information(table, exposed), free.owners[:, first], len(free))
     missing, products = score_moments(free, table, responsibilities, n_jobs, kept)
     return Information(complete - missing, products, np.diagonal(complete))
 
@@ -91,48 +90,48 @@ def score_moments(
     n_jobs: int | None = None,
     kept: Floats | None = None,
 ) -> tuple[Floats, Floats]:
-    """The missing information and the products of scores, (p, p), in one pass (Louis, 1982).
-
-    A row's score is the mean e of its complete ones, less a part π that the class proportions
-    share. So both need little more than Σ_i w_i e_i e_i'.
-    """
-    (n_classes, width), size, first = free.owners.shape, free.owners.size, free.spans[0]
-    shared = np.arange(size).reshape(n_classes, width)[:, first].ravel()
-    # The shares of the rows do not depend on the threads, and so neither do the sums.
-    n_shares = min(MOST_SHARES, table.n_rows * size // BLOCK_ENTRIES, MOST_ENTRIES // size**2)
-    task = partial(_score_sums, free, table, responsibilities, kept)
-    if n_shares < 2:
-        within, products, crossed, squared = task(np.arange(table.n_rows))
+    """The missing information and the products of scores, (p, p), in one pass (Louis, 1982)."""
+    # The runs of rows do not depend on the threads, and so neither do the sums.
+    size = free.owners.size
+    n_runs = min(MOST_SHARES, table.n_rows * size // BLOCK_ENTRIES, MOST_ENTRIES // size**2)
+    runs, task = (
+        free.runs(table, max(1, n_runs)),
+        partial(_score_sums, table, responsibilities, kept),
+    )
+    if len(runs) == 1:
+        sums = [task(runs[0])]
     else:
         with one_blas_thread:
-            sums = run_tasks(task, np.array_split(np.arange(table.n_rows), n_shares), n_jobs)
-        within, products, crossed, squared = (np.sum(each, 0) for each in zip(*sums, strict=True))
-    missing = free.folded(block_diag(*within) - products)
-    products[shared] -= crossed
-    products[:, shared] -= crossed.T
-    products[np.ix_(shared, shared)] += squared
-    return missing, free.folded(products)
+            sums = run_tasks(task, runs, n_jobs)
+    missing, products = np.zeros((2, len(free), len(free)))
+    for run, own in zip(runs, sums, strict=True):
+        at = np.ix_(run.numbers, run.numbers) if run.free is not free else ...
+        missing[at] += own[0]
+        products[at] += own[1]
+    return missing, products
 
 
 def _score_sums(
-    free: FreeParameters,
-    table: Table,
-    responsibilities: Floats,
-    kept: Floats | None,
-    chosen: Integers,
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Over a run of rows, the weighted sums of each class's s s', and of e e', π e', π π'."""
+    table: Table, responsibilities: Floats, kept: Floats | None, run: Run
+) -> tuple[Floats, Floats]:
+    """The same over one run of rows.
+
+    A row's score is the mean e of its complete ones s, less a part π that the class proportions
+    share. So both need only the weighted sums of each class's s s', and of e e', π e', π π'.
+    """
+    free, chosen = run.free, run.rows
     (n_classes, width), size, first = free.owners.shape, free.owners.size, free.spans[0]
-    n_shared = n_classes * (first.stop - first.start)
+    shared = np.arange(size).reshape(n_classes, width)[:, first].ravel()
     within, products = np.zeros((n_classes, width, width)), np.zeros((size, size))
-    crossed, squared = np.zeros((n_shared, size)), np.zeros((n_shared, n_shared))
+    crossed, squared = np.zeros((len(shared), size)), np.zeros((len(shared), len(shared)))
     for block in free.slices(len(chosen)):
         current_stop().check()
         part = table.take(chosen[block])
         shares = np.sqrt(responsibilities[chosen[block]], order="F")  # like the scores
         scores, roots = free.class_scores(part), np.sqrt(part.weights)[:, None]
         if kept is not None:
-            kept[:, :, chosen[block.start] : chosen[block.stop - 1] + 1] = scores.transpose(1, 2, 0)
+            rows = slice(chosen[block.start], chosen[block.stop - 1] + 1)
+            kept[:, run.coordinates, rows] = scores.transpose(1, 2, 0)
         priors = (roots * free.proportions.for_rows(part))[:, :, None] * scores[:, :, first]
         scores *= (roots * shares)[:, :, None]
         for k in range(n_classes):
@@ -142,4 +141,8 @@ def _score_sums(
         products += expected.T @ expected
         crossed += priors.T @ expected
         squared += priors.T @ priors
-    return within, products, crossed, squared
+    missing = folded(block_diag(*within) - products, free.owners, len(free))
+    products[shared] -= crossed
+    products[:, shared] -= crossed.T
+    products[np.ix_(shared, shared)] += squared
+    return missing, folded(products, free.owners, len(free))

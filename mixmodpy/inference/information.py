@@ -7,14 +7,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import null_space
 
+from mixmodpy.inference.arrows import COMMON, diagonalised, thinned
 from mixmodpy.inference.curvature import information_of
 from mixmodpy.inference.parameters import restrained
 from mixmodpy.inference.scores import FreeParameters
 from mixmodpy.model.estimates import Unanswered
 from mixmodpy.model.model import Model
-from mixmodpy.tables.arrays import Flags, Floats
+from mixmodpy.tables.arrays import Flags, Floats, Integers
 from mixmodpy.tables.linearisation import total_covariance
 from mixmodpy.tables.table import Table
 
@@ -46,6 +48,8 @@ class Inverse:
     free : FreeParameters
     root : ndarray of shape (p, r)
         The inverse is root root'. Its r directions are those that the rows identify.
+    groups : ndarray of shape (r,)
+        Among many groups, the one to which each of those is confined, or else COMMON.
     flat : ndarray of shape (p, f)
         The directions that they do not.
     sizes : ndarray of shape (p,)
@@ -57,6 +61,7 @@ class Inverse:
     free: FreeParameters
     table: Table
     root: Floats
+    groups: Integers
     flat: Floats
     sizes: Floats
     products: Floats
@@ -80,21 +85,31 @@ class Inverse:
         precisions = np.sqrt(np.abs(complete))
         sizes = 1 / np.where(precisions > 0, precisions, 1)
         scaled = (matrix if observed else products) * np.outer(sizes, sizes)
+        allowed = None
         if (held := restrained(model)).any():
-            bounds = free.jacobian(table, sizes)[held] * sizes
+            bounds = (free.jacobian(table, sizes)[held] * sizes)[:, free.groups == COMMON]
             allowed = null_space(bounds / np.linalg.norm(bounds, axis=1, keepdims=True), 1e-6)
-            shares, axes = np.linalg.eigh(allowed.T @ scaled @ allowed)
-            axes = allowed @ axes
-        else:
-            shares, axes = np.linalg.eigh(scaled)
-        axes, flat = sizes[:, None] * axes, shares < FLAT
-        root = axes[:, ~flat] / np.sqrt(shares[~flat])
-        return cls(free, table, root, axes[:, flat], sizes, products)
+        axes = diagonalised(scaled, free.groups, FLAT, allowed)
+        axes, flat = axes._replace(directions=sizes[:, None] * axes.directions), axes.values < FLAT
+        found = axes.root(~flat), axes.groups[~flat], axes.directions[:, flat]
+        return cls(free, table, *found, sizes, products)
+
+    @cached_property
+    def _root(self) -> Floats | sparse.csr_array:
+        return thinned(self.root, self.groups)
+
+    def along_root(self, slopes: Floats) -> Floats:
+        """Slopes (m, p) in the free parameters, as slopes (m, r) along ``root``."""
+        return np.asarray(slopes @ self._root)
+
+    @cached_property
+    def products_along_root(self) -> Floats:
+        return self.along_root(self.along_root(self.products).T)
 
     @property
     def covariance(self) -> Floats:
         """The inverse itself, (p, p)."""
-        return self.root @ self.root.T
+        return np.asarray(self._root @ self.root.T)
 
     @cached_property
     def jacobian(self) -> Floats:
@@ -104,8 +119,8 @@ class Inverse:
     @property
     def unidentified(self) -> Flags:
         """Which entries of ``flattened`` move along a flat direction."""
-        along = np.square(self.jacobian @ self.flat).sum(axis=1)
-        return np.asarray(along > 1e-5 * np.square(self.jacobian * self.sizes).sum(axis=1))
+        along = np.square(self.jacobian @ thinned(self.flat, self.free.groups)).sum(axis=1)
+        return np.asarray(along > 1e-5 * (np.square(self.jacobian) @ np.square(self.sizes)))
 
     def scores(self) -> Iterator[tuple[slice, Floats]]:
         """The units' scores, a block at a time."""
@@ -117,10 +132,9 @@ class Inverse:
 
         For a true model and a simple random sample it is near the identity.
         """
-        products = self.products
-        if self.table.heads.sampling is not None:
-            products = total_covariance(self.table.heads, self.scores())
-        return self.root.T @ products @ self.root
+        if self.table.heads.sampling is None:
+            return self.products_along_root
+        return self.along_root(self.along_root(total_covariance(self.table.heads, self.scores())).T)
 
     @property
     def scaling_correction(self) -> float:

@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from mixmodpy.engine.posterior import posterior
-from mixmodpy.inference.parameters import arranged, groups
+from mixmodpy.inference.arrows import COMMON
+from mixmodpy.inference.parameters import places
 from mixmodpy.model.estimates import FIXED
+from mixmodpy.model.latent.groups import GroupProportions
 from mixmodpy.model.latent.proportions import Proportions
 from mixmodpy.model.model import Model
 from mixmodpy.tables.arrays import Floats, Integers
@@ -19,6 +22,32 @@ from mixmodpy.tables.indicators import blocks_of_rows
 from mixmodpy.tables.table import Table
 
 MOST_ROWS = 8192  # of a block
+FEW_GROUPS = 32  # more are visited so many at a time, and the zeros between them are skipped
+
+
+def embedding_of(owners: Integers, p: int) -> sparse.csr_array:
+    """The derivative of some coordinates, end to end, in the free parameters that own them."""
+    moving = np.flatnonzero(owners != FIXED)
+    entries = np.ones(len(moving)), (moving, owners.ravel()[moving])
+    return sparse.csr_array(entries, shape=(owners.size, p))
+
+
+def folded(matrix: Floats, owners: Integers, p: int) -> Floats:
+    """Second derivatives in some coordinates, as a matrix (p, p) in their parameters."""
+    embedding = embedding_of(owners, p).T
+    return np.asarray(embedding @ (embedding @ matrix.reshape(owners.size, owners.size)).T).T
+
+
+class Run(NamedTuple):
+    """Successive ``rows``, and the part of a model that they move, as parameters of its own.
+
+    Those have these ``numbers`` among the p, and these ``coordinates`` among the Q.
+    """
+
+    rows: Integers
+    free: FreeParameters
+    numbers: Integers
+    coordinates: Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +87,7 @@ class FreeParameters:
     @cached_property
     def embedding(self) -> sparse.csr_array:
         """The derivative (K Q, p) of the coordinates in the free parameters."""
-        moving = np.flatnonzero(self.owners != FIXED)
-        entries = np.ones(len(moving)), (moving, self.owners.ravel()[moving])
-        return sparse.csr_array(entries, shape=(self.owners.size, len(self)))
-
-    def folded(self, matrix: Floats) -> Floats:
-        """A matrix (K Q, K Q) of second derivatives in the coordinates, as one (p, p)."""
-        return np.asarray(self.embedding.T @ matrix @ self.embedding)
+        return embedding_of(self.owners, len(self))
 
     def moved(self, step: Floats) -> Model:
         """The model after a small step (p,) in its free parameters."""
@@ -84,6 +107,37 @@ class FreeParameters:
         width = self.owners.size * table.n_rows // n_units
         for units in blocks_of_rows(n_units, width, MOST_ROWS):
             yield units, table.take_units(np.arange(units.start, units.stop))
+
+    @cached_property
+    def groups(self) -> Integers:
+        """Among many groups, the one whose proportions each parameter moves, or else COMMON."""
+        found, owners = np.full(len(self), COMMON), self.owners[:, self.spans[0]]
+        if isinstance(self.model.latent, GroupProportions) and owners.shape[1] > FEW_GROUPS:
+            found[owners[owners != FIXED]] = np.nonzero(owners != FIXED)[1]
+        return found
+
+    def runs(self, table: Table, n_runs: int = 1) -> list[Run]:
+        """All the rows, in so many runs; or, if the groups are many, in runs of a few groups."""
+        rows, (first, *others) = np.arange(table.n_rows), self.spans
+        if (
+            not isinstance(latent := self.model.latent, GroupProportions)
+            or first.stop <= FEW_GROUPS
+        ):
+            every = np.arange(len(self)), np.arange(self.owners.shape[1])
+            return [Run(own, self, *every) for own in np.array_split(rows, n_runs)]
+        runs, changes = [], 1 + np.flatnonzero(np.diff(table.group_codes))
+        for own in np.split(rows, changes[FEW_GROUPS - 1 :: FEW_GROUPS]):
+            present = np.unique(table.group_codes[own]).astype(np.int64)
+            coordinates = np.append(present, np.arange(first.stop, self.owners.shape[1]))
+            owners, shift = self.owners[:, coordinates], first.stop - len(present)
+            numbers = np.unique(owners[owners != FIXED])
+            part = FreeParameters(
+                replace(self.model, latent=latent.among(present)),
+                np.where(owners == FIXED, FIXED, np.searchsorted(numbers, owners)),
+                [slice(0, len(present)), *(slice(s.start - shift, s.stop - shift) for s in others)],
+            )
+            runs.append(Run(own, part, numbers, coordinates))
+        return runs
 
     @property
     def proportions(self) -> Proportions:
@@ -131,14 +185,13 @@ class FreeParameters:
 
         ``sizes`` (p,) are rough standard errors, which tell a small step from a large one.
         """
-        parts = []
+        at = np.concatenate([at.ravel() for own in places(self.model) for _, at in own])
+        result, start = np.zeros((len(at), len(self))), 0
         for (factor, rows), span in zip(self.model.parts_on(table), self.spans, strict=True):
             owners = self.owners[:, span]
             own = np.unique(owners[owners != FIXED])
             slopes = factor.slopes(rows, (owners[:, :, None] == own) * sizes[own])
-            parts.append(np.zeros((len(slopes), len(self))))
-            parts[-1][:, own] = slopes / sizes[own]
-        found = groups(self.model)
-        pieces = np.split(np.vstack(parts), np.cumsum([g.values.size for g in found])[:-1])
-        shaped = (x.reshape(*g.values.shape, len(self)) for x, g in zip(pieces, found, strict=True))
-        return arranged(found, shaped)
+            among = slice(own[0], own[-1] + 1) if len(own) else slice(0)  # they follow each other
+            result[at[start : start + len(slopes)], among] = slopes / sizes[own]
+            start += len(slopes)
+        return result

@@ -99,7 +99,7 @@ class Spread:
 def from_information(inverse: Inverse, method: str) -> Spread:
     """By the delta method. The sandwich is A⁻¹ B A⁻¹, where B is the total score's covariance."""
     model, table = inverse.free.model, inverse.table
-    root, boundary = inverse.jacobian @ inverse.root, on_boundary(model, table)
+    root, boundary = inverse.along_root(inverse.jacobian), on_boundary(model, table)
     df, correction = math.inf, None
     if method == "sandwich":
         variances, axes = np.linalg.eigh(inverse.meat)

@@ -89,7 +89,8 @@ class Steps(NamedTuple):
         )
         cautions = [*held.cautions, *(caution for one in found for caution in one.cautions)]
         df = (one.test(np.diff(np.eye(len(one.means)), axis=0), math.inf).df for one in found)
-        cautions += beyond_the_design(frame, df, step.degrees_of_freedom)
+        if step.has_survey:
+            cautions += beyond_the_design(frame, df, step.degrees_of_freedom)
         how = Procedure.of(step, method, level, cautions)
         _warn(how.cautions)
         return Outcomes(found, held.design, self.fitted.classes, how, options, adjust)

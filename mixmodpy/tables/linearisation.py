@@ -12,10 +12,10 @@ from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.table import Table
 
 
-def total_covariance(table: Table, blocks: Iterable[tuple[slice, Floats]]) -> Floats:
+def total_covariance(table: Table, blocks: Iterable[tuple[slice | Integers, Floats]]) -> Floats:
     """The covariance (p, p) of Σ_i w_i s_i, for scores s whose weighted total is 0.
 
-    ``blocks`` gives slices of the table's rows, each with its unweighted scores (rows, p). The
+    ``blocks`` gives the table's rows in parts, each with its unweighted scores (rows, p). The
     table may be collapsed. Without a survey, weights are frequencies and this is Σ_i w_i s_i s_i'.
     With one, it is the spread of the clusters' totals within their strata, as if the clusters had
     been drawn with replacement (Binder, 1983). Only totals are kept from block to block.
@@ -26,6 +26,8 @@ def total_covariance(table: Table, blocks: Iterable[tuple[slice, Floats]]) -> Fl
         scaled = scores * np.sqrt(squares[rows])[:, None]
         covariance = covariance + scaled.T @ scaled
         totals = np.zeros((len(factors), scores.shape[1])) if totals is None else totals
+        if not len(factors):
+            continue
         part = sums[rows].T.tocsr()
         touched = np.flatnonzero(np.diff(part.indptr))
         totals[touched] += part[touched] @ scores

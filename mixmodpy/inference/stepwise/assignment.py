@@ -22,6 +22,7 @@ from mixmodpy.tables.table import Table
 # The smallest singular value of an error matrix is 1 for perfect classes, and 0 for useless ones.
 SINGULAR, NEARLY_SINGULAR = 1e-4, 0.1
 NO_ROWS = 1e-2  # a class of this size, in rows, is empty
+FEW_ERRORS = 36  # entries of the error matrices
 MOST_KEPT = 1 << 23  # scores. More are worked out again for each use.
 
 
@@ -43,7 +44,7 @@ class FirstStep:
         """Estimates at a bound are held there, and so is whatever the rows do not identify."""
         model, table = fitted.model, fitted.rows
         shape = (*FreeParameters.of(model).owners.shape, table.n_rows)
-        scores = np.empty(shape) if math.prod(shape) <= MOST_KEPT else None
+        scores = np.zeros(shape) if math.prod(shape) <= MOST_KEPT else None
         inverse = information.Inverse.of(model, table, n_jobs=fitted.n_jobs, kept=scores)
         return cls(inverse.free, table, responsibilities, inverse.covariance, scores)
 
@@ -63,15 +64,26 @@ class FirstStep:
             found[at] = self.free.mixed(part, scores, self.responsibilities[at]) @ moves
         return found
 
-    def slopes(self, rows: Integers, factors: Floats, terms_only: bool = False) -> Floats:
-        """Σ_i Σ_k factors[k, :, i] times the score of row i in class k, (m, p)."""
-        total = np.zeros((factors.shape[1], *self.free.owners.shape))
+    def moments(
+        self, rows: Integers, shares: Floats, own: Floats, common: Floats
+    ) -> tuple[Floats, Floats]:
+        """Sums over some rows of their scores in each class, times its ``shares`` (K, n) of them.
+
+        The first (K, c, Q) is also times the class's ``own`` values (K, c, n), and the second
+        (m, K, Q) times values (m, n) that are ``common`` to the classes.
+        """
+        n_classes, width = self.free.owners.shape
+        within = np.zeros((*own.shape[:2], width))
+        between = np.zeros((len(common), n_classes, width))
         for at in self.free.slices(len(rows)):
-            scores = self._class_scores(rows[at]).transpose(1, 0, 2)
-            total += (factors[:, :, at] @ scores).transpose(1, 0, 2)
-        if terms_only:
-            total[:, :, self.free.spans[0]] = 0
-        return np.asarray(total.reshape(len(total), -1) @ self.free.embedding)
+            scores = self._class_scores(rows[at]).transpose(1, 2, 0) * shares[:, None, at]
+            within += own[:, :, at] @ scores.mT
+            between += np.tensordot(common[:, at], scores, (1, 2))
+        return within, between
+
+    def folded(self, slopes: Floats) -> Floats:
+        """Slopes (m, K, Q) in the coordinates, as slopes (m, p) in the fit."""
+        return np.asarray(slopes.reshape(len(slopes), -1) @ self.free.embedding)
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,43 +192,59 @@ class Assignment:
             weights[self.groups == group] = self.assigned.T[self.groups == group] @ inverse
         return weights
 
+    def through_errors(self, slopes: Floats) -> tuple[Floats, Floats]:
+        """Two factors of the influence (n, m) of each distinct row on functions of the errors.
+
+        Those have the ``slopes`` (G, K K, m). Of few errors, each one's influence is kept.
+        """
+        if self.errors.size > max(FEW_ERRORS, m := slopes.shape[2]):
+            return self._influence_along(slopes), np.eye(m)
+        return self._error_influence, slopes.reshape(self.errors.size, m)
+
     @cached_property
-    def error_influence(self) -> Floats:
-        """Of each distinct row on the error matrices, (n, G K K), directly and through the fit.
+    def _error_influence(self) -> Floats:
+        size = self.errors.size
+        return self._influence_along(np.eye(size).reshape(len(self.errors), -1, size))
+
+    def _influence_along(self, slopes: Floats) -> Floats:
+        """A row moves the errors directly, and through the fit.
 
         The fit moves them through the class probabilities alone. Its effect on the assignment
         cancels on average, since the correction is right for any fixed rule of assigning.
         """
         assert self.first is not None
-        n_classes, n_rows = self.assigned.shape
-        weights = np.bincount(self.origin, self.weights, n_rows)
-        direct = np.zeros((n_rows, len(self.errors), n_classes**2))
-        slopes = np.zeros((*direct.shape[1:], len(self.first.inverse)))
-        for group, errors in enumerate(self.errors):
+        (n_classes, n_rows), m = self.assigned.shape, slopes.shape[2]
+        weights, direct = np.bincount(self.origin, self.weights, n_rows), np.zeros((n_rows, m))
+        on_fit = np.zeros((m, *self.first.free.owners.shape))
+        for group, (errors, along) in enumerate(zip(self.errors, slopes, strict=True)):
             own = np.flatnonzero((self.groups == group) & (weights > 0))
             sizes = self.probabilities.take(own, 1) @ weights[own]
             sizes[sizes <= NO_ROWS] = np.inf
-            for block in blocks_of_rows(len(own), n_classes**3, MOST_ROWS):
-                t, assigned = (x.take(own[block], 1) for x in (self.probabilities, self.assigned))
-                parts = (t / sizes[:, None])[:, None] * (assigned - errors[..., None])
-                direct[rows := own[block], group] = parts.reshape(n_classes**2, -1).T
-                centred = (np.eye(n_classes)[:, :, None] - t[:, None]) * weights[rows]
-                factors = (centred[:, :, None] * parts).reshape(n_classes, -1, len(rows))
-                slopes[group] += self.first.slopes(rows, factors)
-        influence = self.first.influence(np.vstack(list(slopes)))
-        influence += direct.reshape(n_rows, -1)
-        return influence
+            along = along.reshape(n_classes, n_classes, m) / sizes[:, None, None]
+            for rows in (own[at] for at in blocks_of_rows(len(own), n_classes**2, MOST_ROWS)):
+                t = self.probabilities.take(rows, 1)
+                misses = self.assigned.take(rows, 1) - errors[..., None]
+                mixed = np.tensordot(along, t[:, None] * misses, ((0, 1), (0, 1)))
+                within, between = self.first.moments(rows, t * weights[rows], misses, mixed)
+                on_fit += (along.mT @ within).transpose(1, 0, 2) - between
+                direct[rows] = mixed.T
+        return direct + self.first.influence(self.first.folded(on_fit))
 
     def through_evidence(self, rows: Integers, shares: Floats, u: Floats) -> Floats:
         """The slope (K Q, p) in the fit of the two-step score of some of the user's rows."""
         assert self.first is not None
-        spread = shares[:, None] * (np.eye(len(u))[:, :, None] - shares) * self.weights[rows]
-        factors = (spread[:, :, None] * u).reshape(len(u), -1, len(rows))
-        return self.first.slopes(self.origin[rows], factors, terms_only=True)
+        mixed, classes = (shares[:, None] * u).reshape(-1, len(rows)), np.arange(len(u))
+        within, between = self.first.moments(
+            self.origin[rows], shares * self.weights[rows], u, mixed
+        )
+        slopes = -between.reshape(*u.shape[:2], len(u), -1)
+        slopes[classes, :, classes] += within
+        slopes[..., self.first.free.spans[0]] = 0  # the regression stands in for the proportions
+        return self.first.folded(slopes.reshape(between.shape))
 
-    def variance_of_total(self, influence: Floats) -> Floats:
-        """Of the weighted sum of a value (n_given_rows, m) for each row, under any survey."""
-        return total_covariance(self._given, [(slice(0, len(influence)), influence)])
+    def variance_of_total(self, blocks: Iterable[tuple[Integers, Floats]]) -> Floats:
+        """Of the weighted sum of values (rows, m) over all the user's rows, under any survey."""
+        return total_covariance(self._given, blocks)
 
     @cached_property
     def _given(self) -> Table:

@@ -7,12 +7,23 @@ Each gives the objective of some rows, from their log-densities (K, n) in the re
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.arrays import Floats, Integers
 
 SMALLEST = 1e-300
+NEGLIGIBLE = 1e-17  # a share of a row that rounding would lose beside the rest of it
+
+
+class Doubt(NamedTuple):
+    """Some ``rows``, which each count so much, with the probabilities (K, r) of their class."""
+
+    rows: Integers | slice
+    counts: Floats | float
+    probabilities: Floats
 
 
 class Correction(ABC):
@@ -28,9 +39,9 @@ class Correction(ABC):
     objective: Floats
     shares: Floats
 
-    def spread(self) -> Floats | None:
-        """Its second derivative (K, K, n), if it has one."""
-        return None
+    def doubts(self) -> Iterator[Doubt]:
+        """Its second derivative, if it has one, is diag(shares) less the counted p p' of these."""
+        return iter(())
 
     @abstractmethod
     def sensitivity(self, u: Floats, weights: Floats) -> Floats:
@@ -63,24 +74,26 @@ class Likelihood(Correction):
         top = log_densities.max(axis=0)
         self.densities, self.errors = np.exp(log_densities - top), errors
         self.totals = (errors.T @ self.densities).clip(1e-150)
-        self.ratios = assigned / self.totals
+        self.assigned, self.ratios = assigned, assigned / self.totals
         self.objective = top + (assigned * np.log(self.totals)).sum(axis=0)
         self.shares = self.densities * (errors @ self.ratios)
 
-    def spread(self) -> Floats:
-        errors, densities = self.errors, self.densities
-        spread = -((errors[:, None] * errors) @ (self.ratios / self.totals))
-        spread *= densities[:, None] * densities
-        spread[np.diag_indices(len(errors))] += self.shares
-        return spread
+    def doubts(self) -> Iterator[Doubt]:
+        """Of the rows that are assigned to each class in turn."""
+        for s, assigned in enumerate(self.assigned):
+            rows = np.flatnonzero(assigned > NEGLIGIBLE)
+            joint = self.errors[:, s, None] * self.densities.take(rows, 1)
+            yield Doubt(rows, assigned[rows], joint / self.totals[s, rows])
 
     def sensitivity(self, u: Floats, weights: Floats) -> Floats:
         n_classes, result = len(u), np.zeros((len(u), len(u), *u.shape[:2]))
-        for s in range(n_classes):
-            factors = (weights * self.ratios[s] * self.densities).T
-            posterior = self.errors[:, s, None] * self.densities / self.totals[s]
-            result[:, s] = -((posterior[:, None] * u) @ factors).transpose(2, 0, 1)
-            result[range(n_classes), s, range(n_classes)] += np.einsum("kqi,ik->kq", u, factors)
+        for s, (rows, _, posterior) in enumerate(self.doubts()):
+            own, factors = (
+                u[:, :, rows],
+                weights[rows] * self.ratios[s, rows] * self.densities[:, rows],
+            )
+            result[:, s] = -np.tensordot(factors, posterior[:, None] * own, (1, 2))
+            result[range(n_classes), s, range(n_classes)] += np.einsum("kqi,ki->kq", own, factors)
         return result
 
 
@@ -96,8 +109,8 @@ class FixedMeasurement(Correction):
         totals = joint.sum(axis=0).clip(SMALLEST)
         self.objective, self.shares = top + np.log(totals), joint / totals
 
-    def spread(self) -> Floats:
-        return self.shares[:, None] * (np.eye(len(self.shares))[:, :, None] - self.shares)
+    def doubts(self) -> Iterator[Doubt]:
+        yield Doubt(slice(None), 1.0, self.shares)
 
     def sensitivity(self, u: Floats, weights: Floats) -> Floats:
         return np.zeros((len(u), len(u), *u.shape[:2]))  # no error matrix takes part

@@ -28,6 +28,7 @@ from mixmodpy.tables.indicators import blocks_of_rows
 METHODS = ("bch", "ml", "naive", "auto")
 AT_BOUND = 1e-6  # a share or a rate this close to 0 is 0
 APART = 2  # standard errors of BCH, by which a mean of the likelihood may differ unremarked
+MANY_LEVELS, EM_STEPS, NO_ROWS = 20, 5000, 1e-10  # of a start by EM
 COLLAPSED = 1e-12  # a class's share of the outcome's variance
 
 
@@ -243,7 +244,10 @@ def _start(third: ThirdStep, weights: Floats) -> Floats:
     members = step.probabilities.take(step.origin, 1) * weights
     sizes = members.sum(axis=1) + 1
     means = (members @ y.T + y @ weights / weights.sum()) / sizes[:, None]
-    if isinstance(regression.response, Levels):
+    if regression.has_logit and len(third.x) == 1 and len(y) >= MANY_LEVELS:
+        counts = _counts_by_em(third, np.c_[1 - means.sum(axis=1), means] * sizes[:, None])
+        sizes, means = counts.sum(axis=1), np.log(counts[:, 1:] / counts[:, :1])
+    elif isinstance(regression.response, Levels):
         means = np.log(means / (1 - means.sum(axis=1, keepdims=True)))
     elif isinstance(regression.response, Counts):
         means = np.log(means)
@@ -252,6 +256,23 @@ def _start(third: ThirdStep, weights: Floats) -> Floats:
     if regression.has_logit:
         start[:, 0, 0] = np.log(sizes / sizes[0])
     return start
+
+
+def _counts_by_em(third: ThirdStep, counts: Floats) -> Floats:
+    """The rows (K, m) of each class at each level, nearly as the likelihood has them.
+
+    Newton's method takes some 30 steps to bring a share to 0, and each costs the cube of K m.
+    """
+    step, y, observed = third.assignment, third.y, third.observed
+    assert y is not None
+    assert observed is not None
+    assigned = step.assigned.take(step.origin, 1) * step.weights * third.kept
+    seen = np.c_[assigned @ (observed - y.sum(axis=0)), assigned @ y.T]
+    unseen, errors = assigned @ ~observed, step.errors[0]
+    for _ in range(EM_STEPS):
+        ratios = seen / (errors.T @ counts) + (unseen / (counts.sum(axis=1) @ errors))[:, None]
+        counts = (counts * (errors @ ratios)).clip(NO_ROWS)
+    return counts
 
 
 def _standardised(third: ThirdStep, solution: Solution, weights: Floats) -> tuple[Floats, Floats]:
@@ -264,10 +285,10 @@ def _standardised(third: ThirdStep, solution: Solution, weights: Floats) -> tupl
     coefficients, weights = solution.coefficients, weights / weights.sum()
     classes, means = np.arange(len(coefficients)), np.zeros((len(coefficients), len(third.y)))
     slopes = np.zeros((*means.shape, *coefficients.shape))
-    for rows in blocks_of_rows(len(weights), means.size * coefficients.shape[1]):
-        values, own = response.expectation(coefficients[:, first:] @ x[:, rows])
-        means += values @ weights[rows]
-        slopes[classes, :, classes, first:] += own @ (x[:, rows] * weights[rows]).T
+    for rows in blocks_of_rows(len(weights), coefficients.size):
+        eta = coefficients[:, first:] @ x[:, rows]
+        means += response.expectation(eta) @ weights[rows]
+        slopes[classes, :, classes, first:] += response.slopes(eta, x[:, rows], weights[rows])
     return means, slopes.reshape(*means.shape, -1)
 
 

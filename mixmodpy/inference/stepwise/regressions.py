@@ -7,8 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
+from mixmodpy.inference.scores import embedding_of
 from mixmodpy.model.estimates import FIXED
+from mixmodpy.model.latent.proportions import logit_curvature
 from mixmodpy.tables.arrays import Floats, Integers
 
 LARGEST_EXPONENT = 200.0
@@ -18,66 +21,93 @@ class Response(ABC):
     """The law of an outcome in each class, given c linear predictors ``eta`` (K, c, n)."""
 
     @abstractmethod
-    def derivatives(self, eta: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
-        """The log-density (K, n), its slope (K, c, n), and minus its curvature (K, c, c, n)."""
+    def derivatives(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """The log-density (K, n) and its slope (K, c, n)."""
 
-    def expectation(self, eta: Floats) -> tuple[Floats, Floats]:
-        """The expectation (K, m, n) of ``y``, and its slope (K, m, c, n)."""
-        return eta, _identities(eta)
+    @abstractmethod
+    def expectation(self, eta: Floats) -> Floats:
+        """Of ``y``, (K, m, n)."""
+
+    @abstractmethod
+    def information(self, eta: Floats, y: Floats, x: Floats, weights: Floats) -> Floats:
+        """Minus the curvature (K, c, q, c, q) in the coefficients, over rows of weights (K, n)."""
+
+    def slopes(self, eta: Floats, x: Floats, weights: Floats) -> Floats:
+        """Of the total expectation, (K, m, c, q): if the link is canonical, its information."""
+        return self.information(eta, eta, x, np.tile(weights, (len(eta), 1)))[:, :, 0]
 
 
 class LeastSquares(Response):
     """Means alone. Unlike a likelihood it has a solution whatever the signs of the weights."""
 
-    def derivatives(self, eta: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+    def derivatives(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
         residuals = y - eta
-        return -0.5 * np.square(residuals).sum(axis=1), residuals, _identities(eta)
+        return -0.5 * np.square(residuals).sum(axis=1), residuals
+
+    def expectation(self, eta: Floats) -> Floats:
+        return eta
+
+    def information(self, eta: Floats, y: Floats, x: Floats, weights: Floats) -> Floats:
+        return np.einsum("ab,kqr->kaqbr", np.eye(eta.shape[1]), _products(weights, x))
 
 
 class Normal(Response):
     """The predictors are the mean and the logarithm of the variance."""
 
-    def derivatives(self, eta: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
-        residuals, precisions = y[0] - eta[:, 0], _exp(-eta[:, 1])
-        slope = residuals * precisions
+    def derivatives(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
+        residuals = y[0] - eta[:, 0]
+        slope = residuals * _exp(-eta[:, 1])
         half_square = 0.5 * residuals * slope
-        curvature = np.stack([precisions, slope, slope, half_square], 1)
-        return (
-            -0.5 * eta[:, 1] - half_square,
-            np.stack([slope, half_square - 0.5], 1),
-            curvature.reshape(len(eta), 2, 2, -1),
-        )
+        return -0.5 * eta[:, 1] - half_square, np.stack([slope, half_square - 0.5], 1)
 
-    def expectation(self, eta: Floats) -> tuple[Floats, Floats]:
-        return eta[:, :1], _identities(eta)[:, :1]
+    def expectation(self, eta: Floats) -> Floats:
+        return eta[:, :1]
+
+    def information(self, eta: Floats, y: Floats, x: Floats, weights: Floats) -> Floats:
+        residuals, precisions = y[0] - eta[:, 0], weights * _exp(-eta[:, 1])
+        slope = residuals * precisions
+        curvature = np.array([[precisions, slope], [slope, 0.5 * residuals * slope]])
+        return _products(curvature, x).transpose(2, 0, 3, 1, 4)
+
+    def slopes(self, eta: Floats, x: Floats, weights: Floats) -> Floats:
+        return LeastSquares().slopes(eta, x, weights)[:, :1]
 
 
 class Levels(Response):
     """The predictors are the log-odds of each level against the first."""
 
-    def derivatives(self, eta: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
-        shares, curvature = self.expectation(eta)
-        top = eta.max(axis=1).clip(0)
-        constant = top + np.log(np.exp(-top) + np.exp(eta - top[:, None]).sum(axis=1))
-        return (y * eta).sum(axis=1) - constant, y - shares, curvature
+    def derivatives(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
+        shares, constant = self._normalised(eta)
+        return (y * eta).sum(axis=1) - constant, y - shares
 
-    def expectation(self, eta: Floats) -> tuple[Floats, Floats]:
-        top = eta.max(axis=1, keepdims=True).clip(0)
-        odds = np.exp(eta - top)
-        shares = odds / (np.exp(-top) + odds.sum(axis=1, keepdims=True))
-        return shares, shares[:, :, None] * (_identities(eta) - shares[:, None])
+    def expectation(self, eta: Floats) -> Floats:
+        return self._normalised(eta)[0]
+
+    def information(self, eta: Floats, y: Floats, x: Floats, weights: Floats) -> Floats:
+        pairs = zip(self.expectation(eta), weights, strict=True)
+        return np.array([logit_curvature(shares.T, x, own) for shares, own in pairs])
+
+    @staticmethod
+    def _normalised(eta: Floats) -> tuple[Floats, Floats]:
+        """The shares of the levels but the first, and minus the logarithm of the first's."""
+        top = eta.max(axis=1).clip(0)
+        odds = np.exp(eta - top[:, None])
+        totals = np.exp(-top) + odds.sum(axis=1)
+        return odds / totals[:, None], top + np.log(totals)
 
 
 class Counts(Response):
     """Poisson's law. The predictor is the logarithm of the rate."""
 
-    def derivatives(self, eta: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+    def derivatives(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
         rates = _exp(eta)
-        return (y * eta - rates)[:, 0], y - rates, rates[:, None]
+        return (y * eta - rates)[:, 0], y - rates
 
-    def expectation(self, eta: Floats) -> tuple[Floats, Floats]:
-        rates = _exp(eta)
-        return rates, rates[:, None]
+    def expectation(self, eta: Floats) -> Floats:
+        return _exp(eta)
+
+    def information(self, eta: Floats, y: Floats, x: Floats, weights: Floats) -> Floats:
+        return _products(_exp(eta[:, 0]) * weights, x)[:, None, :, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,9 +147,9 @@ class Regression:
         return cls(owners, has_logit, response)
 
     @cached_property
-    def embedding(self) -> Floats:
+    def embedding(self) -> sparse.csr_array:
         """The derivative (K J q, p) of the coefficients in the free parameters."""
-        return (self.owners.reshape(-1, 1) == np.arange(self.owners.max() + 1)).astype(float)
+        return embedding_of(self.owners, self.owners.max() + 1)
 
     def coefficients(self, parameters: Floats) -> Floats:
         return np.append(parameters, 0)[self.owners]
@@ -129,9 +159,9 @@ class Regression:
         return coefficients.ravel() @ self.embedding / self.embedding.sum(axis=0)
 
 
-def _identities(eta: Floats) -> Floats:
-    n_classes, c, n = eta.shape
-    return np.broadcast_to(np.eye(c)[:, :, None], (n_classes, c, c, n))
+def _products(weights: Floats, x: Floats) -> Floats:
+    """Σ_i w_i x_i x_i', (..., q, q), for each of the weights (..., n)."""
+    return (weights[..., None, :] * x) @ x.T
 
 
 def _exp(eta: Floats) -> Floats:

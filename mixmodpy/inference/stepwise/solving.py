@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from mixmodpy.inference.stepwise.assignment import Assignment
-from mixmodpy.inference.stepwise.corrections import CORRECTIONS, Correction
-from mixmodpy.inference.stepwise.regressions import Regression
+from mixmodpy.inference.stepwise.corrections import CORRECTIONS, Correction, Weighted
+from mixmodpy.inference.stepwise.regressions import Regression, Response
+from mixmodpy.model.latent.proportions import logit_curvature
 from mixmodpy.numerics._newton import newton
+from mixmodpy.tables._patterns import find_patterns
 from mixmodpy.tables.arrays import Flags, Floats, Integers
+from mixmodpy.tables.indicators import blocks_of_rows
 
 BLOCK_ROWS = 4096  # whose arrays stay in the cache
 PILOT_ROWS = 4096  # on which a regression of many more rows finds its start
@@ -41,7 +44,7 @@ class Evaluation(NamedTuple):
     objective: float
     u: Floats
     priors: Floats | None
-    curvature: Floats | None
+    eta: Floats
 
     def scores(self, block: Block) -> Floats:
         """Of each row in all the coefficients, (K J q, n)."""
@@ -103,131 +106,160 @@ class ThirdStep:
     observed: Flags | None = None
 
     @cached_property
-    def blocks(self) -> list[Block]:
-        step, blocks = self.assignment, []
-        assigned = step.evidence if self.method == "two_step" else step.assigned
-        y = self.x[:0] if self.y is None else self.y
-        observed = self.kept if self.observed is None else self.observed
+    def _arrays(self) -> tuple[Floats, Floats, Flags]:
+        """What is assigned to each distinct row, and ``y`` and ``observed`` or their stand-ins."""
+        step = self.assignment
+        return (
+            step.evidence if self.method == "two_step" else step.assigned,
+            self.x[:0] if self.y is None else self.y,
+            self.kept if self.observed is None else self.observed,
+        )
+
+    def _blocks(self, weights: Floats, kept: Flags) -> Iterator[Block]:
+        step, (assigned, y, observed) = self.assignment, self._arrays
         for group in range(len(step.errors)):
-            own = np.flatnonzero(self.kept & (step.groups[step.origin] == group))
-            for start in range(0, len(own), BLOCK_ROWS):
-                rows = own[start : start + BLOCK_ROWS]
+            own = np.flatnonzero(kept & (step.groups[step.origin] == group))
+            for at in blocks_of_rows(len(own), self.regression.owners.size, BLOCK_ROWS):
+                rows = own[at]
                 arrays = assigned.take(step.origin[rows], 1), self.x.take(rows, 1), y.take(rows, -1)
-                blocks.append(Block(rows, group, step.weights[rows], *arrays, observed[rows]))
-        return blocks
+                yield Block(rows, group, weights[rows], *arrays, observed[rows])
+
+    def _merged_weights(self) -> Floats:
+        """Of the rows that the regression cannot tell apart, the first has the weight of all."""
+        step, (assigned, y, observed) = self.assignment, self._arrays
+        numbers = np.vstack([assigned.take(step.origin, 1), self.x, y.reshape(-1, len(observed))])
+        codes = np.array([step.groups[step.origin], observed], np.int32)
+        firsts, patterns = find_patterns(np.ascontiguousarray(numbers).view(np.uint64), codes)
+        return np.bincount(firsts[patterns], step.weights * self.kept, len(observed)).astype(float)
 
     def solve(self, start: Floats) -> Solution:
         """From these coefficients; on many rows, by way of a sample of them."""
         embedding, parameters = self.regression.embedding, self.regression.nearest(start)
-        tolerance = SETTLED
-        if (n_rows := np.count_nonzero(self.kept)) > 4 * PILOT_ROWS:
-            drawn = np.random.default_rng(0).random(len(self.kept)) < PILOT_ROWS / n_rows
-            pilot = replace(self, kept=self.kept & drawn)._climb(parameters, SETTLED)
+        weights, tolerance = self._merged_weights(), SETTLED
+        if (n_rows := np.count_nonzero(weights)) > 4 * PILOT_ROWS:
+            drawn = np.random.default_rng(0).random(len(weights)) < PILOT_ROWS / n_rows
+            pilot = self._climb(weights * drawn, parameters, SETTLED)
             if pilot.converged and not pilot.runaway.size:
                 parameters, tolerance = pilot.parameters, NEAR
-        parameters, inverse, runaway, converged = self._climb(parameters, tolerance)
-        covariance = embedding @ self._covariance(parameters, inverse) @ embedding.T
+        parameters, inverse, runaway, converged = self._climb(weights, parameters, tolerance)
+        covariance = embedding @ self._covariance(weights, parameters, inverse) @ embedding.T
         coefficients = self.regression.coefficients(parameters)
         return Solution(coefficients, covariance, embedding @ runaway, converged)
 
-    def _climb(self, parameters: Floats, tolerance: float) -> Summit:
+    def _climb(self, weights: Floats, parameters: Floats, tolerance: float) -> Summit:
+        blocks = list(self._blocks(weights, weights > 0))
         seen: list[tuple[float, Floats, Floats]] = []
 
         def totals(at: Floats) -> tuple[float, Floats, Floats]:
-            seen[:] = [self._totals(at)]
+            seen[:] = [self._totals(blocks, at)]
             return seen[0]
 
         parameters = newton(totals, parameters, tolerance)
-        (_, gradient, information), total = seen[0], self.assignment.weights[self.kept].sum()
+        _, gradient, information = seen[0]
         sizes, axes = np.linalg.eigh(information)
-        steep = np.abs(sizes) > FLAT * total
+        steep = np.abs(sizes) > FLAT * weights.sum()
         inverse = (axes[:, steep] / np.abs(sizes[steep])) @ axes[:, steep].T
         return Summit(parameters, inverse, axes[:, ~steep], gradient @ inverse @ gradient < 1e-3)
 
-    def _evaluated(self, parameters: Floats) -> Iterator[tuple[Block, Evaluation]]:
+    def _evaluated(
+        self, blocks: Iterable[Block], parameters: Floats
+    ) -> Iterator[tuple[Block, Evaluation]]:
         regression, errors = self.regression, self.assignment.errors
         coefficients, first = regression.coefficients(parameters), int(regression.has_logit)
-        for block in self.blocks:
+        for block in blocks:
             eta = coefficients @ block.x
             log_densities, slopes = np.zeros(block.assigned.shape), np.ones(eta.shape)
-            priors = curvature = None
+            priors = None
             if regression.has_logit:
                 log_densities = eta[:, 0] - eta[:, 0].max(axis=0)
                 totals = (priors := np.exp(log_densities)).sum(axis=0)
                 priors, log_densities = priors / totals, log_densities - np.log(totals)
             if regression.response is not None:
-                own, slope, curvature = regression.response.derivatives(eta[:, first:], block.y)
+                own, slope = regression.response.derivatives(eta[:, first:], block.y)
                 log_densities += own * block.observed
                 slopes[:, first:] = slope * block.observed
             matrix = np.eye(len(eta)) if self.method == "naive" else errors[block.group]
             correction = CORRECTIONS[self.method](log_densities, block.assigned, matrix)
             u = (slopes[:, :, None] * block.x).reshape(len(eta), -1, len(block.rows))
             objective = float(correction.objective @ block.weights)
-            yield block, Evaluation(correction, objective, u, priors, curvature)
+            yield block, Evaluation(correction, objective, u, priors, eta[:, first:])
 
-    def _totals(self, parameters: Floats) -> tuple[float, Floats, Floats]:
+    def _totals(self, blocks: list[Block], parameters: Floats) -> tuple[float, Floats, Floats]:
         """The objective, its gradient, and minus its second derivative."""
         embedding, objective = self.regression.embedding, 0.0
-        gradient, information = np.zeros(len(embedding)), np.zeros((len(embedding),) * 2)
-        for block, found in self._evaluated(parameters):
+        gradient, information = np.zeros(size := embedding.shape[0]), np.zeros((size, size))
+        for block, found in self._evaluated(blocks, parameters):
             objective += found.objective
             gradient += found.total_score(block)
-            information += _information(block, found).reshape(information.shape)
-        return objective, gradient @ embedding, embedding.T @ information @ embedding
+            information += _information(block, found, self.regression.response)
+        return objective, gradient @ embedding, embedding.T @ (embedding.T @ information).T
 
-    def _covariance(self, parameters: Floats, inverse: Floats) -> Floats:
+    def _covariance(self, merged: Floats, parameters: Floats, inverse: Floats) -> Floats:
         """The sandwich of all three steps' estimating equations, from each row's influence.
 
         The two-step method is a likelihood, and without a survey it has the formula of Bakk and
         Kuha (2018), which needs only the information of each step.
         """
-        step, embedding = self.assignment, self.regression.embedding
-        n_classes, p = len(step.assigned), len(parameters)
-        corrected = step.first is not None and self.method != "naive"
-        influence = np.zeros((len(self.kept), p))
-        on_errors = np.zeros((len(step.errors), n_classes**2, p))
-        on_first = np.zeros((p, len(step.first.inverse) if step.first else 0))
-        for block, found in self._evaluated(parameters):
-            influence[block.rows] = found.scores(block).T @ embedding
-            if corrected and self.method == "two_step":
-                on_first += embedding.T @ step.through_evidence(
-                    block.rows, found.correction.shares, found.u
-                )
-            elif corrected:
-                own = found.correction.sensitivity(found.u, block.weights)
-                on_errors[block.group] += own.reshape(n_classes**2, -1) @ embedding
-        if self.method == "two_step" and not step.has_survey:
-            extra = on_first @ step.first.inverse @ on_first.T if step.first else np.zeros((p, p))
-            return inverse + inverse @ extra @ inverse
-        if step.first and self.method == "two_step":
-            influence += step.first.influence(on_first)[step.origin]
-        elif corrected:
-            influence += (step.error_influence @ on_errors.reshape(-1, p))[step.origin]
-        return inverse @ step.variance_of_total(influence) @ inverse
+        step, first, p = self.assignment, self.assignment.first, len(parameters)
+        moves, slopes = np.zeros((step.table.n_rows, 0)), np.zeros((0, p))
+        if self.method == "two_step":
+            on_first = self._on_first(parameters)
+            if not step.has_survey:
+                extra = on_first @ first.inverse @ on_first.T if first else np.zeros((p, p))
+                return inverse + inverse @ extra @ inverse
+            if first:
+                moves, slopes = first.influence(on_first), np.eye(p)
+        elif first and self.method != "naive":
+            moves, slopes = step.through_errors(self._on_errors(merged, parameters))
+
+        def influences() -> Iterator[tuple[Integers, Floats]]:
+            for block, found in self._evaluated(self._blocks(step.weights, self.kept), parameters):
+                scores = self.regression.embedding.T @ found.scores(block)
+                scores += slopes.T @ moves[step.origin[block.rows]].T
+                yield block.rows, scores.T
+            others = np.flatnonzero(~self.kept)  # which still bear on the first step
+            for at in blocks_of_rows(len(others), p):
+                yield others[at], moves[step.origin[others[at]]] @ slopes
+
+        return inverse @ step.variance_of_total(influences()) @ inverse
+
+    def _on_errors(self, merged: Floats, parameters: Floats) -> Floats:
+        """The slopes (G, K K, p) of the total score in the error matrices."""
+        errors, embedding = self.assignment.errors, self.regression.embedding
+        slopes = np.zeros((len(errors), errors[0].size, len(parameters)))
+        for block, found in self._evaluated(self._blocks(merged, merged > 0), parameters):
+            own = found.correction.sensitivity(found.u, block.weights)
+            slopes[block.group] += own.reshape(errors[0].size, -1) @ embedding
+        return slopes
+
+    def _on_first(self, parameters: Floats) -> Floats:
+        """The slopes of the total two-step score in the parameters of the fit, if those vary."""
+        step = self.assignment
+        slopes = np.zeros((len(parameters), len(step.first.inverse) if step.first else 0))
+        blocks = self._blocks(step.weights, self.kept) if step.first else ()
+        for block, found in self._evaluated(blocks, parameters):
+            own = step.through_evidence(block.rows, found.correction.shares, found.u)
+            slopes += self.regression.embedding.T @ own
+        return slopes
 
 
-def _information(block: Block, found: Evaluation) -> Floats:
+def _information(block: Block, found: Evaluation, response: Response | None) -> Floats:
     """What it would be if the classes were seen, less what their uncertainty takes (Louis)."""
     x, u, weights, q = block.x, found.u, block.weights, len(block.x)
-    n_classes, width = u.shape[:2]
-    result = np.zeros((n_classes, width, n_classes, width))
-    if (spread := found.correction.spread()) is not None:
-        for k in range(n_classes):
-            others = (u[: k + 1] * (weights * spread[k, : k + 1])[:, None]).reshape(
-                -1, len(weights)
-            )
-            result[k, :, : k + 1] = -(u[k] @ others.T).reshape(width, k + 1, width)
-            result[:k, :, k] = result[k, :, :k].transpose(1, 2, 0)
+    (n_classes, width), counts = u.shape[:2], weights * found.correction.shares
+    classes, flat = np.arange(n_classes), np.zeros((n_classes * width,) * 2)
+    result = flat.reshape(n_classes, width, n_classes, width)
+    for rows, shares, probabilities in found.correction.doubts():
+        expected = (probabilities * np.sqrt(weights[rows] * shares))[:, None] * u[:, :, rows]
+        expected = expected.reshape(len(flat), expected.shape[2])
+        flat += expected @ expected.T
+    if not isinstance(found.correction, Weighted):
+        rooted = u * np.sqrt(counts)[:, None]
+        result[classes, :, classes] -= rooted @ rooted.mT
     if found.priors is not None:
-        expected = found.priors[:, None] * x
-        flat, weighted = expected.reshape(-1, len(weights)), expected * weights
-        products = weighted.reshape(flat.shape) @ flat.T
-        result[:, :q, :, :q] -= products.reshape(n_classes, q, n_classes, q)
-        result[range(n_classes), :q, range(n_classes), :q] += weighted @ x.T
-    if found.curvature is not None:
-        for k in range(n_classes):
-            factors = found.curvature[k] * (weights * block.observed * found.correction.shares[k])
-            own = ((factors[:, :, None] * x) @ x.T).transpose(0, 2, 1, 3)
-            side = len(factors) * q
-            result[k, -side:, k, -side:] += own.reshape(side, side)
-    return result
+        result[:, :q, :, :q] += logit_curvature(found.priors.T, x, weights)
+    if response is not None:
+        own = response.information(found.eta, block.y, x, counts * block.observed)
+        side = own.shape[1] * q
+        result[classes, -side:, classes, -side:] += own.reshape(n_classes, side, side)
+    return flat

@@ -61,6 +61,17 @@ class GroupProportions(Proportions):
     def regressors(self, table: Table) -> Floats:
         return (table.group_codes == np.arange(self.by_group.shape[1])[:, None]).astype(float)
 
+    def among(self, present: Integers) -> SomeGroups:
+        return SomeGroups(self.weights, by_group=self.by_group, present=present)
+
+    def information(self, table: Table, weights: Floats) -> Floats:
+        """Each group has a block to itself."""
+        (n_classes, n_groups), p = self.by_group.shape, self.by_group.T[:, :, None]
+        sizes, each = np.bincount(table.group_codes, weights, n_groups), np.arange(n_groups)
+        result = np.zeros((n_classes, n_groups) * 2)
+        result[:, each, :, each] = sizes[:, None, None] * p * (np.eye(n_classes) - p.mT)
+        return result
+
     def n_parameters(self, schema: Schema) -> int:
         return self.by_group[1:].size
 
@@ -100,3 +111,13 @@ class GroupProportions(Proportions):
         table = pd.DataFrame(self.by_group.T, schema.grouping.index, classes)
         table.attrs["probabilities"] = True
         return super().tables(schema, classes) | {"Proportions by group": table}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SomeGroups(GroupProportions):
+    """For the scores of rows in which only a few groups are ``present``, and have coordinates."""
+
+    present: Integers
+
+    def regressors(self, table: Table) -> Floats:
+        return (table.group_codes == self.present[:, None]).astype(float)

@@ -15,6 +15,7 @@ from mixmodpy.model.latent._latent import LatentKernel
 from mixmodpy.model.latent._proportions import ProportionsKernel
 from mixmodpy.model.latent.latent import Latent
 from mixmodpy.tables.arrays import Flags, Floats, Integers
+from mixmodpy.tables.indicators import blocks_of_rows
 from mixmodpy.tables.schema import Schema
 from mixmodpy.tables.table import Table
 
@@ -136,9 +137,14 @@ class HeldProportions(Constrained, Proportions):
 
 
 def logit_curvature(priors: Floats, regressors: Floats, weights: Floats) -> Floats:
-    n_classes, q = priors.shape[1], len(regressors)
-    result = np.empty((n_classes, q, n_classes, q))
-    for k, other in np.ndindex(n_classes, n_classes):
-        factors = weights * priors[:, k] * ((k == other) - priors[:, other])
-        result[k, :, other] = (regressors * factors) @ regressors.T
+    """Σ_i w_i (diag p_i - p_i p_i') ⊗ z_i z_i', (K, q, K, q), for p (n, K) and z (q, n)."""
+    (n_rows, n_classes), q = priors.shape, len(regressors)
+    result, own = np.zeros((n_classes, q, n_classes, q)), np.zeros((n_classes, q, q))
+    for rows in blocks_of_rows(n_rows, n_classes * q):
+        p, z = np.ascontiguousarray(priors[rows].T)[:, None], regressors[:, rows]
+        expected = p * z
+        weighted = expected * weights[rows]
+        result -= np.tensordot(weighted, expected, (2, 2))
+        own += np.tensordot(weighted * (1 - p), z, (2, 1))  # p - p² would lose digits near 1
+    result[range(n_classes), :, range(n_classes)] = own
     return result
