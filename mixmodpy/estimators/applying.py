@@ -14,6 +14,7 @@ from mixmodpy.fitted.fitted import Fitted
 from mixmodpy.frames import validation
 from mixmodpy.frames.partitions import weighted_partitions
 from mixmodpy.frames.survey import Survey, surveyed
+from mixmodpy.tables.applied import AppliedTable
 from mixmodpy.tables.partitioned import Opaque, is_partitioned
 from mixmodpy.tables.table import Table
 from mixmodpy.tables.weighting import WeightTotals
@@ -21,9 +22,11 @@ from mixmodpy.tables.weighting import WeightTotals
 
 def by_row(fitted: Fitted, X: Any, what: str, **beside: Any) -> Any:
     """A field of the ``Posterior``, with any index of X."""
-    table = fitted.encoded(X, **beside)
+    table = AppliedTable.of(fitted.encoded(X, **beside))
     found = getattr(fitted.posterior(table, what == "probabilities"), what)
-    return table.per_row(found, fitted.classes if found.ndim == 2 else None)
+    return table.per_row(
+        found, fitted.classes if found.ndim == 2 and table.index is not None else None
+    )
 
 
 def lazily(fitted: Fitted, X: Any, what: str, **beside: Any) -> Any:
@@ -57,7 +60,8 @@ def figures(fitted: Fitted, X: Any, sample_weight: Any, **beside: Any) -> dict[s
     """The criteria on these rows, and their mean log-likelihood as "score"."""
     n_parameters = fitted.model.n_parameters
     if not is_partitioned(X):
-        rows = fitted.posterior(table := new_rows(fitted, X, sample_weight, **beside))
+        table = AppliedTable.of(new_rows(fitted, X, sample_weight, **beside))
+        rows = fitted.posterior(table)
         found = criteria_on(table, rows.loglik, n_parameters, rows.entropy)
         return found | {"score": rows.loglik / table.heads.total_weight}
     import dask

@@ -18,6 +18,7 @@ from mixmodpy.estimators.error_rates import CrossValidation
 from mixmodpy.estimators.fitters.classifier import ClassifierFitter
 from mixmodpy.frames import validation
 from mixmodpy.frames.alignment import in_order_of
+from mixmodpy.frames.encoding import as_given
 from mixmodpy.frames.labelled import as_labels, positions, refuse_missing
 from mixmodpy.frames.positional import positional
 from mixmodpy.frames.survey import surveyed
@@ -199,8 +200,7 @@ class MixtureClassifier(ClassifierMixin, MixtureEstimator):
         seed = self.random_state if random_state is None else random_state
         rng = np.random.default_rng(validation.draw_seed(seed))
         table, classes = self._model.sample(validation.whole("n", n), rng)
-        rows = table.to_frame()
-        return (rows if table.schema.named else rows.to_numpy()), self.classes_[classes]
+        return as_given(table), self.classes_[classes]
 
     def confusion_table(self, X: Any = None, y: Any = None, sample_weight: Any = None) -> Any:
         """A DataFrame of known classes (rows) by predicted ones; by default of the training rows.

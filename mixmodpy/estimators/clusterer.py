@@ -15,6 +15,7 @@ from mixmodpy.estimators.describing import Describing
 from mixmodpy.estimators.inferring import Inferring
 from mixmodpy.estimators.relating import Relating
 from mixmodpy.frames import validation
+from mixmodpy.frames.encoding import as_given
 from mixmodpy.frames.groups import group_columns
 from mixmodpy.frames.survey import Survey
 from mixmodpy.notes import listing
@@ -134,7 +135,7 @@ class Clusterer(DensityMixin, Describing, Inferring, Relating):
             needed = listing(names(design.schema.columns))
             raise ValueError(f"This model depends on {needed}. Pass those, as given=DataFrame.")
         table, classes = model.sample(validation.whole("n", n), rng)
-        frame = table.to_frame()
-        if table.groups is not None:
-            frame = pd.concat([frame, group_columns(table)], axis=1)
+        if table.groups is None:
+            return as_given(table), classes
+        frame = pd.concat([table.to_frame(), group_columns(table)], axis=1)
         return (frame if table.schema.named else frame.to_numpy()), classes

@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from mixmodpy.frames.measurements import FIRST_ROWS, LARGEST, are_measured
 from mixmodpy.notes import Note, Remedy, listing, plain
 from mixmodpy.tables.schema import FEW_VALUES, SHORTHANDS, TYPES, Column, ColumnTypes, Schema
-
-LARGEST = 1e150  # so that squares stay finite
 
 FEW_ROWS = 5  # in a table this short, a level for each row is no sign of an identifier
 
@@ -41,15 +40,18 @@ def infer_schema(frame: pd.DataFrame, column_types: ColumnTypes, named: bool = T
 
 
 def _measured(frame: pd.DataFrame) -> np.ndarray:
-    """Which columns vary and hold fractions in their first rows, and so are plainly continuous.
-
-    This spares a table of thousands of measurements a visit to each column.
-    """
-    floats = np.array([dtype in ("float64", "float32") for dtype in frame.dtypes])
-    first = frame.iloc[:64, floats].to_numpy(dtype=float)
-    varied = np.fmin.reduce(first) < np.fmax.reduce(first)
-    floats[floats] = varied & (np.floor(first) < first).any(axis=0)
+    """Which columns are plainly continuous, which spares a visit to each of thousands."""
+    floats = np.array([is_plain(dtype, "f") for dtype in frame.dtypes.tolist()])
+    first = frame.head(FIRST_ROWS)
+    floats[floats] = are_measured(
+        (first if floats.all() else first.iloc[:, floats]).to_numpy(float)
+    )
     return floats
+
+
+def is_plain(dtype: Any, kinds: str = "fiu") -> bool:
+    """Whether a column's type is one of NumPy's numbers."""
+    return isinstance(dtype, np.dtype) and dtype.kind in kinds
 
 
 def _asked_kinds(frame: pd.DataFrame, column_types: ColumnTypes) -> dict[Hashable, str]:

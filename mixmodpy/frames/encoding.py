@@ -11,15 +11,16 @@ import pandas as pd
 from scipy import sparse
 
 from mixmodpy.frames.alignment import in_order_of
-from mixmodpy.frames.column_types import LARGEST, as_numbers, infer_schema
+from mixmodpy.frames.column_types import as_numbers, infer_schema, is_plain
 from mixmodpy.frames.disguises import DATES, as_at_fit, undisguised
 from mixmodpy.frames.libraries import as_pandas, column_labels, is_frame, with_plain_types
+from mixmodpy.frames.measurements import are_measured, by_column, is_matrix
 from mixmodpy.notes import Note, Remedy, listing, plain, warn
 from mixmodpy.tables.arrays import Codes, Floats
 from mixmodpy.tables.schema import FEW_VALUES, Column, ColumnTypes, Schema, names
 from mixmodpy.tables.table import Table
 
-MANY_COLUMNS = 50
+NUMERIC = ("auto", "continuous")  # the types under which measurements are taken as they are
 
 
 def training_table(
@@ -34,10 +35,24 @@ def training_table(
     A row of weight 0 is classified, but has no say in the types and levels. Unless ``literal``,
     numbers, tick boxes and dates are recognised however they are stored.
     """
-    frame, named = as_frame(X), is_frame(X)
-    weights = checked_weights(in_order_of(X, sample_weight, "weights"), len(frame))
-    if labels is not None and len(labels) != len(frame):
-        raise ValueError(f"There are {len(labels)} labels for {len(frame)} rows.")
+    rows = X if is_matrix(X) else as_frame(X)
+    weights = checked_weights(in_order_of(X, sample_weight, "weights"), len(rows))
+    if labels is not None and len(labels) != len(rows):
+        raise ValueError(f"There are {len(labels)} labels for {len(rows)} rows.")
+    table, open_to_numbers = None, isinstance(column_types, str) and column_types in NUMERIC
+    if is_matrix(X) and open_to_numbers and weights.all() and are_measured(X).all():
+        columns = tuple(Column(j, "continuous") for j in range(X.shape[1]))
+        table = _of_matrix(X, Schema(columns, named=False), weights)
+    table = table or _typed(
+        X, as_frame(X) if is_matrix(X) else rows, column_types, weights, literal
+    )
+    return replace(table, labels=labels, index=_index(X)).collapsed()
+
+
+def _typed(
+    X: Any, frame: pd.DataFrame, column_types: ColumnTypes, weights: Floats, literal: bool
+) -> Table:
+    named = is_frame(X)
     frame, notes = (frame, []) if literal else undisguised(frame, column_types)
     for note in notes:
         warn(note)
@@ -46,7 +61,14 @@ def training_table(
     schema = replace(schema, named=named).with_labels(column_labels(X))
     table = encode(frame, schema, weights, "ignore")
     warn_of_constants(schema)
-    return replace(table, labels=labels, index=_index(X)).collapsed()
+    return table
+
+
+def _of_matrix(matrix: np.ndarray, schema: Schema, weights: Floats) -> Table | None:
+    """The table of numbers that are all continuous, unless one of them is at fault."""
+    if (values := by_column(matrix)) is None:
+        return None
+    return Table(schema, values, np.empty((0, len(matrix)), np.int32), values[:0], weights)
 
 
 def warn_of_constants(schema: Schema) -> None:
@@ -93,10 +115,17 @@ def new_table(
     owner: str = "the model",
 ) -> Table:
     """Encode ``X``, row for row, as the table of a fit was encoded."""
+    if (
+        is_matrix(X)
+        and X.shape[1] == len(schema.columns) == len(schema.continuous)
+        and (table := _of_matrix(X, schema, checked_weights(sample_weight, len(X))))
+    ):
+        return table
     frame, named = as_frame(X), is_frame(X)
     sample_weight = in_order_of(X, sample_weight, "weights")
     if named and schema.named:
         needed = [column.name for column in schema.columns if column.kind != "constant"]
+        needed = [] if frame.columns.tolist() == needed else needed
         if absent := [name for name in needed if name not in frame.columns]:
             text = f"The data lack the columns {listing(absent)}, which the model was fitted on."
             remedy = Remedy("add them, filled with missing values if they were not observed", "")
@@ -120,6 +149,8 @@ def _index(X: Any) -> pd.Index | None:
 
 def as_frame(X: Any) -> pd.DataFrame:
     """``X`` as a DataFrame with rows, columns and no name twice. It may share memory with X."""
+    if is_matrix(X):
+        return pd.DataFrame(X, copy=False)
     if sparse.issparse(X):
         raise TypeError("Sparse data are not supported. Pass a dense array: X.toarray().")
     if hasattr(X, "npartitions"):
@@ -139,6 +170,13 @@ def as_frame(X: Any) -> pd.DataFrame:
         repeated = X.columns[X.columns.duplicated()].unique()
         raise ValueError(f"Several columns are named {listing(repeated)}. Rename or drop them.")
     return with_plain_types(X)
+
+
+def as_given(table: Table) -> Any:
+    """The rows of a table as a DataFrame, or as an array if its columns have no names."""
+    if table.schema.named or len(table.continuous) < len(table.schema.columns):
+        return table.to_frame() if table.schema.named else table.to_frame().to_numpy()
+    return table.continuous.T
 
 
 def _as_matrix(X: Any) -> np.ndarray:
@@ -186,13 +224,12 @@ def encode(frame: pd.DataFrame, schema: Schema, weights: Floats, handle_unknown:
 
 
 def _numbers(frame: pd.DataFrame, columns: tuple[Column, ...]) -> Floats:
-    """Columns of one kind, (d, n). Many measurements are read at once, unless one is at fault."""
-    if len(columns) > MANY_COLUMNS and columns[0].kind == "continuous":
-        chosen = frame[names(columns)]
-        if all(dtype in ("float64", "float32") for dtype in set(chosen.dtypes)):
-            result = np.array(chosen.to_numpy().T, dtype=float, order="C")
-            if not (np.abs(result) > LARGEST).any():
-                return result
+    """Columns of one kind, (d, n). Measurements are read at once, unless one is at fault."""
+    if columns and columns[0].kind == "continuous":
+        chosen = frame if frame.columns.tolist() == names(columns) else frame[names(columns)]
+        plain_numbers = all(map(is_plain, chosen.dtypes.tolist()))
+        if plain_numbers and (result := by_column(chosen.to_numpy())) is not None:
+            return result
     result = np.empty((len(columns), len(frame)))
     for j, column in enumerate(columns):
         result[j] = as_numbers(column.name, frame[column.name], column.kind)

@@ -11,7 +11,9 @@ import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
 from mixmodpy.frames.alignment import in_order_of
+from mixmodpy.frames.column_types import is_plain
 from mixmodpy.frames.encoding import as_frame, checked_weights, training_table
+from mixmodpy.frames.measurements import is_matrix
 from mixmodpy.notes import listing, plain
 from mixmodpy.tables.schema import ColumnTypes
 from mixmodpy.tables.table import Table
@@ -41,12 +43,12 @@ def labelled_table(
 
     They are sorted, unless y is categorical and its ``declared_order`` is asked for.
     """
-    n_rows = len(as_frame(X))
+    n_rows = len(X if is_matrix(X) else as_frame(X))
     labels = as_labels(in_order_of(X, y, "labels"), n_rows)
     sample_weight = in_order_of(X, sample_weight, "weights")
     counted = checked_weights(sample_weight, n_rows) > 0
     refuse_missing(labels, counted)
-    classes = _classes(labels[counted], declared_order)
+    classes = _classes(labels if counted.all() else labels[counted], declared_order)
     table = training_table(X, column_types, sample_weight, positions(labels, classes), literal)
     if len(classes) < 2:
         raise ValueError(f"The labels hold only one class, {listing(classes)}; it takes two.")
@@ -75,7 +77,8 @@ def as_labels(y: Any, n_rows: int) -> pd.Series:
 
 
 def refuse_missing(labels: pd.Series, counted: np.ndarray) -> None:
-    if len(rows := labels.index[labels.isna().to_numpy() & counted]):
+    if (missing := pd.isna(labels.array) & counted).any():
+        rows = labels.index[missing]
         raise ValueError(
             f"The label of row {plain(rows[0])!r} is missing (NaN), as are {len(rows)} in all. "
             "Drop those rows, or cluster with the labels that are known."
@@ -83,6 +86,8 @@ def refuse_missing(labels: pd.Series, counted: np.ndarray) -> None:
 
 
 def _classes(labels: pd.Series, declared_order: bool) -> np.ndarray:
+    if is_plain(labels.dtype, "iub"):
+        return np.sort(pd.unique(labels.to_numpy()))
     try:
         found = labels.drop_duplicates()
         set(found)
@@ -114,6 +119,6 @@ def _refuse_measurements(found: np.ndarray, n_rows: int) -> None:
 
 def positions(labels: pd.Series, classes: np.ndarray) -> np.ndarray:
     """Where each label stands in ``classes``; -1 if it is missing or not among them."""
-    codes, found = pd.factorize(labels)
+    codes, found = pd.factorize(labels.array)
     position = {label: k for k, label in enumerate(pd.Series(classes))}
     return np.array([*(position.get(label, -1) for label in found), -1], dtype=np.int32)[codes]

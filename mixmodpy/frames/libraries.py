@@ -108,7 +108,7 @@ def with_plain_types(frame: pd.DataFrame) -> pd.DataFrame:
 
     The ``attrs`` are left behind, since pandas would copy them with every column that is taken.
     """
-    odd = [j for j, dtype in enumerate(frame.dtypes) if _may_need_converting(dtype)]
+    odd = [j for j, dtype in enumerate(frame.dtypes.tolist()) if _may_need_converting(dtype)]
     if not odd and not frame.attrs:
         return frame
     frame = frame.copy(deep=False)
@@ -120,7 +120,7 @@ def with_plain_types(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _may_need_converting(dtype: Any) -> bool:
-    return isinstance(dtype, pd.ArrowDtype) or dtype == np.dtype(object)
+    return dtype.kind == "O" if isinstance(dtype, np.dtype) else isinstance(dtype, pd.ArrowDtype)
 
 
 def _converted(values: pd.Series) -> Any:

@@ -67,8 +67,19 @@ class Schema:
         return self.groups
 
     def of_kind(self, kind: str) -> tuple[Column, ...]:
-        kinds = KINDS if kind == ANY else (kind,)
-        return tuple(column for column in self.columns if column.kind in kinds)
+        if kind not in self._by_kind:
+            kinds = KINDS if kind == ANY else (kind,)
+            self._by_kind[kind] = tuple(one for one in self.columns if one.kind in kinds)
+        return self._by_kind[kind]
+
+    @cached_property
+    def _by_kind(self) -> dict[str, tuple[Column, ...]]:
+        return {}
+
+    @cached_property
+    def positions(self) -> dict[Hashable, int]:
+        """Where each column stands among those of its type."""
+        return {one.name: j for kind in KINDS for j, one in enumerate(self.of_kind(kind))}
 
     def with_labels(self, labels: Mapping[Hashable, str]) -> Schema:
         if not labels:

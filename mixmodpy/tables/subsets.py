@@ -19,8 +19,10 @@ FIELDS = {"continuous": "continuous", "categorical": "codes", "count": "counts"}
 
 def positions(schema: Schema, kind: str, columns: Iterable[Hashable] | None) -> Integers:
     """Where some columns stand among those of their type. None stands for them all."""
+    if columns is None:
+        return np.arange(len(schema.of_kind(kind)), dtype=np.int64)
     known = {name: j for j, name in enumerate(names(schema.of_kind(kind)))}
-    return np.array([known[name] for name in (known if columns is None else columns)], np.int64)
+    return np.array([known[name] for name in columns], np.int64)
 
 
 def cells_of(table: Table, kind: str) -> np.ndarray:

@@ -13,6 +13,7 @@ from mixmodpy.fitted.fitted import Fitted, Fitter, Refit
 from mixmodpy.frames import validation
 from mixmodpy.frames.encoding import as_frame, estimator_table
 from mixmodpy.frames.libraries import is_frame
+from mixmodpy.frames.measurements import is_matrix
 from mixmodpy.frames.survey import Survey, surveyed
 from mixmodpy.inference.study import with_quick_findings
 from mixmodpy.model.model import Model
@@ -54,6 +55,8 @@ class BaseFitter(Fitter):
             return self.settings.column_types
         if is_frame(X) or is_partitioned(X):
             return "auto"
+        if is_matrix(X):
+            return "continuous"
         return dict.fromkeys(as_frame(X).infer_objects().select_dtypes("number"), "continuous")
 
     def encode(self, X: Any, y: Any = None, sample_weight: Any = None) -> Table:

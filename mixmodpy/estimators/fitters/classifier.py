@@ -20,7 +20,7 @@ from mixmodpy.engine.posterior import posterior
 from mixmodpy.engine.tasks import run_task
 from mixmodpy.estimators.error_rates import CrossValidation, fold_count
 from mixmodpy.estimators.fitters.base import BaseFitter
-from mixmodpy.estimators.fitters.laws import Laws, shorthands
+from mixmodpy.estimators.fitters.laws import Laws, check_width, shorthands
 from mixmodpy.fitted.findings import HeldOut
 from mixmodpy.fitted.fitted import Fitted
 from mixmodpy.frames import validation
@@ -39,6 +39,7 @@ from mixmodpy.notes import Note, listing, plain
 from mixmodpy.results.classification import confusion_frame, error_rate, tally
 from mixmodpy.results.summary import Summary
 from mixmodpy.search.fitting import Fit, FitError
+from mixmodpy.tables.applied import AppliedTable
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.table import Table
 
@@ -66,7 +67,10 @@ class ClassifierFitter(BaseFitter):
         classes = present if given is None else given[present]
         fit = run_task(lambda: self._learn(table, classes, seed), self.settings.n_jobs)
         rows = posterior(
-            fit.model, replace(table, labels=None), self.settings.n_jobs, probabilities=False
+            fit.model,
+            AppliedTable.of(table, labels=None),
+            self.settings.n_jobs,
+            probabilities=False,
         )
         assert table.labels is not None
         confusion = tally(table.labels, rows.classes, table.weights, len(classes))
@@ -79,7 +83,8 @@ class ClassifierFitter(BaseFitter):
             validation.flag("equal_proportions", self.settings.equal_proportions),
         )
         if self.settings.subspace is None:
-            _check_width(table, laws.structure)
+            remedy = "Use a subspace model such as 'AkjBkQkDk', or a diagonal one."
+            check_width(table, laws.structure, len(table.continuous), remedy)
             return learn(laws.pooled(table, len(classes), equal), table)
         if "censored" in shorthands(self.settings.column_types).values():
             raise ValueError("A subspace model takes no censored columns.")
@@ -163,15 +168,6 @@ class ClassifierFitter(BaseFitter):
             fitted.findings.held_out = HeldOut(folds.name, counts)
             fitted.findings.criteria[name] = error_rate(counts)
         return super().criterion(fitted, name)
-
-
-def _check_width(table: Table, structure: str) -> None:
-    """Refuse a hopeless fit before its d x d matrices fill the memory."""
-    if "I" not in structure and table.n_distinct <= (d := len(table.continuous)):
-        raise FitError(
-            f"{table.n_distinct} distinct rows cannot determine the covariances of {d} columns. "
-            "Use a subspace model such as 'AkjBkQkDk', or a diagonal one."
-        )
 
 
 def _given_dimensions(asked: Any, model: str, n_classes: int, d: int) -> Integers:

@@ -19,12 +19,14 @@ from mixmodpy.model.request import Term
 from mixmodpy.model.terms.categorical import joint, ordinal  # noqa: F401
 from mixmodpy.model.terms.categorical.multinomial import MULTINOMIALS
 from mixmodpy.model.terms.continuous import laplace, student  # noqa: F401
+from mixmodpy.model.terms.continuous.degeneracy import REGULARIZE
 from mixmodpy.model.terms.continuous.structures import structure_code
 from mixmodpy.model.terms.traits.asking import shaped_term, trait_term
 from mixmodpy.model.terms.traits.traits import COUNTS
 from mixmodpy.model.terms.wrappers.noise import Noisy, noise_box
-from mixmodpy.notes import listing
-from mixmodpy.tables.schema import ANY, KINDS, SHORTHANDS, ColumnTypes, Schema
+from mixmodpy.notes import Note, Remedy, listing
+from mixmodpy.search.fitting import FitError
+from mixmodpy.tables.schema import ANY, KINDS, SHORTHANDS, ColumnTypes, Schema, names
 from mixmodpy.tables.subsets import positions
 from mixmodpy.tables.table import Table
 
@@ -35,6 +37,7 @@ SHAPES = ("skewed", "bounded", "rounded")  # the types that bring all numbers in
 WITH_TRAITS = {name: (name,) for name in (*SHAPES, "censored", "ordinal")} | {
     "zero_inflated": (*COUNTS, "inflated")
 }
+DIAGONAL = Remedy("a diagonal model needs none", "covariance", "diag")
 SELECTIONS = ("bic", "ebic", "micl")
 
 
@@ -101,6 +104,9 @@ class Laws:
         for term in self._every_term(table.schema):
             if (kind := term.family.kind) == ANY and (self.noise or self.selection):
                 raise ValueError("noise and select_columns do not go with traits or shapes.")
+            if kind == "continuous" and not (self.regularize or term.is_constrained):
+                d = len(set(term.columns).intersection(names(table.schema.continuous)))
+                check_width(table, term.options.get("structure", "I"), d, DIAGONAL, REGULARIZE)
             own = n_classes + (self.noise and kind != "continuous")
             terms.append(term.pooled(table, own, shared.get(kind, {}), self.selection))
         families = [term for term in terms if term is not None]
@@ -183,6 +189,13 @@ class Laws:
                 "covariance='VVI'. Columns in a term of another law are always kept."
             )
         return Term.of("gaussian", columns, {"structure": "VVI"})
+
+
+def check_width(table: Table, structure: str, d: int, *remedies: str | Remedy) -> None:
+    """Refuse a hopeless fit before its d x d matrices fill the memory."""
+    if "I" not in structure and table.n_distinct <= d:
+        text = f"{table.n_distinct} distinct rows cannot determine the covariances of {d} columns."
+        raise FitError(Note("singular", text, *remedies))
 
 
 def _with_noise(terms: list[Family], table: Table) -> list[Family]:

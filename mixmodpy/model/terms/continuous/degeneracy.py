@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mixmodpy.notes import Note, Remedy, listing
+from mixmodpy.tables.applied import AppliedTable
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.memo import remembered
 from mixmodpy.tables.partitioned import rows_at_hand
@@ -20,6 +21,8 @@ REGULARIZE = Remedy("a prior keeps every matrix regular", "regularize", True)
 @remembered
 def variance_floors(table: Table) -> Floats:
     """For each column, the variance at which a class counts as degenerate."""
+    if isinstance(table, AppliedTable):
+        return np.zeros(len(table.continuous))
     means, variances = table.moments
     return COLLAPSED * variances + np.square(np.finfo(float).eps * means)
 

@@ -40,11 +40,13 @@ from mixmodpy.model.terms.continuous.structures import (
 )
 from mixmodpy.notes import Note, Remedy
 from mixmodpy.tables.arrays import Flags, Floats, Integers
+from mixmodpy.tables.indicators import blocks_of_rows
 from mixmodpy.tables.partitioned import rows_at_hand
 from mixmodpy.tables.schema import Schema, names
 from mixmodpy.tables.subsets import positions
 from mixmodpy.tables.table import Table
 
+CACHED = 1 << 15  # cells of a sample that are worked on at a time
 MOST_COLUMNS_SHOWN = 12  # in covariance matrices of a summary
 
 
@@ -356,14 +358,21 @@ class Structured(Continuous):
         return replace(self, means=self.means + step[:, :d], covariances=matrices)
 
     def draw(self, schema: Schema, classes: Integers, rng: np.random.Generator) -> np.ndarray:
-        return (self.means[classes] + self._draw_residuals(classes, rng)).T
+        values = self._draw_residuals(classes, rng)
+        for rows in blocks_of_rows(len(values), 1, CACHED // values.shape[1]):
+            values[rows] += self.means.take(classes[rows], 0)
+        return values.T
 
     def _draw_residuals(self, classes: Integers, rng: np.random.Generator) -> Floats:
         noise = rng.standard_normal((len(classes), self.means.shape[1]))
         if not self.correlated:
-            return noise * np.sqrt(self.covariances)[classes]
+            spreads = np.sqrt(self.covariances)
+            for rows in blocks_of_rows(len(noise), 1, CACHED // noise.shape[1]):
+                noise[rows] *= spreads.take(classes[rows], 0)
+            return noise
         for k, root in enumerate(np.linalg.cholesky(self.covariances)):
-            noise[classes == k] = noise[classes == k] @ root.T
+            own = np.flatnonzero(classes == k)
+            noise[own] = noise.take(own, 0) @ root.T
         return noise
 
     def tables(self, schema: Schema, classes: pd.Index) -> dict[str, pd.DataFrame]:

@@ -43,7 +43,7 @@ def responses_of(table: Table, j: int, words: frozenset[str], logistic: bool) ->
     column = table.schema.of_kind(ANY)[j]
     if column.kind != "categorical":
         return _numbers(rows_at_hand(table), j, words)
-    counts = table.level_counts[table.schema.categorical.index(column)]
+    counts = table.level_counts[table.schema.positions[column.name]]
     used = np.flatnonzero(counts) if np.count_nonzero(counts) > 1 else np.arange(len(counts))
     if len(used) == 2 or ("nominal" not in words and (column.ordered or "ordinal" in words)):
         ranks = np.full(len(counts), -1)
@@ -61,7 +61,7 @@ def responses_of(table: Table, j: int, words: frozenset[str], logistic: bool) ->
 
 def _scaled_order(table: Table, j: int, used: Integers, counts: Floats) -> Integers:
     """Unordered levels by their mean on the first axis of all columns, the commoner end first."""
-    codes = table.codes[table.schema.categorical.index(table.schema.of_kind(ANY)[j])]
+    codes = table.codes[table.schema.positions[table.schema.of_kind(ANY)[j].name]]
     weights, seen = table.weights * _first_axis(table), codes >= 0
     means = np.bincount(codes[seen], weights[seen], len(counts))[used] / counts[used].clip(1e-300)
     order = used[np.argsort(means, kind="stable")]
@@ -90,7 +90,7 @@ def step_of(table: Table, j: int) -> float:
     column = table.schema.of_kind(ANY)[j]
     if column.kind == "count":
         return 1.0
-    return float(recorded_precision(table)[table.schema.continuous.index(column)])
+    return float(recorded_precision(table)[table.schema.positions[column.name]])
 
 
 def seen_values(table: Table, j: int) -> tuple[Floats, Floats]:

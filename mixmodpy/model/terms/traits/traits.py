@@ -176,7 +176,7 @@ class Traits(ShownTraits):
                 continue
             if columns[one.column].kind != "continuous":
                 continue
-            j = table.schema.continuous.index(columns[one.column])
+            j = table.schema.positions[columns[one.column].name]
             spread = spreads[:, r] if self.own_variances else self.deviations[:, r]
             low, centre, high = self._numbers(
                 r, self.intercepts[:, r] + np.outer([-1, 0, 1], spread)
