@@ -16,7 +16,7 @@ from mixmodpy.model.model import Model
 from mixmodpy.model.terms.continuous.gaussian import Gaussian
 from mixmodpy.model.terms.traits.starts import normalised
 from mixmodpy.search.exploring import first_starts
-from mixmodpy.search.race import ROUGH
+from mixmodpy.search.plan import ROUGH
 from mixmodpy.search.walk import Rung
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table

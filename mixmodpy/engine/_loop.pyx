@@ -14,6 +14,8 @@ from mixmodpy.numerics.random cimport Stream, below, open_stream, substream, uni
 
 # Changes below this share of the objective are rounding.
 cdef double ROUNDING = 4e-15
+# A gain below this share of the tolerance needs no projection.
+cdef double IDLE = 1e-4
 # EM never leaves a probability of 0, so a start borrows this share from the whole table.
 cdef double SOFTENING = 0.01
 
@@ -161,6 +163,7 @@ cdef class Loop:
         """EM or CEM. With acceleration, every third iteration is a leap."""
         cdef double first = self.outcome.objective, before, longest = 4
         cdef double gain = INFINITY, previous_gain = INFINITY, leap_gain = INFINITY
+        cdef double idle = IDLE * plan.tol * self.sweeper.total_weight
         cdef bint leaping = plan.accelerate and plan.algorithm == EM
         cdef int phase
         cdef Status status
@@ -178,6 +181,9 @@ cdef class Loop:
                 previous_gain, gain = gain, self.outcome.objective - before
             if status != OK:
                 return status
+            if plan.rule == PROJECTED and fabs(self.outcome.objective - before) < idle:
+                self.outcome.converged = True
+                break
             if leaping and phase != 2:
                 continue
             # After a leap, two plain steps understate the slow rate, so the leap must be idle too.

@@ -5,18 +5,33 @@ At the usual d of 2 to 10, a call into LAPACK costs more than the arithmetic its
 
 from libc.math cimport copysign, fabs, log, sqrt
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_lapack cimport dsyev
+from scipy.linalg.cython_lapack cimport dlauum, dpotrf, dsyev, dtrtri
 
-cdef int LARGEST_OWN = 32  # past this size, LAPACK finds the eigenvectors
+cdef int LARGEST_OWN = 32  # past this size, LAPACK does the work
 # The QR algorithm is some five times as fast as Jacobi's method, but its errors scale with the
 # largest variance. It serves while the smallest is at least this share of that.
 cdef double ALIKE = 1e-8
+
+
+cdef void copy_lower(const double* matrix, double* out, int d) noexcept nogil:
+    """To LAPACK, which reads by columns, this triangle is the upper one."""
+    cdef Py_ssize_t a
+    for a in range(d):
+        memcpy(out + a * d, matrix + a * d, (a + 1) * sizeof(double))
 
 
 cdef bint cholesky(const double* matrix, double* root, int d, double smallest) noexcept nogil:
     """The lower factor. False if a pivot keeps no more than `smallest` of its diagonal entry."""
     cdef Py_ssize_t a, b, c
     cdef double left
+    cdef int info
+    if d > LARGEST_OWN:
+        copy_lower(matrix, root, d)
+        dpotrf(b"U", &d, root, &d, &info)
+        for a in range(d):
+            if info or not root[a * d + a] ** 2 > smallest * matrix[a * d + a]:
+                return False
+        return True
     for a in range(d):
         for b in range(a + 1):
             left = matrix[a * d + b]
@@ -35,6 +50,10 @@ cdef void invert_lower(double* root, int d) noexcept nogil:
     """Invert a lower triangle in place."""
     cdef Py_ssize_t a, b, c
     cdef double total, reciprocal
+    cdef int info
+    if d > LARGEST_OWN:
+        dtrtri(b"U", b"N", &d, root, &d, &info)
+        return
     for a in range(d):
         reciprocal = 1 / root[a * d + a]
         for b in range(a):
@@ -49,10 +68,15 @@ cdef void gram(const double* root, double* product, int d) noexcept nogil:
     """product = root' root, for a lower triangle."""
     cdef Py_ssize_t a, b, c
     cdef double total
+    cdef int info
+    cdef bint large = d > LARGEST_OWN
+    if large:
+        copy_lower(root, product, d)
+        dlauum(b"U", &d, product, &d, &info)
     for a in range(d):
         for b in range(a + 1):
-            total = 0
-            for c in range(a, d):
+            total = product[a * d + b] if large else 0
+            for c in range(d if large else a, d):
                 total += root[c * d + a] * root[c * d + b]
             product[a * d + b] = product[b * d + a] = total
 

@@ -16,34 +16,50 @@ KERNEL(subtract_mean,
     }
 }
 
+/* y and z get entries a and a + 1 of root r, for 4 LANES rows r of a tile. Each load serves both. */
+INLINE void OWN(whiten_pair)(vec y[4], vec z[4], const double *r, const double *root, int a, int d) {
+    const double *upper = root + (ptrdiff_t)a * d, *lower = upper + d;
+    EACH(v, 4) y[v] = z[v] = ALL(0.);
+    for (ptrdiff_t b = 0; b <= a; b++, r += CHUNK)
+        EACH(v, 4) {
+            vec residual = AT(r + LANES * v);
+            y[v] += upper[b] * residual, z[v] += lower[b] * residual;
+        }
+    EACH(v, 4) z[v] += lower[a + 1] * AT(r + LANES * v);
+}
+
 /* out += factor |root r|^2 for each row r of the tile; root is d x d and lower triangular. */
 KERNEL(add_distances,
        (double *out, double factor, const double *tile, const double *root, int d, int size),
        (out, factor, tile, root, d, size)) {
     for (ptrdiff_t i = 0; i < size; i += 4 * LANES) {
-        vec squares[4] = {0};
-        int a = d % 2;
-        if (a)
+        vec squares[4] = {0}, y[4], z[4];
+        if (d % 2)
             EACH(v, 4) {
-                vec y = root[0] * AT(tile + i + LANES * v);
-                squares[v] = y * y;
+                y[v] = root[0] * AT(tile + i + LANES * v);
+                squares[v] = y[v] * y[v];
             }
-        /* Two rows of the root at a time, so that each load serves two products. */
-        for (; a < d; a += 2) {
-            const double *upper = root + (ptrdiff_t)a * d, *lower = upper + d, *r = tile + i;
-            vec y[4] = {0}, z[4] = {0};
-            for (ptrdiff_t b = 0; b <= a; b++, r += CHUNK)
-                EACH(v, 4) {
-                    vec residual = AT(r + LANES * v);
-                    y[v] += upper[b] * residual, z[v] += lower[b] * residual;
-                }
+        for (int a = d % 2; a < d; a += 2) {
+            OWN(whiten_pair)(y, z, tile + i, root, a, d);
             EACH(v, 4) {
-                z[v] += lower[a + 1] * AT(r + LANES * v);
                 squares[v] += y[v] * y[v];
                 squares[v] += z[v] * z[v];
             }
         }
         EACH(v, 4) AT(out + i + LANES * v) += factor * squares[v];
+    }
+}
+
+/* Replaces each row r of the tile by root r. */
+KERNEL(whiten, (double *tile, const double *root, int d, int size), (tile, root, d, size)) {
+    for (double *r = tile; r < tile + size; r += 4 * LANES) {
+        vec y[4], z[4];
+        for (int a = d - 2; a >= 0; a -= 2) {
+            OWN(whiten_pair)(y, z, r, root, a, d);
+            EACH(v, 4) AT(r + a * CHUNK + LANES * v) = y[v];
+            EACH(v, 4) AT(r + (a + 1) * CHUNK + LANES * v) = z[v];
+        }
+        if (d % 2) EACH(v, 4) AT(r + LANES * v) *= root[0];
     }
 }
 
@@ -88,6 +104,29 @@ KERNEL(add_moments,
             OWN(add_cross_block)(second + a * p + b, tile + a * CHUNK, right, w, p, size, 4);
         for (; a < d; a += 2)
             OWN(add_cross_block)(second + a * p + b, tile + a * CHUNK, right, w, p, size, 2);
+    }
+}
+
+/* The products of four neighbouring columns with n packs of others. */
+INLINE void OWN(add_row_block)(double *second, const double *left, const double *right, ptrdiff_t p,
+                               int size, const int n) {
+    pack sums[4][2];
+    EACH(a, 4) EACH(b, n) sums[a][b] = PACK_AT(second + a * p + b * PACK);
+    for (ptrdiff_t i = 0; i < size; i++, left += p, right += p)
+        EACH(a, 4) EACH(b, n) sums[a][b] += left[a] * PACK_AT(right + b * PACK);
+    EACH(a, 4) EACH(b, n) PACK_AT(second + a * p + b * PACK) = sums[a][b];
+}
+
+/* As add_moments, for a few rows that each lie together in p numbers. */
+KERNEL(add_row_moments,
+       (double *first, double *second, const double *rows, const double *weighted, int p, int size),
+       (first, second, rows, weighted, p, size)) {
+    for (ptrdiff_t a = 0; a < p; a += 4) {
+        for (ptrdiff_t i = 0; i < size; i++) EACH(c, 4) first[a + c] += weighted[i * p + a + c];
+        ptrdiff_t b = 0;
+        for (; b + 2 * PACK <= a + 4; b += 2 * PACK)
+            OWN(add_row_block)(second + a * p + b, weighted + a, rows + b, p, size, 2);
+        if (b < a + 4) OWN(add_row_block)(second + a * p + b, weighted + a, rows + b, p, size, 1);
     }
 }
 

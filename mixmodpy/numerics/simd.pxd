@@ -17,6 +17,9 @@ cdef extern from "mixmodpy/numerics/gaussian.h" nogil:
                        int d, int size)
     void add_distances(double* out, double factor, const double* tile, const double* root,
                        int d, int size)
+    void whiten(double* tile, const double* root, int d, int size)
+    void add_row_moments(double* first, double* second, const double* rows,
+                         const double* weighted, int p, int size)
     void add_moments(double* first, double* second, const double* tile, const double* w,
                      int d, int p, int size)
     void add_squares(double* out, const double* x, Py_ssize_t stride, const double* mean,

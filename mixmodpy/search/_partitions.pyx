@@ -1,9 +1,9 @@
-"""Partitions of points by their geometry alone: k-means, and cuts along a line."""
+"""Partitions of points by their geometry alone: k-means, cuts along a line, and removals."""
 
 import numpy as np
 from scipy.special import ndtri
 
-from libc.math cimport INFINITY, log
+from libc.math cimport INFINITY, log, log1p
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
@@ -306,3 +306,34 @@ def cuts(columns, axes, const double[::1] weights, const int32_t[::1] labels, in
         await_turn()
     stop.check()
     return cutter.gains.base, cutter.sides.base.view(bool)
+
+
+def removals(const double[:, ::1] probabilities, const double[::1] weights):
+    """Each row's likeliest class; what the log-likelihood loses if each class goes and the others
+    stay as they are; and the weight (K, K) of each class's rows that would go to each other one.
+    """
+    cdef Py_ssize_t i, k, best, second, n = probabilities.shape[0], K = probabilities.shape[1]
+    cdef int32_t[::1] labels = np.empty(n, np.int32)
+    cdef double[::1] losses = np.zeros(K), sizes = np.zeros(K)
+    cdef double[:, ::1] heirs = np.zeros((K, K))
+    cdef const double* t
+    cdef double others, total = 0
+    if weights.shape[0] != n:
+        raise ValueError("There must be a weight for each row.")
+    with nogil:
+        for i in range(n):
+            t, best, second, others = &probabilities[i, 0], 0, -1, 0
+            for k in range(1, K):
+                best = k if t[k] > t[best] else best
+            for k in range(K):
+                sizes[k] += weights[i] * t[k]
+                if k != best and t[k] > 0:
+                    others += t[k]  # since 1 - t[best] is 0 long before they vanish
+                    second = k if second < 0 or t[k] > t[second] else second
+                    losses[k] -= weights[i] * (log1p(-min(t[k], 0.5)) if t[k] > 1e-8 else -t[k])
+            losses[best] -= weights[i] * log(max(others, 1 - t[best], 1e-300))
+            heirs[best, best if second < 0 else second] += weights[i]
+            labels[i], total = best, total + weights[i]
+        for k in range(K):
+            losses[k] += total * log1p(-min(sizes[k] / total, 1 - 1e-12))
+    return labels.base, losses.base, heirs.base

@@ -14,8 +14,18 @@ from mixmodpy.model.latent._latent import Algorithm
 from mixmodpy.model.model import Model
 from mixmodpy.notes import NOTHING
 from mixmodpy.numerics.blas import one_blas_thread
-from mixmodpy.search.exploring import Found, explore, explore_twice, improved
+from mixmodpy.search.exploring import Found, explore, improved, is_evident
 from mixmodpy.search.fitting import Fit, FitError, failure
+from mixmodpy.search.plan import (
+    AMONG_MANY,
+    HOPE,
+    RARE_MOVES,
+    REAL_GAIN,
+    SWEEPS,
+    UNLIKELY,
+    USUAL,
+    WORK,
+)
 from mixmodpy.search.race import Racer, Run, best_of
 from mixmodpy.search.sampling import enriched_rows, sample_size, search_rows
 from mixmodpy.search.soundness import flaw_of
@@ -23,18 +33,19 @@ from mixmodpy.search.strategy import refit
 from mixmodpy.tables.partitioned import rows_at_hand
 from mixmodpy.tables.table import Table
 
-REAL_GAIN = 1.0  # in log-likelihood
-RARE_MOVES = 2  # tried in vain before a large table is taken to hold no further, rare class
-
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A model to fit. ``pooled`` has every class at the parameters of the whole table."""
+    """A model to fit. ``pooled`` has every class at the parameters of the whole table.
+
+    ``n_rows`` is the size of that table, if the search may see only a sample of it.
+    """
 
     pooled: Model
     stages: tuple[Stage, ...]
     n_init: int
     seed: int
+    n_rows: int = 0
 
     def racer(self, rows: Table) -> Racer:
         return Racer(self.pooled.for_search(), rows, self.stages[0])
@@ -46,9 +57,11 @@ class Problem:
             return Found(racer.race([run]), [run], run)
         # Models of one search that share a seed still try different starts.
         key = [self.seed, zlib.crc32(self.pooled.name.encode()), self.pooled.n_classes]
-        return (explore_twice if alone else explore)(
-            racer, self.n_init, np.random.SeedSequence(key)
+        sweep = racer.cost * max(1, self.n_rows / racer.rows.n_rows)
+        each = max(
+            WORK * min(1, self.n_init / USUAL) * (1 if alone else AMONG_MANY), SWEEPS * sweep
         )
+        return explore(racer, self.n_init, self.n_init * each, np.random.SeedSequence(key))
 
 
 @one_blas_thread
@@ -93,7 +106,12 @@ def _with_rare_class(problem: Problem, run: Run, table: Table) -> Run | None:
     at_hand, size = rows_at_hand(table), run.racer.rows.heads.n_rows
     if size >= at_hand.heads.n_distinct or run.racer.n_classes == 1:
         return None
-    racer = problem.racer(enriched_rows(at_hand, run.model, size))
+    rows = posterior(run.model, at_hand, probabilities=False)
+    shortfalls = (np.quantile(rows.log_densities, UNLIKELY) - rows.log_densities).clip(0)
+    cheapest = run.moves.losses.min() * at_hand.total_weight / run.racer.rows.total_weight
+    if is_evident(run) and HOPE * (shortfalls @ at_hand.heads.weights) < cheapest:
+        return None
+    racer = problem.racer(enriched_rows(at_hand, rows, run.racer.n_classes, size))
     before = racer.race([racer.from_model(run.model)])
     if before is None or (after := improved(before, RARE_MOVES)) is before:
         return None

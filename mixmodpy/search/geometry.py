@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -10,11 +11,13 @@ from scipy import sparse
 
 from mixmodpy.engine.tasks import current_stop
 from mixmodpy.search._partitions import cuts, kmeans
+from mixmodpy.search.plan import MOST_AXES, MOST_EXACT
+from mixmodpy.tables._patterns import column_moments
 from mixmodpy.tables.arrays import Codes, Floats, padded
 from mixmodpy.tables.table import Table
 
-MOST_AXES = 30
-MOST_EXACT = 250  # with more rows and columns than this, principal axes come from a random sketch
+View = Callable[[], Floats]  # made only if a start needs it
+
 MOST_DENSE = 2**22  # cells of a table of indicators
 
 
@@ -29,7 +32,9 @@ class Geometry:
         self.weights, self.n_rows = table.weights, table.n_rows
         self._shares = table.weights / table.total_weight
         self._codes, self._level_counts = table.codes, table.level_counts
-        self._numbers = np.vstack([table.continuous, table.counts, table.given_terms])
+        parts = [x for x in (table.continuous, table.counts, table.given_terms) if len(x)]
+        self._numbers = np.vstack(parts) if len(parts) > 1 else (*parts, table.continuous)[0]
+        self._has_missing = table.has_missing
 
     @classmethod
     def of(cls, table: Table) -> Geometry:
@@ -41,15 +46,12 @@ class Geometry:
     @cached_property
     def raw(self) -> Floats:
         """The numeric columns, centred."""
-        seen = ~np.isnan(self._numbers)
-        known = np.where(seen, self._numbers, 0)
-        means = (known * self._shares).sum(axis=1) / (seen * self._shares).sum(axis=1).clip(1e-300)
-        return padded((known - means[:, None]) * seen)
+        return self._centred(self._numbers, False)
 
     @cached_property
     def standard(self) -> Floats:
         """The numeric columns, each with a variance of 1."""
-        return self._standardised(self.raw)
+        return self._centred(self._numbers, True)
 
     @cached_property
     def number_axes(self) -> Floats:
@@ -59,7 +61,7 @@ class Geometry:
     @cached_property
     def sphered(self) -> Floats:
         """Those components, each with a variance of 1, so that a common factor hides nothing."""
-        return self._standardised(self.number_axes)
+        return self._centred(self.number_axes[:, : self.n_rows], True)
 
     @cached_property
     def answer_axes(self) -> Floats:
@@ -94,21 +96,26 @@ class Geometry:
 
     @cached_property
     def _lines(self) -> Floats:
-        return self._joined(self.standard, self.answer_axes)
+        return self._joined(self.standard, self.answer_axes) if len(self._codes) else self.standard
 
-    def views(self, n_classes: int) -> list[Floats]:
+    def views(self, n_classes: int) -> list[View]:
         """Where to run k-means: on all columns, and on each type of column alone.
 
         K classes differ along at most K - 1 axes, and among many answers the others are noise.
         """
-        leading = self.answer_axes[: n_classes - 1]
-        if not len(self.raw):
-            return [leading, self.answer_axes[: 2 * n_classes]]
-        wide = len(self.raw) > MOST_AXES
-        numbers = [self.number_axes[:n_classes] if wide else self.standard, self.raw, self.sphered]
-        if not len(leading):
-            return numbers
-        return [padded(self._joined(numbers[0], leading)), numbers[0], leading, *numbers[1:]]
+
+        def answers() -> Floats:
+            return self.answer_axes[: n_classes - 1]
+
+        def numbers() -> Floats:
+            return self.number_axes[:n_classes] if len(self._numbers) > MOST_AXES else self.standard
+
+        if not len(self._numbers):
+            return [answers, lambda: self.answer_axes[: 2 * n_classes]]
+        others = [lambda: self.raw, lambda: self.sphered]
+        if not len(self._codes) or n_classes == 1:
+            return [numbers, *others]
+        return [lambda: padded(self._joined(numbers(), answers())), numbers, answers, *others]
 
     def kmeans(self, view: Floats, n_classes: int, seed: int) -> Codes:
         return kmeans(view, self.weights, n_classes, seed, current_stop())
@@ -134,10 +141,15 @@ class Geometry:
     def _joined(self, *views: Floats) -> Floats:
         return np.vstack([view[:, : self.n_rows] for view in views])
 
-    def _standardised(self, view: Floats) -> Floats:
-        values = view[:, : self.n_rows]
-        spreads = np.sqrt((np.square(values) * self._shares).sum(axis=1, keepdims=True))
-        return padded(values / np.where(spreads > 0, spreads, 1))
+    def _centred(self, values: Floats, scaled: bool) -> Floats:
+        result, (means, variances) = padded(values), column_moments(values, self.weights)
+        own = result[:, : self.n_rows]
+        own -= means[:, None]
+        if self._has_missing:
+            variances = column_moments(np.nan_to_num(own, copy=False), self.weights)[1]
+        if scaled:
+            own /= np.sqrt(np.where(variances > 0, variances, 1))[:, None]
+        return result
 
     def _random_directions(self) -> Floats:
         """Drawn among the rows, whose order is fixed, and not among the columns."""

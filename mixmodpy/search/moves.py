@@ -7,18 +7,18 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from itertools import count, islice, product
 
 import numpy as np
 from scipy.special import softmax
 
 from mixmodpy.engine.tasks import lazy
+from mixmodpy.search._partitions import removals
 from mixmodpy.search.geometry import Geometry
+from mixmodpy.search.plan import CLEAR_CUT, MOST_RANKED, NEEDED, SOFTENED
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
-
-MOST_RANKED = 16  # cuts and removals that are paired
-SOFTENED = (0.01, 0.05, 0.15, 0.3)  # shares of the rows whose class a softening puts in doubt
 
 Cut = tuple[int, int]  # a class, and one of the kinds of cut that Geometry.cuts finds
 
@@ -26,25 +26,55 @@ Cut = tuple[int, int]  # a class, and one of the kinds of cut that Geometry.cuts
 class Moves:
     """The moves from one set of class probabilities, the most promising first.
 
-    ``doomed`` names classes that are to go before any other.
+    ``doomed`` names classes that are to go before any other. ``losses`` has what the
+    log-likelihood loses if each class goes and the others stay as they are.
     """
 
     def __init__(self, probabilities: Floats, rows: Table, doomed: tuple[int, ...] = ()) -> None:
+        probabilities = np.ascontiguousarray(probabilities)
         self.probabilities, self.rows, self.doomed = probabilities, rows, doomed
         self.n_classes = probabilities.shape[1]
-        self.labels = probabilities.argmax(axis=1).astype(np.int32)
+        self.labels, self.losses, self._heirs = removals(probabilities, rows.weights)
+        self._sizes = np.bincount(self.labels, rows.weights, self.n_classes)
 
     @lazy
     def _found(self) -> tuple[Floats, np.ndarray]:
         return Geometry.of(self.rows).cuts(self.labels, self.n_classes)
 
+    @lazy
+    def _clarities(self) -> Floats:
+        """Each cut's gain against its noise."""
+        unit = self.rows.total_weight / self.rows.n_distinct
+        return self._found[0] / np.sqrt(self._sizes * unit + 1e-300)[:, None]
+
+    @lazy
+    def are_needless(self) -> bool:
+        """Whether every class stands apart and is a single hump, so that no move can gain."""
+        if not (self.losses > NEEDED * self._sizes).all():
+            return False
+        return bool(self._clarities.max() < CLEAR_CUT and self._found[0].max() < self.losses.min())
+
+    def remedies(self) -> list[Floats]:
+        """All relocations at once whose cut plainly gains more than is lost, if there are any."""
+        gains, kinds = self._found[0].max(axis=1), self._found[0].argmax(axis=1)
+        clear = np.flatnonzero(self._clarities.max(axis=1) > CLEAR_CUT)
+        cheapest, touched, pairs = iter(self.removals), set[int](), []
+        for k in clear[np.argsort(-gains[clear], kind="stable")].tolist():
+            if k in touched:
+                continue
+            gone = next((j for j in cheapest if j != k and j not in touched), None)
+            if gone is None or (self.losses[gone] > gains[k] and gone not in self.doomed):
+                break
+            touched |= {k, gone, int(self._heirs[gone].argmax())}
+            pairs.append((gone, (k, int(kinds[k]))))
+        return [self._relocated(pairs)] if pairs else []
+
     def cuts(self) -> Iterator[Cut]:
         """By falling gain against its noise, quartered for each better cut of the same class."""
-        gains, sides = self._found
-        sizes = np.bincount(self.labels, self.rows.weights, self.n_classes)
+        sides = self._found[1]
         ranked = [
             (-gain / 4**rank, k, kind)
-            for k, own in enumerate((gains / np.sqrt(sizes + 1e-300)[:, None]).tolist())
+            for k, own in enumerate(self._clarities.tolist())
             for rank, (gain, kind) in enumerate(sorted(zip(own, count()), key=lambda p: -p[0]))
             if gain > -np.inf
         ]
@@ -57,26 +87,14 @@ class Moves:
                 yield k, kind
 
     @lazy
-    def losses(self) -> Floats:
-        """What the log-likelihood loses if each class goes and the others stay as they are."""
-        weights, t = self.rows.weights, self.probabilities
-        shares = weights @ t / self.rows.total_weight
-        own = t[np.arange(len(t)), self.labels]
-        # The share of the others is summed, since 1 - own is 0 long before it vanishes.
-        others = np.where(t < own[:, None], t, 0).sum(axis=1)
-        others = np.maximum(others, 1 - own).clip(1e-300)
-        kept = np.log1p(-t.clip(max=0.5))
-        kept[np.arange(len(t)), self.labels] = np.log(others)
-        return self.rows.total_weight * np.log1p(-shares.clip(max=1 - 1e-12)) - weights @ kept
-
-    @lazy
     def removals(self) -> list[int]:
         cheapest = np.argsort(self.losses, kind="stable").tolist()
         return list(dict.fromkeys([*self.doomed, *cheapest]))
 
     def splits(self) -> Iterator[Floats]:
         """Class probabilities with one class more."""
-        return (self._split(self.probabilities, cut) for cut in self.cuts())
+        wider = partial(np.append, self.probabilities, np.zeros((len(self.labels), 1)), 1)
+        return (self._split(wider(), cut, self.n_classes) for cut in self.cuts())
 
     def reductions(self) -> Iterator[Floats]:
         """Class probabilities with one class fewer."""
@@ -95,7 +113,7 @@ class Moves:
         pairs = product(cuts, zip(costs.tolist(), removals, strict=True))
         for (_, cut), (_, k) in sorted(pairs, key=lambda pair: pair[0][0] * pair[1][0]):
             if cut[0] != k:
-                yield np.delete(self._split(self._emptied(k), cut), k, axis=1)
+                yield self._relocated([(k, cut)])
 
     def softenings(self) -> Iterator[Floats]:
         """Flatter class probabilities, so that rows can leave a class that was fitted to them."""
@@ -110,15 +128,23 @@ class Moves:
         classes[self.n_classes :] = (self.rows.weights @ self.probabilities).argmax()
         return self.probabilities[:, classes] / np.bincount(classes)[classes]
 
-    def _emptied(self, k: int) -> Floats:
+    def _emptied(self, k: int | list[int]) -> Floats:
         """Class k's rows shared among the others. A row that no other allows is left out."""
         others = self.probabilities.copy()
         others[:, k] = 0
-        return others / others.sum(axis=1, keepdims=True).clip(1e-300)
+        others /= np.einsum("ik->i", others)[:, None] + 1e-300
+        return others
 
-    def _split(self, probabilities: Floats, cut: Cut) -> Floats:
+    def _relocated(self, pairs: list[tuple[int, Cut]]) -> Floats:
+        probabilities = self._emptied([gone for gone, _ in pairs])
+        for gone, cut in pairs:
+            self._split(probabilities, cut, gone)
+        return probabilities
+
+    def _split(self, probabilities: Floats, cut: Cut, empty: int) -> Floats:
+        """Move one side of a cut to an empty class, in place."""
         k, kind = cut
         moved = probabilities[:, k] * np.where(self.labels == k, self._found[1][kind], 0.5)
-        halves = np.concatenate([probabilities, moved[:, None]], axis=1)
-        halves[:, k] -= moved
-        return halves
+        probabilities[:, empty] = moved
+        probabilities[:, k] -= moved
+        return probabilities

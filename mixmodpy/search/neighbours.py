@@ -11,19 +11,16 @@ from itertools import chain, islice, pairwise, takewhile
 from mixmodpy.engine.tasks import Progress, run_tasks
 from mixmodpy.numerics.blas import one_blas_thread
 from mixmodpy.search.automatic import Problem, finish
-from mixmodpy.search.exploring import Found, moves_from
+from mixmodpy.search.exploring import Found
 from mixmodpy.search.fitting import Fit, FitError
 from mixmodpy.search.geometry import Geometry
+from mixmodpy.search.plan import CONTENDERS, FEW_LINES, PROMISING, SPLITS
 from mixmodpy.search.race import Run
 from mixmodpy.search.sampling import sample_size, search_rows
-from mixmodpy.search.walk import SPLITS, Criterion, Rung
+from mixmodpy.search.walk import Criterion, Rung
 from mixmodpy.tables.arrays import Codes, Floats
 from mixmodpy.tables.partitioned import rows_at_hand
 from mixmodpy.tables.table import Table
-
-FEW_LINES = 3  # with no more, every model gets a search of its own
-CONTENDERS = 4  # otherwise the best so many do
-PROMISING = 16  # and so many start from the next K on either side, whenever that one improves
 
 
 @one_blas_thread
@@ -54,7 +51,9 @@ def fit_together(
         each(partial(Rung.explore, alone=True), _slowest_first(rungs))
     else:
         geometry, sizes = Geometry.of(rows), {rung.n_classes for rung in rungs} - {1}
-        partitions = {k: geometry.kmeans(geometry.views(k)[0], k, problems[0].seed) for k in sizes}
+        partitions = {
+            k: geometry.kmeans(geometry.views(k)[0](), k, problems[0].seed) for k in sizes
+        }
         each(partial(_first_ascent, partitions), by_line)
     while True:
         ranked = _sound_first(rank())
@@ -151,7 +150,7 @@ def _without_dips(
 def _above(lower: Rung, lower_fit: Fit, problem: Problem, fit: Fit, table: Table) -> Fit:
     rows = search_rows(at_hand := rows_at_hand(table), at_hand.n_rows)
     racer, start = problem.racer(rows), lower.problem.racer(rows).at(lower_fit.model)
-    moves = moves_from(start)
+    moves = start.moves
     starts = [moves.twins(racer.n_classes)]
     if racer.n_classes == moves.n_classes + 1:
         starts += islice(moves.splits(), 2 * SPLITS)

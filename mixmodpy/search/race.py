@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from operator import attrgetter
-from typing import NamedTuple, TypeVar, cast
+from typing import TypeVar, cast
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -22,6 +22,8 @@ from mixmodpy.model.model import Model
 from mixmodpy.model.terms.continuous.precision import width_limits
 from mixmodpy.notes import NOTHING
 from mixmodpy.search.fitting import Fit
+from mixmodpy.search.moves import Moves
+from mixmodpy.search.plan import CALL, LAST, LEGS, SPURIOUS_ITERATIONS, STEP, WORTH_A_THREAD, Leg
 from mixmodpy.search.soundness import Flaw, flaw_of, share_limits
 from mixmodpy.search.starts import random_thetas
 from mixmodpy.tables.arrays import Codes, Floats
@@ -32,24 +34,6 @@ T = TypeVar("T")
 R = TypeVar("R")
 Outcome = tuple[Status, int, bool, float, float, float]
 OK, OBJECTIVE = Status.OK, attrgetter("objective")
-
-
-class Leg(NamedTuple):
-    """A run pauses after so many iterations, or at this projected gain per row.
-
-    It is abandoned if it then trails the leader by more than ``behind`` and ``per_row`` together.
-    """
-
-    cap: int
-    gain: float
-    behind: float
-    per_row: float
-
-
-LEGS = Leg(15, 1e-3, 20.0, 1e-2), Leg(100, 1e-5, 3.0, 5e-4), Leg(1000, 1e-7, 0.01, 3e-7)
-ROUGH, LAST = 1, len(LEGS) - 1  # the legs after which models are compared, and maxima
-SPURIOUS_ITERATIONS = 100  # in a last leg, since such a run may be slowly collapsing for ever
-WORTH_A_THREAD = 20_000  # rows times statistics, in one iteration
 
 
 @dataclass(eq=False)
@@ -79,6 +63,10 @@ class Run:
         """Whether it has no flaw, which is often plain without the words for it."""
         return self.flaw is None if (verdict := self.racer.quick_verdict(self)) is None else verdict
 
+    @lazy
+    def moves(self) -> Moves:
+        return Moves(self.probabilities(), self.racer.rows, self.flaw.classes if self.flaw else ())
+
     def probabilities(self) -> Floats:
         """Of each class for each row, (n, K)."""
         with self.racer.loops.lend() as loop:
@@ -86,15 +74,21 @@ class Run:
 
     def reach(self, outcome: Outcome) -> Run:
         """Record the end of the next leg."""
+        self.racer.charge(outcome[1])
+        return self._stand(outcome)
+
+    def _stand(self, outcome: Outcome) -> Run:
         self.status, n_iter, self.converged, self.objective, self.loglik, self.entropy = outcome
         self.n_iter, self.leg = self.n_iter + n_iter, min(self.leg + 1, len(self.racer.legs) - 1)
-        for name in vars(self).keys() & {"model", "flaw", "sound"}:
+        for name in vars(self).keys() & {"model", "flaw", "sound", "moves"}:
             delattr(self, name)
         return self
 
     def join(self, guide: Run) -> None:
         """Stand where another run stands."""
-        self.reach((guide.status, 0, guide.converged, guide.objective, guide.loglik, guide.entropy))
+        self._stand(
+            (guide.status, 0, guide.converged, guide.objective, guide.loglik, guide.entropy)
+        )
         self.theta, self.leg, self.n_iter = guide.theta.copy(), guide.leg, guide.n_iter
 
     def fit(self) -> Fit:
@@ -156,6 +150,15 @@ class Racer:
         self.cost = rows.n_rows * self.kernel.n_statistics
         self.loops = Loops(pooled, self.kernel, rows, self.scales)
         self.pile: Run | None = None
+        self._charges: list[int] = []  # which threads add to
+
+    def charge(self, n_iter: int) -> None:
+        self._charges.append(int(CALL + (n_iter + 1) * (self.cost + STEP)))
+
+    @property
+    def spent(self) -> int:
+        """The work of all its runs so far."""
+        return sum(self._charges)
 
     @lazy
     def _share_limits(self) -> tuple[float, float]:
@@ -207,9 +210,7 @@ class Racer:
         return np.eye(self.n_classes)[labels]
 
     def from_probabilities(self, probabilities: Floats, stage: Stage | None = None) -> Run:
-        """A run from the parameters that these class probabilities give, after a first leg or
-        stage.
-        """
+        """A run from these class probabilities, after its first leg or the given stage."""
         probabilities = np.ascontiguousarray(self._in_known_order(probabilities))
         run, n_steps = Run(self, self.centre.copy()), 3 if self.rows.has_missing else 1
         with self.loops.lend() as loop:
@@ -222,6 +223,7 @@ class Racer:
         """Short runs, whose iterations do not count."""
         with self.loops.lend() as loop:
             outcomes = loop.run(thetas, stage, seed)
+        self.charge(len(thetas) * stage.max_iter)
         return [
             Run(self, theta, Status(int(outcome[0])), objective=outcome[3])
             for theta, outcome in zip(thetas, outcomes, strict=True)

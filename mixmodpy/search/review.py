@@ -12,10 +12,11 @@ from mixmodpy.engine.stages import Stage
 from mixmodpy.model.latent.proportions import Proportions
 from mixmodpy.model.model import Model
 from mixmodpy.search.automatic import Problem
-from mixmodpy.search.exploring import improved, moves_from
+from mixmodpy.search.exploring import improved
 from mixmodpy.search.fitting import Fit
 from mixmodpy.search.moves import Moves
-from mixmodpy.search.race import LAST, ROUGH, Run
+from mixmodpy.search.plan import LAST, ROUGH
+from mixmodpy.search.race import Run
 from mixmodpy.search.walk import Criterion, Rung
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.table import Table
@@ -50,7 +51,7 @@ class Review:
             (rung := self._rung(probabilities.shape[1])).consider([probabilities])
             if rung.is_sound or rung.n_classes == 1:
                 return rung.best
-            moves = moves_from(rung.best) if rung.best else Moves(probabilities, self.rows)
+            moves = rung.best.moves if rung.best else Moves(probabilities, self.rows)
             probabilities = next(moves.reductions()) if rung.best else moves.without_smallest()
 
     def choose(self, run: Run, criterion: Criterion) -> Run:

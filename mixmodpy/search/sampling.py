@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from mixmodpy.engine.posterior import posterior
+from mixmodpy.engine.posterior import Posterior
 from mixmodpy.model.model import Model
+from mixmodpy.search.plan import FEWEST_SAMPLED, ROWS_PER_CLASS, SAMPLE_ROWS, SAMPLE_WORK, UNLIKELY
 from mixmodpy.search.soundness import fewest_rows
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
 
-SAMPLE_ROWS = 8000
-ROWS_PER_CLASS = 200  # in a sample, on average; more if a class needs many
-UNLIKELY = 0.01  # the share of rows that count as badly fitted
-
 
 def sample_size(pooled: Model) -> int:
-    return max(SAMPLE_ROWS, pooled.n_classes * max(ROWS_PER_CLASS, 10 * fewest_rows(pooled)))
+    usual = min(SAMPLE_ROWS, max(FEWEST_SAMPLED, int(SAMPLE_WORK / max(pooled.n_parameters, 1))))
+    return max(usual, pooled.n_classes * max(ROWS_PER_CLASS, 5 * fewest_rows(pooled)))
 
 
 def search_rows(table: Table, size: int) -> Table:
@@ -34,16 +32,15 @@ def search_rows(table: Table, size: int) -> Table:
     return table.memo["rows", size]
 
 
-def enriched_rows(table: Table, model: Model, size: int) -> Table:
+def enriched_rows(table: Table, rows: Posterior, n_classes: int, size: int) -> Table:
     """A weighted sample that favours small classes and the rows that a model fits worst.
 
     A class that is too rare for a plain sample shows among these.
     """
-    rows = posterior(model, table, probabilities=False)
-    shares = np.bincount(rows.classes, table.weights, model.n_classes) / table.total_weight
+    shares = np.bincount(rows.classes, table.weights, n_classes) / table.total_weight
     threshold = np.quantile(rows.log_densities, UNLIKELY)
     favour = 2 + (rows.log_densities <= threshold) / (2 * UNLIKELY)
-    favour += 1 / (model.n_classes * shares.clip(1e-9))[rows.classes[table.unit_starts[:-1]]]
+    favour += 1 / (n_classes * shares.clip(1e-9))[rows.classes[table.unit_starts[:-1]]]
     return _drawn(table, favour, size)
 
 

@@ -16,7 +16,8 @@ from mixmodpy.model._kernel import Status
 from mixmodpy.model.latent._latent import Algorithm
 from mixmodpy.model.model import Model
 from mixmodpy.search.fitting import Fit, check_enough_rows, failure
-from mixmodpy.search.race import Leg, Racer, Run
+from mixmodpy.search.plan import Leg
+from mixmodpy.search.race import Racer, Run
 from mixmodpy.search.starts import kmeans_labels, labelled, random_thetas
 from mixmodpy.tables.partitioned import Opaque, PartitionedTable
 from mixmodpy.tables.schema import ANY

@@ -8,16 +8,14 @@ from itertools import islice
 
 from mixmodpy.engine.tasks import lazy
 from mixmodpy.search.automatic import Problem
-from mixmodpy.search.exploring import Found, moves_from
+from mixmodpy.search.exploring import Found
 from mixmodpy.search.moves import Moves
-from mixmodpy.search.race import ROUGH, Racer, Run
+from mixmodpy.search.plan import FEW_STARTS, REDUCTIONS, ROUGH, SPLITS
+from mixmodpy.search.race import Racer, Run
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
 
 Criterion = Callable[[float, int, float, float], float]  # of L, parameters, n and entropy
-
-SPLITS, REDUCTIONS = 2, 1  # starts from the K below, and from the K above
-FEW_STARTS = 2
 
 
 @dataclass(eq=False)
@@ -74,7 +72,7 @@ class Rung:
             return [run.probabilities()]
         step = Moves.splits if gap > 0 else Moves.reductions
         starts: Iterator[Floats] = islice(
-            step(moves_from(run)), effort * (SPLITS if gap > 0 else REDUCTIONS)
+            step(run.moves), effort * (SPLITS if gap > 0 else REDUCTIONS)
         )
         for _ in range(abs(gap) - 1):
             starts = (one for t in starts for one in islice(step(Moves(t, run.racer.rows)), 1))

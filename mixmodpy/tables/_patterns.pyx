@@ -1,7 +1,8 @@
-"""Finds the distinct rows of a table, and counts its levels."""
+"""Finds the distinct rows of a table, and sums over its columns."""
 
 import numpy as np
 
+from libc.math cimport isnan, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 
@@ -16,6 +17,44 @@ def count_levels(const int32_t[:] codes, const double[:] weights, Py_ssize_t n_l
     for i in range(codes.shape[0]):
         counts[codes[i] + 1] += weights[i]
     return counts.base[1:]
+
+
+def column_moments(const double[:, :] values, const double[:] weights):
+    """The weighted mean and variance (2, d) of the values (d, n) that are observed."""
+    cdef double[:, ::1] found = np.zeros((2, values.shape[0]))
+    cdef double total, mean, shift, squares, residual
+    cdef Py_ssize_t i, j
+    with nogil:
+        for j in range(values.shape[0]):
+            total = mean = shift = squares = 0
+            for i in range(values.shape[1]):
+                if not isnan(values[j, i]):
+                    total += weights[i]
+                    mean += weights[i] * values[j, i]
+            if not total > 0:
+                continue
+            mean /= total
+            for i in range(values.shape[1]):
+                residual = values[j, i] - mean
+                if not isnan(residual):
+                    shift += weights[i] * residual
+                    squares += weights[i] * residual * residual
+            found[0, j], found[1, j] = mean + shift / total, squares / total
+    return found.base
+
+
+def add_remoteness(double[::1] totals, const double[:, :] values, const double[:, :] moments):
+    """Add each row's squared distance from the average, in standard deviations."""
+    cdef double centre, scale, residual
+    cdef Py_ssize_t i, j
+    with nogil:
+        for j in range(values.shape[0]):
+            # Off centre, so that values on either side of the mean do not tie.
+            centre = moments[0, j] + 0.123456789 * sqrt(moments[1, j])
+            scale = 1 / moments[1, j] if moments[1, j] > 0 else 1
+            for i in range(values.shape[1]):
+                residual = values[j, i] - centre
+                totals[i] += 0 if isnan(residual) else residual * residual * scale
 
 
 cdef inline uint64_t stir(uint64_t state, uint64_t word) noexcept nogil:

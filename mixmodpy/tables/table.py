@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mixmodpy.tables._patterns import count_levels, find_patterns
+from mixmodpy.tables._patterns import add_remoteness, column_moments, count_levels, find_patterns
 from mixmodpy.tables.arrays import Codes, Floats, Integers, padded
 from mixmodpy.tables.crossings import Crossings, cross
 from mixmodpy.tables.sampling import Sampling
@@ -158,6 +158,8 @@ class Table:
     @cached_property
     def empty_rows(self) -> np.ndarray:
         """Which rows show nothing at all, not even their class."""
+        if not self.has_missing:
+            return np.zeros(self.n_rows, bool)
         empty = np.isnan(self.continuous).all(axis=0) & np.isnan(self.counts).all(axis=0)
         empty &= (self.codes < 0).all(axis=0)
         return np.asarray(empty if self.labels is None else empty & (self.labels < 0))
@@ -257,11 +259,8 @@ class Table:
     def _remoteness(self) -> Floats:
         """How far each row lies from the average one, summed over columns."""
         total = np.zeros(self.n_rows)
-        for values in (*self.continuous, *self.counts, *self._terms, *self.given_terms):
-            mean, variance = _moments(values, self.weights)
-            # Off centre, so that values on either side of the mean do not tie.
-            squares = np.square(values - (mean + 0.123456789 * np.sqrt(variance)))
-            total += np.fmax(squares, 0, out=squares) / (variance or 1)
+        for values in (self.continuous, self.counts, self._terms, self.given_terms):
+            add_remoteness(total, values, column_moments(values, self.weights))
         for codes, counts in zip(self.codes, self.level_counts, strict=True):
             total += np.append(-np.sqrt(counts / self.total_weight), 0)[codes]
         return total.round(11)
@@ -298,12 +297,12 @@ class Table:
     @cached_property
     def moments(self) -> tuple[Floats, Floats]:
         """The mean and the variance of each continuous column."""
-        pairs = np.array([_moments(values, self.weights) for values in self.continuous])
-        return pairs.reshape(-1, 2)[:, 0].copy(), pairs.reshape(-1, 2)[:, 1].copy()
+        means, variances = column_moments(self.continuous, self.weights)
+        return means, variances
 
     @cached_property
     def mean_counts(self) -> Floats:
-        return np.array([_moments(values, self.weights)[0] for values in self.counts])
+        return column_moments(self.counts, self.weights)[0]
 
     @cached_property
     def level_counts(self) -> list[Floats]:
@@ -319,8 +318,8 @@ class Table:
 
     @cached_property
     def numbers(self) -> Numbers:
-        values, missing = padded(self.continuous), np.isnan(self.continuous)
-        if not missing.any():
+        values = padded(self.continuous)
+        if not self.has_missing or not (missing := np.isnan(self.continuous)).any():
             return Numbers(values, np.zeros(0, np.int64), np.zeros(0, np.int32))
         rows, columns = np.nonzero(missing.T)
         values[columns, rows] = self.moments[0][columns]  # read only by random starts
@@ -335,15 +334,3 @@ class Table:
     @cached_property
     def crossings(self) -> Crossings:
         return cross(self.codes, self.schema.n_levels)
-
-
-def _moments(values: Floats, weights: Floats) -> tuple[float, float]:
-    """The weighted mean and variance of the values that are observed."""
-    if (missing := np.isnan(values)).any():
-        values, weights = values[~missing], weights[~missing]
-    if not (total := weights.sum()) > 0:
-        return 0.0, 0.0
-    # einsum, unlike a dot product, stays out of BLAS and its threads.
-    mean = np.einsum("i,i", weights, values) / total
-    residuals = values - mean
-    return mean, np.einsum("i,i,i", weights, residuals, residuals) / total

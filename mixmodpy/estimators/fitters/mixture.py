@@ -39,7 +39,7 @@ from mixmodpy.search.automatic import Problem, fit_automatically, with_flaw
 from mixmodpy.search.fitting import Fit, check_enough_rows
 from mixmodpy.search.groups import aligned
 from mixmodpy.search.strategy import KMeansStart, Start, Strategy, fit_model, random_starts
-from mixmodpy.tables.partitioned import is_partitioned
+from mixmodpy.tables.partitioned import is_partitioned, rows_at_hand
 from mixmodpy.tables.schema import ColumnTypes
 from mixmodpy.tables.table import Table
 
@@ -153,7 +153,7 @@ class MixtureFitter(ClusterFitter):
             validation.whole("n_init", self.settings.n_init),
             validation.draw_seed(self.settings.random_state),
         )
-        return Problem(pooled, self.stages(), n_init, seed)
+        return Problem(pooled, self.stages(), n_init, seed, rows_at_hand(table).n_rows)
 
     def _selected(self, fit: Fit, table: Table) -> tuple[Fit, dict[str, float]]:
         """The fit once its columns are chosen, and any criterion that only the choice gives."""

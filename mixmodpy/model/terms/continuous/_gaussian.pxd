@@ -25,6 +25,7 @@ cdef class ContinuousKernel(Kernel):
                           const double* rounding) noexcept nogil
     cdef bint has_gaps(self, Py_ssize_t start, int size) noexcept nogil
     cdef void fetch_share(self, Py_ssize_t k, Py_ssize_t start) noexcept nogil
+    cdef double weigh_classes(self, const double* weights, int size, double* sizes) noexcept nogil
     cdef void fill_tile(self, const double* mean, Py_ssize_t start, int size,
                         double* tile) noexcept nogil
     cdef Status check_floors(self, const double* theta) noexcept nogil
@@ -50,8 +51,11 @@ cdef class IndependentKernel(ContinuousKernel):
 
 cdef class CorrelatedKernel(ContinuousKernel):
     cdef int padded
-    cdef Py_ssize_t at_roots, at_precisions, at_constants
+    cdef Py_ssize_t at_roots, at_precisions, at_constants, at_shared
 
+    cdef void add_members(self, const double* mean, Py_ssize_t start, const double* weights,
+                          const int* members, int count, double* first,
+                          double* scratch) noexcept nogil
     cdef void complete_tile(self, const double* precision, Py_ssize_t start, int size, double* tile,
                             double* log_density, const double* weights,
                             double* second) noexcept nogil

@@ -4,8 +4,8 @@ A missing cell is integrated out of the density, and enters the statistics throu
 variance given the class and the rest of the row.
 """
 
-from libc.math cimport M_PI, log
-from libc.string cimport memcmp, memset
+from libc.math cimport M_PI, fabs, log
+from libc.string cimport memcmp, memcpy, memset
 
 from mixmodpy.model._kernel cimport OK, SINGULAR, Status
 from mixmodpy.numerics._linalg cimport cholesky, gram, invert_lower, log_diagonal
@@ -13,8 +13,8 @@ from mixmodpy.model.terms.continuous._structures cimport (
     estimate_covariances, estimate_variances, structure_of, work_needed,
 )
 from mixmodpy.numerics.simd cimport (
-    CHUNK, add_column_moments, add_constant, add_distances, add_moments, add_scaled, add_squares,
-    add_sum, fetch_next, round_up, subtract_mean,
+    CHUNK, add_column_moments, add_constant, add_distances, add_moments, add_row_moments,
+    add_scaled, add_squares, add_sum, fetch_next, round_up, subtract_mean, whiten,
 )
 
 cdef double LOG_2PI = log(2 * M_PI)
@@ -22,6 +22,23 @@ cdef double LOG_2PI = log(2 * M_PI)
 # before it is a linear function of them.
 cdef double COLLINEAR = 1e-10
 cdef int HURRIED_ROUNDS = 1
+# A row with no more than this share of its weight in a class is left out of that class's moments.
+cdef double NEGLIGIBLE = 1e-9
+cdef int NARROW = 4  # columns, for which finding a class's rows costs more than summing all
+cdef int BLOCK = 24  # columns of a chunk, which stay in the nearest cache while the classes take turns
+
+
+cdef inline int find_members(const double* weights, int size, double least, int most,
+                             int* members) noexcept nogil:
+    """List the rows that have over the `least` weight. Returns their count, or -1 past `most`."""
+    cdef int i, count = 0
+    for i in range(size):
+        if fabs(weights[i]) > least:
+            if count == most:
+                return -1
+            members[count] = i
+            count += 1
+    return count
 
 
 cdef class ContinuousKernel(Kernel):
@@ -79,6 +96,17 @@ cdef class ContinuousKernel(Kernel):
         while k < self.d:
             fetch_next(self.x + k * self.stride + start)
             k += self.n_classes
+
+    cdef double weigh_classes(self, const double* weights, int size, double* sizes) noexcept nogil:
+        """Add to the classes' sizes. Returns the weight that is negligible in this chunk."""
+        cdef double own, total = 0
+        cdef Py_ssize_t k
+        for k in range(self.n_classes):
+            own = 0
+            add_sum(&own, weights + k * CHUNK, size)
+            sizes[k] += own
+            total += own
+        return NEGLIGIBLE * total / size
 
     cdef void fill_tile(self, const double* mean, Py_ssize_t start, int size,
                         double* tile) noexcept nogil:
@@ -234,36 +262,49 @@ cdef class IndependentKernel(ContinuousKernel):
 
     cdef void add_log_density(self, const double* theta, Py_ssize_t start, int size,
                               double* log_density, double* scratch) noexcept nogil:
-        cdef Py_ssize_t k, d = self.d
-        cdef double* out
+        cdef Py_ssize_t j, k, d = self.d
+        cdef bint gaps = self.has_gaps(start, size)
         for k in range(self.n_classes):
-            out = log_density + k * CHUNK
-            self.complete(theta, k, start, size, scratch, out, NULL, NULL)
-            if self.has_gaps(start, size):
+            self.complete(theta, k, start, size, scratch, log_density + k * CHUNK, NULL, NULL)
+            if gaps:
                 self.fill_tile(theta + k * d, start, size, scratch)
-                self.add_norms(theta, k, scratch, size, -0.5, out)
-            else:
-                add_squares(out, self.x + start, self.stride, theta + k * d,
-                            theta + self.at_factors + k * d, d, size)
+                self.add_norms(theta, k, scratch, size, -0.5, log_density + k * CHUNK)
+        for j from 0 <= j < d * (not gaps) by BLOCK:
+            for k in range(self.n_classes):
+                add_squares(log_density + k * CHUNK, self.x + j * self.stride + start, self.stride,
+                            theta + k * d + j, theta + self.at_factors + k * d + j,
+                            min(d - j, <Py_ssize_t> BLOCK), size)
 
     cdef void accumulate(self, const double* theta, Py_ssize_t start, int size,
                          const double* weights, double* statistics, double* scratch) noexcept nogil:
-        cdef Py_ssize_t k, K = self.n_classes, d = self.d
+        cdef Py_ssize_t j, k, K = self.n_classes, d = self.d
+        cdef double least = self.weigh_classes(weights, size, statistics), residual, ones, twos
         cdef const double* w
         cdef double* first
         cdef double* second
+        cdef int[CHUNK] members
+        cdef int i, count
         for k in range(K):
             w, first = weights + k * CHUNK, statistics + K + k * d
             second = first + K * d
-            add_sum(statistics + k, w, size)
             self.fetch_share(k, start)
             if self.has_gaps(start, size):
                 self.fill_tile(theta + k * d, start, size, scratch)
                 self.add_products(scratch, w, size, first, second)
                 self.complete(theta, k, start, size, scratch, NULL, w, second)
-            else:
+                continue
+            count = find_members(w, size, least, size // 8, members) if d > 2 * NARROW else -1
+            if count < 0:
                 add_column_moments(
                     first, second, self.x + start, self.stride, theta + k * d, w, d, size)
+            for j in range(d if count > 0 else 0):
+                ones = twos = 0
+                for i in members[:count]:
+                    residual = self.x[j * self.stride + start + i] - theta[k * d + j]
+                    ones += w[i] * residual
+                    twos += w[i] * residual * residual
+                first[j] += ones
+                second[j] += twos
 
     cdef Status update(self, const double* statistics, double* theta,
                        double* scratch) noexcept nogil:
@@ -300,8 +341,9 @@ cdef class CorrelatedKernel(ContinuousKernel):
     """The eight general structures.
 
     Theta: means (K, d) and covariances (K, d, d); then inverse Cholesky factors, precisions and
-    K normalising constants. Statistics: the K sizes, then for each class the sums of residuals
-    and of their products, padded to a multiple of four columns.
+    K normalising constants; then whether all classes share one matrix, and if so the whitened
+    means (K, d) and d times -1/2. Statistics: the K sizes, then for each class the sums of
+    residuals and of their products, padded to a multiple of four columns.
     """
 
     def __init__(self, numbers, floors, int n_classes, str structure, prior=None, rounding=None):
@@ -313,24 +355,39 @@ cdef class CorrelatedKernel(ContinuousKernel):
         self.at_roots = self.at_matrices + K * d * d
         self.at_precisions = self.at_roots + K * d * d
         self.at_constants = self.at_precisions + K * d * d
-        self.n_theta = self.at_constants + K
+        self.at_shared = self.at_constants + K
+        self.n_theta = self.at_shared + 1 + (K + 1) * d
         self.n_statistics = K + K * self.per_class
-        # A tile, whose padding stays 0; conditional moments or the M step work after it.
-        self.n_scratch = CHUNK * self.padded + K + K * d * d + work_needed(self.structure)
+        # A tile, whose padding stays 0; then conditional moments, a class's rows or the M step.
+        self.n_scratch = CHUNK * self.padded + max(
+            CHUNK * self.padded, K + K * d * d + work_needed(self.structure))
 
     cdef Status prepare(self, double* theta, double* scratch) noexcept nogil:
-        cdef Py_ssize_t k, d = self.d
+        cdef Py_ssize_t k, a, b, d = self.d, n_bytes = d * d * sizeof(double)
         cdef double* covariance
-        cdef double* root
+        cdef double* root = NULL
+        cdef double* whitened = theta + self.at_shared + 1
+        cdef bint shared = self.n_classes > 1
         for k in range(self.n_classes):
             covariance = theta + self.at_matrices + k * d * d
             root = theta + self.at_roots + k * d * d
-            if not cholesky(covariance, root, d, COLLINEAR):
+            if k and memcmp(covariance, covariance - d * d, n_bytes) == 0:
+                memcpy(root, root - d * d, n_bytes)
+            elif cholesky(covariance, root, d, COLLINEAR):
+                invert_lower(root, d)
+                shared = shared and k == 0
+            else:
                 return SINGULAR
-            invert_lower(root, d)
             theta[self.at_constants + k] = log_diagonal(root, d, d + 1) - 0.5 * d * LOG_2PI
             if self.gap_starts != NULL or self.prior != NULL:
                 gram(root, theta + self.at_precisions + k * d * d, d)
+        theta[self.at_shared] = shared
+        for a in range(d * shared):
+            whitened[self.n_classes * d + a] = -0.5
+            for k in range(self.n_classes):
+                whitened[k * d + a] = 0
+                for b in range(a + 1):
+                    whitened[k * d + a] += root[a * d + b] * (theta[k * d + b] - theta[b])
         return OK
 
     cdef double sharpness(self, const double* theta, Py_ssize_t k,
@@ -429,9 +486,18 @@ cdef class CorrelatedKernel(ContinuousKernel):
 
     cdef void add_log_density(self, const double* theta, Py_ssize_t start, int size,
                               double* log_density, double* scratch) noexcept nogil:
-        cdef Py_ssize_t k
-        for k in range(self.n_classes):
-            self.fill_tile(theta + k * self.d, start, size, scratch)
+        cdef Py_ssize_t k, K = self.n_classes, d = self.d
+        cdef const double* whitened = theta + self.at_shared + 1
+        if theta[self.at_shared] and not self.has_gaps(start, size):
+            self.fill_tile(theta, start, size, scratch)
+            whiten(scratch, theta + self.at_roots, d, size)
+            for k in range(K):
+                add_constant(log_density + k * CHUNK, theta[self.at_constants + k], size)
+                add_squares(log_density + k * CHUNK, scratch, CHUNK, whitened + k * d,
+                            whitened + K * d, d, size)
+            return
+        for k in range(K):
+            self.fill_tile(theta + k * d, start, size, scratch)
             self.complete(theta, k, start, size, scratch, log_density + k * CHUNK, NULL, NULL)
             self.add_norms(theta, k, scratch, size, -0.5, log_density + k * CHUNK)
 
@@ -440,13 +506,34 @@ cdef class CorrelatedKernel(ContinuousKernel):
         cdef Py_ssize_t k
         cdef const double* w
         cdef double* first
+        cdef double least = self.weigh_classes(weights, size, statistics)
+        cdef int[CHUNK] members
+        cdef int count, most = min(CHUNK // 2, 2 * self.d)
+        cdef bint dense = self.d <= NARROW or self.has_gaps(start, size)
         for k in range(self.n_classes):
             w, first = weights + k * CHUNK, statistics + self.n_classes + k * self.per_class
-            self.fill_tile(theta + k * self.d, start, size, scratch)
-            self.complete(theta, k, start, size, scratch, NULL, w, first + self.padded)
-            add_sum(statistics + k, w, size)
             self.fetch_share(k, start)
-            self.add_products(scratch, w, size, first, first + self.padded)
+            count = -1 if dense else find_members(w, size, least, most, members)
+            if count > 0:
+                self.add_members(theta + k * self.d, start, w, members, count, first, scratch)
+            elif count < 0:
+                self.fill_tile(theta + k * self.d, start, size, scratch)
+                self.complete(theta, k, start, size, scratch, NULL, w, first + self.padded)
+                self.add_products(scratch, w, size, first, first + self.padded)
+
+    cdef void add_members(self, const double* mean, Py_ssize_t start, const double* weights,
+                          const int* members, int count, double* first,
+                          double* scratch) noexcept nogil:
+        """The moments of a class in which at most half of a chunk's rows have weight."""
+        cdef Py_ssize_t i, j, p = self.padded
+        cdef double* rows = scratch + CHUNK * p
+        cdef double* weighted = rows + count * p
+        for j in range(p):
+            for i in range(count):
+                rows[i * p + j] = (
+                    self.x[j * self.stride + start + members[i]] - mean[j] if j < self.d else 0)
+                weighted[i * p + j] = weights[members[i]] * rows[i * p + j]
+        add_row_moments(first, first + p, rows, weighted, p, count)
 
     cdef Status update(self, const double* statistics, double* theta,
                        double* scratch) noexcept nogil:

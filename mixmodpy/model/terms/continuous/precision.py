@@ -14,6 +14,7 @@ from mixmodpy.tables.schema import names
 from mixmodpy.tables.table import Table
 
 MOST_ROWS = 5000  # that are looked at
+FEW_ROWS = 500  # on more, a column in which no value repeats is too fine for its step to matter
 ON_GRID = 0.9  # the share of gaps between values that must be whole steps
 # Variances, in squared steps: that of a rounding error, and the most that two neighbouring values
 # can have.
@@ -30,7 +31,12 @@ def recorded_precision(table: Table) -> Floats:
     """
     rows = rows_at_hand(table)
     chosen = np.flatnonzero(rows.weights)[:: -(-rows.n_distinct // MOST_ROWS) or 1]
-    return np.array([_step(column) for column in np.sort(rows.continuous[:, chosen], axis=1)])
+    steps, ordered = np.zeros(len(rows.continuous)), rows.continuous.take(chosen, axis=1)
+    ordered.sort(axis=1)
+    short = len(chosen) < FEW_ROWS
+    for j in np.flatnonzero(short | (ordered[:, 1:] == ordered[:, :-1]).any(axis=1)):
+        steps[j] = _step(ordered[j])
+    return steps
 
 
 def _step(ordered: Floats) -> float:
@@ -66,7 +72,7 @@ def rounding_variances(table: Table) -> Floats | None:
 
 @remembered
 def _range(table: Table) -> list[Floats]:
-    values = table.continuous[:, table.weights > 0]
+    values = table.continuous if table.weights.all() else table.continuous[:, table.weights > 0]
     return [f.reduce(values, axis=1, initial=np.nan) for f in (np.fmin, np.fmax)]
 
 
