@@ -41,7 +41,7 @@ class Shape(NamedTuple):
             width = d if covariance in ("full", "tied") else 1
             needed = max(30 * k, 5 * width * (k if covariance == "full" else 1))
             if n >= needed and n * k * d * width <= MOST_WORK and n * max(d, k) <= 4e7:
-                return cls(int(n), int(d), int(k), covariance, round(apart, 1))
+                return cls(int(n), int(d), int(k), covariance, round(float(apart), 1))
 
     def table(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         n, d, k = self[:3]

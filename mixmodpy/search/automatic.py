@@ -21,6 +21,7 @@ from mixmodpy.search.plan import (
     HOPE,
     RARE_MOVES,
     REAL_GAIN,
+    ROUGH,
     SWEEPS,
     UNLIKELY,
     USUAL,
@@ -57,11 +58,14 @@ class Problem:
             return Found(racer.race([run]), [run], run)
         # Models of one search that share a seed still try different starts.
         key = [self.seed, zlib.crc32(self.pooled.name.encode()), self.pooled.n_classes]
+        return explore(racer, self.n_init, self.budget(racer, alone), np.random.SeedSequence(key))
+
+    def budget(self, racer: Racer, alone: bool = True) -> float:
         sweep = racer.cost * max(1, self.n_rows / racer.rows.n_rows)
         each = max(
             WORK * min(1, self.n_init / USUAL) * (1 if alone else AMONG_MANY), SWEEPS * sweep
         )
-        return explore(racer, self.n_init, self.n_init * each, np.random.SeedSequence(key))
+        return self.n_init * each
 
 
 @one_blas_thread
@@ -112,8 +116,11 @@ def _with_rare_class(problem: Problem, run: Run, table: Table) -> Run | None:
     if is_evident(run) and HOPE * (shortfalls @ at_hand.heads.weights) < cheapest:
         return None
     racer = problem.racer(enriched_rows(at_hand, rows, run.racer.n_classes, size))
-    before = racer.race([racer.from_model(run.model)])
-    if before is None or (after := improved(before, RARE_MOVES)) is before:
+    before = racer.race([racer.from_model(run.model)], ROUGH)
+    if (
+        before is None
+        or (after := improved(before, RARE_MOVES, ROUGH, problem.budget(racer) / 2)) is before
+    ):
         return None
     old, new = (
         posterior(one.model, at_hand, probabilities=False).loglik for one in (before, after)

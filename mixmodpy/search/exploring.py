@@ -22,11 +22,13 @@ from mixmodpy.search.plan import (
     OVERFITTED,
     RANDOM_TRIES,
     ROUGH,
+    SHAKING,
     USUAL,
     WORK,
 )
-from mixmodpy.search.race import Racer, Run
-from mixmodpy.search.soundness import has_room
+from mixmodpy.search.race import Racer, Run, best_of
+from mixmodpy.search.shakes import Shaker
+from mixmodpy.search.soundness import fewest_rows, has_room
 from mixmodpy.tables.arrays import Floats
 
 
@@ -42,41 +44,76 @@ class Found(NamedTuple):
 
 
 def explore(racer: Racer, n_init: int, budget: float, seed: np.random.SeedSequence) -> Found:
-    """Race waves of starts, and improve the leader of each by moves, while the budget lasts.
+    """Race waves of starts, improve the leader of each by moves, and shake the best, while the
+    budget lasts.
 
     Each start or wave that confirms the best maximum cuts the budget. Two suffice if it is evident.
     """
-    kinds, starts, ends = _kinds_of_start(racer), list[Run](), list[Run]()
-    best = origin = None
-    before, size, left = racer.spent, min(n_init, FIRST_WAVE), budget
+    search = _Exploration(racer, n_init, budget, seed)
+    size = min(n_init, FIRST_WAVE)
     while size > 0:
-        jobs = list(
-            zip(seed.spawn(1)[0].generate_state(size, np.uint64).tolist(), kinds, strict=False)
-        )
-        starts += (wave := racer.each(lambda job: job[1](job[0]), jobs))
-        leader = end = racer.race(wave, ROUGH)
-        if leader is not None and not has_room(racer.pooled, racer.rows):
-            return Found(best := racer.race(wave), starts, best)
-        if leader is not None and not any(
-            _have_met(leader, run) for run in (*ends, *starts[:-size])
-        ):
-            end = improved(leader, (n_init + 2) // 2, ROUGH, racer.spent + left / 2)
-            ends.append(end)
-        winner = racer.race([run for run in (best, end, *wave) if run])
-        if winner is not None and winner.beats(best):
-            best, origin = winner, leader if winner is end else winner
-        count = sum(run.agrees_with(best) for run in {*starts, *ends}) if best else 0
-        spent, enough = racer.spent - before, max(2, FIRST_WAVE * n_init / USUAL)
-        if best is not None and count >= enough and is_evident(best):
+        before = racer.spent
+        search.add_wave(size)
+        if search.best is not None and not has_room(racer.pooled, racer.rows):
             break
-        left = budget * DOUBT ** (max(count - 1, 0) * min(1, USUAL / n_init)) - spent
-        affordable = math.ceil(left / spent * len(starts))
-        size = min((n_init + 1) // 2, affordable, MOST_STARTS * n_init - len(starts))
-    if best is None and racer.cost * LAST_TRIES * USUAL < WORK:  # a rare start may yet survive
+        each = (racer.spent - before) / size
+        if len(search.starts) > max(FIRST_WAVE, n_init / 2) and search.left > 0:
+            search.shake(min(SHAKING * each * size, search.left))
+        most = min((n_init + 1) // 2, MOST_STARTS * n_init - len(search.starts))
+        size = min(most, math.ceil(search.left / each))
+    if search.best is None and racer.cost * LAST_TRIES * USUAL < WORK:  # a rare start may survive
         seeds = seed.generate_state(LAST_TRIES * n_init, np.uint64).tolist()
-        starts += [racer.from_random_rows(one, 1) for one in seeds]
-        best = origin = racer.race(starts)
-    return Found(best, starts, origin)
+        search.starts += [racer.from_random_rows(one, 1) for one in seeds]
+        search.best = search.origin = racer.race(search.starts)
+    return Found(search.best, search.starts, search.origin)
+
+
+class _Exploration:
+    """``ends`` has the runs to which moves have led the leaders of the waves."""
+
+    def __init__(
+        self, racer: Racer, n_init: int, budget: float, seed: np.random.SeedSequence
+    ) -> None:
+        self.racer, self.n_init, self.budget, self.before = racer, n_init, budget, racer.spent
+        self.rng, self.kinds = np.random.default_rng(seed), _kinds_of_start(racer)
+        self.shaker = Shaker(fewest_rows(racer.pooled), self.rng)
+        self.starts: list[Run] = []
+        self.ends: list[Run] = []
+        self.best: Run | None = None
+        self.origin: Run | None = None
+
+    @property
+    def left(self) -> float:
+        """Of the budget."""
+        best, effort = self.best, max(1, self.n_init / USUAL)
+        count = sum(run.agrees_with(best) for run in {*self.starts, *self.ends}) if best else 0
+        if best is not None and count >= FIRST_WAVE * effort and is_evident(best):
+            return 0
+        return self.budget * DOUBT ** (max(count - 1, 0) / effort) + self.before - self.racer.spent
+
+    def add_wave(self, size: int) -> None:
+        racer, known = self.racer, [*self.starts, *self.ends]
+        jobs = list(zip(self.rng.integers(2**63, size=size).tolist(), self.kinds, strict=False))
+        wave = racer.each(lambda job: job[1](job[0]), jobs)
+        leader = end = racer.race(wave, ROUGH)
+        self.starts += wave
+        is_new = leader is not None and not any(_have_met(leader, run) for run in known)
+        if leader is not None and is_new and has_room(racer.pooled, racer.rows):
+            end = improved(leader, (self.n_init + 2) // 2, ROUGH, racer.spent + self.left / 2)
+            self.ends.append(end)
+        winner = racer.race([run for run in (self.best, end, *wave) if run])
+        if winner is not None and winner.beats(self.best):
+            self.best, self.origin = winner, leader if winner is end else winner
+
+    def shake(self, work: float) -> None:
+        racer, limit = self.racer, self.racer.spent + work
+        while self.best is not None and racer.spent < limit:
+            rivals = racer.each(
+                racer.from_probabilities, _batch(self.shaker.shakes(self.best.moves))
+            )
+            if (winner := racer.race([self.best, *rivals])) and _gains(winner, self.best):
+                self.best = winner
+                self.ends.append(winner)
 
 
 def _have_met(run: Run, other: Run) -> bool:
@@ -97,7 +134,7 @@ def improved(run: Run, patience: int, to_leg: int = LAST, limit: float = math.in
 
     Once the racer has spent the ``limit``, only those are made that plainly gain.
     """
-    racer = run.racer
+    racer, settled = run.racer, run
     overfitted = racer.pooled.n_parameters > OVERFITTED * racer.rows.total_weight
     for _ in range(MOST_ROUNDS):
         moves = run.moves
@@ -108,14 +145,20 @@ def improved(run: Run, patience: int, to_leg: int = LAST, limit: float = math.in
         guesses = takewhile(lambda _: racer.spent < limit, guesses)
         batches = chain([moves.remedies()], iter(partial(_batch, guesses), []))
         for batch in filter(None, batches):
-            winner = racer.race([run, *racer.each(racer.from_probabilities, batch)], to_leg)
-            if winner is not None and winner.beats(run) and not _have_met(winner, run):
-                del run.moves  # which are n x K
+            rivals = racer.each(racer.from_probabilities, batch)
+            # One that is ahead already need not settle before the next move.
+            if not _gains(winner := best_of(rivals), run):
+                winner = racer.race([run, *rivals], to_leg)
+            if winner is not None and _gains(winner, run):
                 run = winner
                 break
         else:
             break
-    return run
+    return racer.race([run, settled], to_leg) or settled
+
+
+def _gains(run: Run | None, other: Run) -> bool:
+    return run is not None and run.beats(other) and not _have_met(run, other)
 
 
 def _batch(moves: Iterator[Floats]) -> list[Floats]:

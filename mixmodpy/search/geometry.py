@@ -108,7 +108,8 @@ class Geometry:
             return self.answer_axes[: n_classes - 1]
 
         def numbers() -> Floats:
-            return self.number_axes[:n_classes] if len(self._numbers) > MOST_AXES else self.standard
+            wide = len(self._numbers) > MOST_AXES >= n_classes
+            return self.number_axes[:n_classes] if wide else self.standard
 
         if not len(self._numbers):
             return [answers, lambda: self.answer_axes[: 2 * n_classes]]

@@ -16,7 +16,7 @@ from scipy.special import softmax
 from mixmodpy.engine.tasks import lazy
 from mixmodpy.search._partitions import removals
 from mixmodpy.search.geometry import Geometry
-from mixmodpy.search.plan import CLEAR_CUT, MOST_RANKED, NEEDED, SOFTENED
+from mixmodpy.search.plan import CLEAR_CUT, LIKELY_CUT, MOST_RANKED, NEEDED, REFITTED, SOFTENED
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.table import Table
 
@@ -27,14 +27,15 @@ class Moves:
     """The moves from one set of class probabilities, the most promising first.
 
     ``doomed`` names classes that are to go before any other. ``losses`` has what the
-    log-likelihood loses if each class goes and the others stay as they are.
+    log-likelihood loses if each class goes and the others stay as they are, and ``heirs`` (K, K)
+    how much of it would go to each of them.
     """
 
     def __init__(self, probabilities: Floats, rows: Table, doomed: tuple[int, ...] = ()) -> None:
         probabilities = np.ascontiguousarray(probabilities)
         self.probabilities, self.rows, self.doomed = probabilities, rows, doomed
         self.n_classes = probabilities.shape[1]
-        self.labels, self.losses, self._heirs = removals(probabilities, rows.weights)
+        self.labels, self.losses, self.heirs = removals(probabilities, rows.weights)
         self._sizes = np.bincount(self.labels, rows.weights, self.n_classes)
 
     @lazy
@@ -55,17 +56,19 @@ class Moves:
         return bool(self._clarities.max() < CLEAR_CUT and self._found[0].max() < self.losses.min())
 
     def remedies(self) -> list[Floats]:
-        """All relocations at once whose cut plainly gains more than is lost, if there are any."""
+        """All relocations at once that promise to gain more than they lose, if there are any."""
         gains, kinds = self._found[0].max(axis=1), self._found[0].argmax(axis=1)
-        clear = np.flatnonzero(self._clarities.max(axis=1) > CLEAR_CUT)
+        clear = np.flatnonzero(self._clarities.max(axis=1) > LIKELY_CUT)
         cheapest, touched, pairs = iter(self.removals), set[int](), []
         for k in clear[np.argsort(-gains[clear], kind="stable")].tolist():
             if k in touched:
                 continue
             gone = next((j for j in cheapest if j != k and j not in touched), None)
-            if gone is None or (self.losses[gone] > gains[k] and gone not in self.doomed):
+            if gone is None or (
+                self.losses[gone] > REFITTED * gains[k] and gone not in self.doomed
+            ):
                 break
-            touched |= {k, gone, int(self._heirs[gone].argmax())}
+            touched |= {k, gone, int(self.heirs[gone].argmax())}
             pairs.append((gone, (k, int(kinds[k]))))
         return [self._relocated(pairs)] if pairs else []
 
@@ -98,11 +101,11 @@ class Moves:
 
     def reductions(self) -> Iterator[Floats]:
         """Class probabilities with one class fewer."""
-        return (np.delete(self._emptied(k), k, axis=1) for k in self.removals)
+        return (np.delete(self.emptied(k), k, axis=1) for k in self.removals)
 
     def without_smallest(self) -> Floats:
         k = int((self.rows.weights @ self.probabilities).argmin())
-        return np.delete(self._emptied(k), k, axis=1)
+        return np.delete(self.emptied(k), k, axis=1)
 
     def relocations(self) -> Iterator[Floats]:
         """Class probabilities in which one class has gone and another is split."""
@@ -128,7 +131,7 @@ class Moves:
         classes[self.n_classes :] = (self.rows.weights @ self.probabilities).argmax()
         return self.probabilities[:, classes] / np.bincount(classes)[classes]
 
-    def _emptied(self, k: int | list[int]) -> Floats:
+    def emptied(self, k: int | list[int]) -> Floats:
         """Class k's rows shared among the others. A row that no other allows is left out."""
         others = self.probabilities.copy()
         others[:, k] = 0
@@ -136,7 +139,7 @@ class Moves:
         return others
 
     def _relocated(self, pairs: list[tuple[int, Cut]]) -> Floats:
-        probabilities = self._emptied([gone for gone, _ in pairs])
+        probabilities = self.emptied([gone for gone, _ in pairs])
         for gone, cut in pairs:
             self._split(probabilities, cut, gone)
         return probabilities

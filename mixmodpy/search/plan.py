@@ -44,8 +44,13 @@ SPURIOUS_ITERATIONS = 100  # in a last leg, since such a run may be slowly colla
 # Moves.
 MOVES_AT_ONCE = 2
 MOST_ROUNDS = 200  # each has found a better maximum
+SHAKING = 2  # the work that goes into random moves after a wave, over that of the wave
 MOST_RANKED = 16  # cuts and removals that are paired
-CLEAR_CUT = 3.0  # a gain over the root of the class's size, which no single hump gives
+CLEAR_CUT, LIKELY_CUT = (
+    3.0,
+    2.5,
+)  # gains over the root of a class's size, that one hump seldom gives
+REFITTED = 3  # times its gain, is what a cut may lose before the other classes adapt
 NEEDED = 1.0  # the loss for each of its rows, above which a class is not half of another
 OVERFITTED = 0.1  # parameters for each row, above which a class holds on to the rows that it has
 SOFTENED = (0.05, 0.3, 0.01, 0.15)  # shares of the rows whose class a softening puts in doubt

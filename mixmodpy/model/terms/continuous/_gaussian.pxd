@@ -14,7 +14,7 @@ cdef class ContinuousKernel(Kernel):
     cdef const int64_t* gap_starts
     cdef const int32_t* gap_columns
     cdef const double* prior  # W of the inverse-Wishart prior, or NULL
-    cdef double prior_rows
+    cdef double prior_rows, negligible
     cdef const double* rounding  # the variance that rounding gives each column, or NULL
     # In theta, where the matrices and their diagonals lie.
     cdef Py_ssize_t at_matrices, matrix_size, diagonal_step

@@ -23,7 +23,7 @@ cdef double LOG_2PI = log(2 * M_PI)
 cdef double COLLINEAR = 1e-10
 cdef int HURRIED_ROUNDS = 1
 # A row with no more than this share of its weight in a class is left out of that class's moments.
-cdef double NEGLIGIBLE = 1e-9
+cdef double NEGLIGIBLE = 1e-9, HURRIED_NEGLIGIBLE = 1e-6
 cdef int NARROW = 4  # columns, for which finding a class's rows costs more than summing all
 cdef int BLOCK = 24  # columns of a chunk, which stay in the nearest cache while the classes take turns
 
@@ -58,7 +58,7 @@ cdef class ContinuousKernel(Kernel):
         self.numbers = (numbers, floors, prior, rounding)
         self.n_classes, self.d, self.stride = n_classes, x.shape[0], x.shape[1]
         self.structure = structure_of(structure, n_classes, self.d)
-        self.x, self.floors = &x[0, 0], &lowest[0]
+        self.x, self.floors, self.negligible = &x[0, 0], &lowest[0], NEGLIGIBLE
         if gap_columns.shape[0]:
             self.gap_starts, self.gap_columns = &gap_starts[0], &gap_columns[0]
         self.at_matrices = <Py_ssize_t> n_classes * self.d
@@ -69,7 +69,7 @@ cdef class ContinuousKernel(Kernel):
             self.rounding = &least[0]
 
     def hurry(self):
-        self.structure.most_rounds = HURRIED_ROUNDS
+        self.structure.most_rounds, self.negligible = HURRIED_ROUNDS, HURRIED_NEGLIGIBLE
 
     def is_wide(self, const double[::1] theta, const double[:, ::1] limits):
         """The bounds are those of ``piles`` and ``planes``, in units of the rounding variance."""
@@ -106,7 +106,7 @@ cdef class ContinuousKernel(Kernel):
             add_sum(&own, weights + k * CHUNK, size)
             sizes[k] += own
             total += own
-        return NEGLIGIBLE * total / size
+        return self.negligible * total / size
 
     cdef void fill_tile(self, const double* mean, Py_ssize_t start, int size,
                         double* tile) noexcept nogil:
