@@ -8,7 +8,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 # The budget. Each of n_init may spend WORK, or SWEEPS over the whole table if that is more.
-WORK, SWEEPS = 1.5e8, 3
+WORK, SWEEPS = 1.5e8, 4
 USUAL = 10  # n_init, below which the budget falls with its square
 AMONG_MANY = 0.15  # the share of it for a model to which many others lend their starts
 DOUBT = 0.45  # the share of it that is left after each further start that reaches the best
@@ -58,7 +58,7 @@ SOFTENED = (0.05, 0.3, 0.01, 0.15)  # shares of the rows whose class a softening
 # The sample of a large table.
 SAMPLE_ROWS, FEWEST_SAMPLED = 8000, 2000  # the second where each row is much work
 SAMPLE_WORK = 1e7  # in one iteration
-ROWS_PER_CLASS = 80  # on average; more if a class needs many
+ROWS_PER_CLASS = 200  # on average; more if a class needs many
 UNLIKELY = 0.01  # the share of rows that count as badly fitted
 RARE_MOVES = 2  # tried in vain before the table is taken to hold no further, rare class
 HOPE = 3  # times what those fall short of the others, is the most that a class of them could gain
