@@ -2,31 +2,34 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import chain, cycle, islice
+from itertools import chain, cycle, islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
 
-from mixmodpy.search.geometry import Geometry
-from mixmodpy.search.moves import Moves
-from mixmodpy.search.race import LAST, Racer, Run
-from mixmodpy.search.soundness import has_room
-
-AGREEING = 0.3  # the share of n_init that must reach the best maximum for the starts to end
-MOST_WAVES = 6
-# In rows times statistics, of which a core does some four billion a second: an iteration on a
-# small table, and what may go into each of n_init starts before no more are added.
-SMALL, WORK = 1e6, 1e8
-OVERFITTED = 0.1  # parameters for each row, above which a class holds on to the rows that it has
-RANDOM_TRIES = 2  # short runs for each start from random rows
-LAST_TRIES = 10  # for each of n_init, once every other start has degenerated
-MOVES_AT_ONCE = 2
-# A second search follows unless this share of the starts agree. It has up to DEEPER times the
-# effort, and less as an iteration's cost nears CHEAP or as n_init falls below USUAL.
-SETTLED, DEEPER, CHEAP, USUAL = 0.6, 4, 5e5, 10
-MOST_ROUNDS = 200  # of moves; each has found a better maximum
+from mixmodpy.search.geometry import Geometry, View
+from mixmodpy.search.plan import (
+    DOUBT,
+    FIRST_WAVE,
+    LAST,
+    LAST_TRIES,
+    MOST_ROUNDS,
+    MOST_STARTS,
+    MOVES_AT_ONCE,
+    OVERFITTED,
+    RANDOM_TRIES,
+    ROUGH,
+    SHAKING,
+    USUAL,
+    WORK,
+)
+from mixmodpy.search.race import Racer, Run, best_of
+from mixmodpy.search.shakes import Shaker
+from mixmodpy.search.soundness import fewest_rows, has_room
+from mixmodpy.tables.arrays import Floats
 
 
 class Found(NamedTuple):
@@ -40,96 +43,139 @@ class Found(NamedTuple):
     origin: Run | None = None
 
 
-def explore(racer: Racer, n_init: int, seed: np.random.SeedSequence, again: bool = False) -> Found:
-    """Race some starts and improve the leader by moves, with more starts while they disagree.
+def explore(racer: Racer, n_init: int, budget: float, seed: np.random.SeedSequence) -> Found:
+    """Race waves of starts, improve the leader of each by moves, and shake the best, while the
+    budget lasts.
 
-    Starts come in waves of half of ``n_init``. On a small table there are at least two waves.
-    A search that is made ``again`` leaves out the start that is not random.
+    Each start or wave that confirms the best maximum cuts the budget. Two suffice if it is evident.
     """
-    kinds, starts = _kinds_of_start(racer, again), []
-    best = origin = None
-    for wave, stream in enumerate(seed.spawn(MOST_WAVES), start=1):
-        size = (n_init + wave % 2) // 2
-        jobs = list(zip(stream.generate_state(size, np.uint64).tolist(), kinds, strict=False))
-        starts += racer.each(lambda job: job[1](job[0]), jobs)
-        if wave == 1 and racer.cost < SMALL:
-            continue
-        leader = racer.race([best, *starts] if best else starts)
-        if leader is not None and not has_room(racer.pooled, racer.rows):
-            return Found(leader, starts, leader)
-        if leader is not None and leader.beats(best):
-            agreed = _count_at(leader, starts) >= AGREEING * n_init
-            best, origin = improved(leader, (n_init + 2) // 2 if agreed else n_init), leader
-        if best is not None and _count_at(best, starts) >= AGREEING * n_init:
+    search = _Exploration(racer, n_init, budget, seed)
+    size = min(n_init, FIRST_WAVE)
+    while size > 0:
+        before = racer.spent
+        search.add_wave(size)
+        if search.best is not None and not has_room(racer.pooled, racer.rows):
             break
-        if wave > 1 and racer.cost * sum(run.n_iter for run in starts) > WORK * n_init:
-            break
-    if best is None and racer.cost < SMALL:  # on a few rows, a rare start may yet survive
+        each = (racer.spent - before) / size
+        if len(search.starts) > max(FIRST_WAVE, n_init / 2) and search.left > 0:
+            search.shake(min(SHAKING * each * size, search.left))
+        most = min((n_init + 1) // 2, MOST_STARTS * n_init - len(search.starts))
+        size = min(most, math.ceil(search.left / each))
+    if search.best is None and racer.cost * LAST_TRIES * USUAL < WORK:  # a rare start may survive
         seeds = seed.generate_state(LAST_TRIES * n_init, np.uint64).tolist()
-        starts += [racer.from_random_rows(one, 1) for one in seeds]
-        best = origin = racer.race(starts)
-    return Found(best, starts, origin)
+        search.starts += [racer.from_random_rows(one, 1) for one in seeds]
+        search.best = search.origin = racer.race(search.starts)
+    return Found(search.best, search.starts, search.origin)
 
 
-def explore_twice(racer: Racer, n_init: int, seed: np.random.SeedSequence) -> Found:
-    """``explore`` and, where that is cheap and its starts disagree, a longer search beside it.
+class _Exploration:
+    """``ends`` has the runs to which moves have led the leaders of the waves."""
 
-    A few starts that agree may only have found the widest maximum, and not the highest.
-    """
-    first = explore(racer, n_init, seed)
-    effort = int(n_init * min(DEEPER, DEEPER * n_init / USUAL, CHEAP / racer.cost))
-    if effort <= n_init or first.best is None or not has_room(racer.pooled, racer.rows):
-        return first
-    if _count_at(first.best, first.starts) >= SETTLED * len(first.starts):
-        return first
-    second = explore(racer, effort, seed.spawn(1)[0], again=True)
-    better = second if second.best is not None and second.best.beats(first.best) else first
-    return better._replace(starts=first.starts + second.starts)
+    def __init__(
+        self, racer: Racer, n_init: int, budget: float, seed: np.random.SeedSequence
+    ) -> None:
+        self.racer, self.n_init, self.budget, self.before = racer, n_init, budget, racer.spent
+        self.rng, self.kinds = np.random.default_rng(seed), _kinds_of_start(racer)
+        self.shaker = Shaker(fewest_rows(racer.pooled), self.rng)
+        self.starts: list[Run] = []
+        self.ends: list[Run] = []
+        self.best: Run | None = None
+        self.origin: Run | None = None
+
+    @property
+    def left(self) -> float:
+        """Of the budget."""
+        best, effort = self.best, max(1, self.n_init / USUAL)
+        count = sum(run.agrees_with(best) for run in {*self.starts, *self.ends}) if best else 0
+        if best is not None and count >= FIRST_WAVE * effort and is_evident(best):
+            return 0
+        return self.budget * DOUBT ** (max(count - 1, 0) / effort) + self.before - self.racer.spent
+
+    def add_wave(self, size: int) -> None:
+        racer, known = self.racer, [*self.starts, *self.ends]
+        jobs = list(zip(self.rng.integers(2**63, size=size).tolist(), self.kinds, strict=False))
+        wave = racer.each(lambda job: job[1](job[0]), jobs)
+        leader = end = racer.race(wave, ROUGH)
+        self.starts += wave
+        is_new = leader is not None and not any(_have_met(leader, run) for run in known)
+        if leader is not None and is_new and has_room(racer.pooled, racer.rows):
+            end = improved(leader, (self.n_init + 2) // 2, ROUGH, racer.spent + self.left / 2)
+            self.ends.append(end)
+        winner = racer.race([run for run in (self.best, end, *wave) if run])
+        if winner is not None and winner.beats(self.best):
+            self.best, self.origin = winner, leader if winner is end else winner
+
+    def shake(self, work: float) -> None:
+        racer, limit = self.racer, self.racer.spent + work
+        while self.best is not None and racer.spent < limit:
+            rivals = racer.each(
+                racer.from_probabilities, _batch(self.shaker.shakes(self.best.moves))
+            )
+            if (winner := racer.race([self.best, *rivals])) and _gains(winner, self.best):
+                self.best = winner
+                self.ends.append(winner)
+
+
+def _have_met(run: Run, other: Run) -> bool:
+    return abs(run.objective - other.objective) < run.racer.margins[ROUGH] / 20
+
+
+def is_evident(run: Run) -> bool:
+    return run.sound and run.moves.are_needless
 
 
 def first_starts(racer: Racer, seeds: list[int]) -> list[Run]:
     """A start of another kind for each seed, after its first leg."""
-    return [start(seed) for seed, start in zip(seeds, _kinds_of_start(racer, False), strict=False)]
+    return [start(seed) for seed, start in zip(seeds, _kinds_of_start(racer), strict=False)]
 
 
-def improved(run: Run, patience: int, to_leg: int = LAST) -> Run:
-    """Make moves, until ``patience`` of them in a row find nothing better."""
-    racer = run.racer
+def improved(run: Run, patience: int, to_leg: int = LAST, limit: float = math.inf) -> Run:
+    """Make moves, until ``patience`` of them in a row find nothing better.
+
+    Once the racer has spent the ``limit``, only those are made that plainly gain.
+    """
+    racer, settled = run.racer, run
     overfitted = racer.pooled.n_parameters > OVERFITTED * racer.rows.total_weight
     for _ in range(MOST_ROUNDS):
-        moves = moves_from(run)
-        proposals = chain(
-            islice(moves.relocations(), patience), moves.softenings() if overfitted else ()
+        moves = run.moves
+        guesses = chain(
+            () if is_evident(run) else islice(moves.relocations(), patience),
+            moves.softenings() if overfitted else (),
         )
-        while batch := list(islice(proposals, MOVES_AT_ONCE)):
-            winner = racer.race([run, *racer.each(racer.from_probabilities, batch)], to_leg)
-            if winner is not None and winner.beats(run):
+        guesses = takewhile(lambda _: racer.spent < limit, guesses)
+        batches = chain([moves.remedies()], iter(partial(_batch, guesses), []))
+        for batch in filter(None, batches):
+            rivals = racer.each(racer.from_probabilities, batch)
+            # One that is ahead already need not settle before the next move.
+            if not _gains(winner := best_of(rivals), run):
+                winner = racer.race([run, *rivals], to_leg)
+            if winner is not None and _gains(winner, run):
                 run = winner
                 break
         else:
             break
-    return run
+    return racer.race([run, settled], to_leg) or settled
 
 
-def moves_from(run: Run) -> Moves:
-    return Moves(run.probabilities(), run.racer.rows, run.flaw.classes if run.flaw else ())
+def _gains(run: Run | None, other: Run) -> bool:
+    return run is not None and run.beats(other) and not _have_met(run, other)
 
 
-def _count_at(best: Run, starts: list[Run]) -> int:
-    return sum(run.agrees_with(best) for run in starts)
+def _batch(moves: Iterator[Floats]) -> list[Floats]:
+    return list(islice(moves, MOVES_AT_ONCE))
 
 
-def _kinds_of_start(racer: Racer, again: bool) -> Iterator[Callable[[int], Run]]:
+def _kinds_of_start(racer: Racer) -> Iterator[Callable[[int], Run]]:
     """Without end. A kind that is not random comes once, so that it counts once."""
     geometry, n_classes = Geometry.of(racer.rows), racer.n_classes
 
-    def kmeans(view: np.ndarray, seed: int) -> Run:
-        return racer.from_labels(geometry.kmeans(view, n_classes, seed))
+    def kmeans(view: View, seed: int) -> Run:
+        return racer.from_labels(geometry.kmeans(view(), n_classes, seed))
 
     def divided(kinds: list[int], seed: int) -> Run:
         return racer.from_labels(geometry.divided(n_classes, kinds))
 
     random = partial(racer.from_random_rows, n_tries=RANDOM_TRIES)
     first, *others = (partial(kmeans, view) for view in geometry.views(n_classes))
-    opening = [] if again else [first, random, partial(divided, [0, 1])]
+    opening = [first, partial(divided, [0, 1]), random]
     return chain(opening, cycle([*others, random, first, random]))
