@@ -1,6 +1,8 @@
 """The whole automatic search, against Mclust() on numbers and poLCA on answers."""
 
 import warnings
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -22,12 +24,12 @@ def search(rows: pd.DataFrame) -> ModelSearch:
 
 
 def against_r() -> None:
-    cases = populations.NO_CLASSES | {name: case[0] for name, case in populations.CLASSES.items()}
+    cases: dict[str, Any] = {name: case[0] for name, case in populations.CLASSES.items()}
     times = []
     print_header()
-    for name, make in cases.items():
-        rows = make(SEED)[0]
-        ours, answers = seconds(lambda rows=rows: search(rows)), (rows.nunique() <= 10).all()
+    for name, make in (populations.NO_CLASSES | cases).items():
+        rows = cast(Any, make)(SEED)[0]
+        ours, answers = seconds(partial(search, rows)), (rows.nunique() <= 10).all()
         package, code = ("poLCA", POLCA) if answers else ("mclust", "report(seconds(Mclust(x)))")
         numbers = rows if answers else rows.select_dtypes("number").dropna()
         theirs = run_r(package, numbers, code)[0] if has_r(package) else None
@@ -42,9 +44,9 @@ def on_long_tables() -> None:
     for name in ("normal", "ratings"):
         for k in (1, 3):
             rows = getattr(populations, name)(SEED, n=100_000, d=20, k=k)[0]
-            found = []
-            taken = seconds(lambda rows=rows, found=found: found.append(search(rows)))
-            print(f"100,000 x 20, {name}, {k}: {found[0].n_components_} in {duration(taken)}")
+            found = ModelSearch(random_state=0)
+            taken = duration(seconds(partial(found.fit, rows)))
+            print(f"100,000 x 20, {name} of {k}: {found.n_components_} in {taken}", flush=True)
 
 
 if __name__ == "__main__":

@@ -86,7 +86,9 @@ CASES: dict[str, Callable[[], Case]] = {
     "Refusing free covariances, 300 x 1,000": lambda: too_wide(300, 1000, Mixture(3)),
     "Refusing free covariances, 100 x 20,000": lambda: too_wide(100, 20_000, Mixture(3)),
     "`ModelSearch()`, 300 x 1,000": lambda: too_wide(300, 1000, ModelSearch(random_state=0)),
-    "`ModelSearch()`, 100 x 20,000": lambda: too_wide(100, 20_000, ModelSearch(random_state=0)),
+    "Refusing the automatic search, 100 x 20,000": lambda: too_wide(
+        100, 20_000, ModelSearch(random_state=0)
+    ),
 }
 
 

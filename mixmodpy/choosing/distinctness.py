@@ -69,7 +69,8 @@ def distinctness(trial: Trial, recorded: Shapes, n: float) -> Distinctness:
     small = (shares < SMALL_SHARE) | (shares * n < FEW_ROWS)
     doubtful = n_classes - max(1, len(set(_joined(blurred)[~small])))
     variances = np.diagonal(moments.within).clip(1e-12)
-    dependence = np.log(variances).sum() - np.linalg.slogdet(moments.within)[1] if q else 0
+    sign, volume = np.linalg.slogdet(moments.within) if q else (1, np.log(variances).sum())
+    dependence = np.log(variances).sum() - volume if sign > 0 else np.inf
     misfit = n * min(MISFIT * dependence, MISFIT_PER_CELL * len(variances))
     return Distinctness(len(set(_joined(alike))), least + doubtful * misfit)
 

@@ -43,8 +43,10 @@ def likely_traits(table: Table, shapes: Shapes, probabilities: Floats) -> int:
     correlations, best = covariance / roots / roots[:, None], np.inf
     for q in range(trait_limit(own) + 1):
         loadings, residuals = principal_factors(correlations, q, 0.01)
-        fitted = loadings @ loadings.T + np.diag(residuals.clip(1e-9))
-        misfit = np.linalg.slogdet(fitted)[1] + np.trace(np.linalg.solve(fitted, correlations))
+        pulls = loadings / (residuals := residuals.clip(1e-9))[:, None]
+        core = np.eye(q) + loadings.T @ pulls  # Woodbury's identity spares a d x d inverse
+        misfit = np.log(residuals).sum() + np.linalg.slogdet(core)[1] + (1 / residuals).sum()
+        misfit -= np.trace(np.linalg.solve(core, pulls.T @ correlations @ pulls))
         value = table.total_weight * misfit / 2 + table.parameter_price * q * (d - (q - 1) / 2)
         if value > best:
             return q - 1
@@ -122,7 +124,7 @@ def _unordered(trial: Trial, shapes: Shapes, table: Table) -> Shapes:
 def classical(probabilities: Floats, table: Table, dependent: bool) -> Iterator[Start]:
     """The classical models of these classes, with covariances if columns seem ``dependent``."""
     d, several = len(table.continuous), probabilities.shape[1] > 1
-    structures = ["EEI", "VVI"] + ["EEE", "VVV"] * (dependent and d > 1)
+    structures = ["EEI", "VVI"] + ["EEE", "VVV"] * (dependent and 1 < d < table.n_distinct / 2)
     structures = structures if several else structures[1::2]
     for structure in structures if d else ["EEI"]:
         yield Start(Classical(structure), probabilities)

@@ -20,11 +20,13 @@ from mixmodpy.estimators.cleaning import is_cleaned, prepared
 from mixmodpy.estimators.mixture import Mixture
 from mixmodpy.frames import validation
 from mixmodpy.frames.libraries import is_frame, like
-from mixmodpy.notes import Note, note_of, warn
+from mixmodpy.notes import Note, Remedy, note_of, warn
 from mixmodpy.search.automatic import Problem
+from mixmodpy.tables.schema import ANY
 from mixmodpy.tables.table import Table
 
 SMOOTHING = 0.5  # imaginary answers in each class and column, as Latent GOLD has for two classes
+MOST_COLUMNS = 1000
 OPEN_CRITERIA = ("bic", "icl", "aic", "aic3", "caic", "sabic", "mplus_bic")
 # The arguments of a Mixture that say nothing of the kind of model.
 NEUTRAL = {
@@ -76,6 +78,10 @@ def search_automatically(
     for note in (note for note in notes if note.warns):
         warn(note)
     table = template.fitter.training_table(X, y, sample_weight, **options)
+    if (d := len(table.schema.of_kind(ANY))) > MOST_COLUMNS:
+        text = f"The automatic search takes at most {MOST_COLUMNS:,} columns, and these are {d:,}."
+        named = ("covariance", "VVI") if table.schema.continuous else ("plain", True)
+        raise ValueError(Note("too_wide", text, Remedy("for independent columns", *named)))
     if template.random_state is None:
         template.random_state = validation.draw_seed(search.random_state)
     template.smoothing = template.smoothing or SMOOTHING

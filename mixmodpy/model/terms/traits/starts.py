@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.optimize import nnls
+from scipy.sparse.linalg import eigsh
 from scipy.special import ndtr, ndtri
 
 from mixmodpy.model.terms.traits.cells import listed
@@ -18,6 +19,7 @@ from mixmodpy.tables.table import Table
 
 L = TypeVar("L", bound=TraitLaw)
 MOST_FITTED = 200  # values, to which a map is fitted
+MANY = 100  # responses, of whose axes only the leading ones are worked out
 UNIQUE = 0.1  # the least share of its variance that a start leaves to a response in intervals
 
 
@@ -99,7 +101,9 @@ def principal_factors(covariance: Floats, q: int, least: Floats | float) -> tupl
     residuals = 0.5 * variances
     for _ in range(6):
         roots = np.sqrt(residuals)
-        spectrum, axes = np.linalg.eigh(covariance / roots / roots[:, None])
+        scaled = covariance / roots / roots[:, None]
+        few = len(roots) > MANY + 4 * q
+        spectrum, axes = eigsh(scaled, q, v0=roots, tol=1e-4) if few else np.linalg.eigh(scaled)
         loadings = (axes * np.sqrt((spectrum - 1).clip(0.05)))[:, : -q - 1 : -1] * roots[:, None]
         residuals = np.maximum(variances - np.square(loadings).sum(axis=1), least * variances)
     return loadings, residuals
