@@ -21,7 +21,7 @@ from mixmodpy.model.model import Model
 from mixmodpy.notes import listing
 from mixmodpy.tables.arrays import Floats, Integers
 from mixmodpy.tables.indicators import blocks_of_rows, indicators
-from mixmodpy.tables.schema import Schema, names
+from mixmodpy.tables.schema import ANY, Schema, names
 from mixmodpy.tables.subsets import blank_table, positions
 from mixmodpy.tables.table import Table
 from mixmodpy.tables.weighting import weighting_effect
@@ -123,7 +123,8 @@ class Pairs:
         linked = [
             self._linked_levels(term, schema)
             for term, schema in model.described
-            if len(schema.categorical) > 1 and not term.independent
+            if term.kind in ("categorical", ANY) and len(schema.categorical) > 1
+            if not term.independent
         ]
         for k, row in enumerate(margins):
             joint = np.outer(row, row)

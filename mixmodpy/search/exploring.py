@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mixmodpy.model._kernel import Status
 from mixmodpy.search.geometry import Geometry, View
 from mixmodpy.search.plan import (
     DOUBT,
@@ -28,7 +29,7 @@ from mixmodpy.search.plan import (
 )
 from mixmodpy.search.race import Racer, Run, best_of
 from mixmodpy.search.shakes import Shaker
-from mixmodpy.search.soundness import fewest_rows, has_room
+from mixmodpy.search.soundness import has_room
 from mixmodpy.tables.arrays import Floats
 
 
@@ -76,7 +77,7 @@ class _Exploration:
     ) -> None:
         self.racer, self.n_init, self.budget, self.before = racer, n_init, budget, racer.spent
         self.rng, self.kinds = np.random.default_rng(seed), _kinds_of_start(racer)
-        self.shaker = Shaker(fewest_rows(racer.pooled), self.rng)
+        self.shaker = Shaker(self.rng)
         self.starts: list[Run] = []
         self.ends: list[Run] = []
         self.best: Run | None = None
@@ -149,6 +150,7 @@ def improved(run: Run, patience: int, to_leg: int = LAST, limit: float = math.in
             # One that is ahead already need not settle before the next move.
             if not _gains(winner := best_of(rivals), run):
                 winner = racer.race([run, *rivals], to_leg)
+                run = run if run.status == Status.OK else settled
             if winner is not None and _gains(winner, run):
                 run = winner
                 break

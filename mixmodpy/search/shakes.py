@@ -13,11 +13,11 @@ from mixmodpy.tables.arrays import Floats
 
 
 class Shaker:
-    """``fewest`` is the number of rows that a class needs."""
+    """No shake gathers a few close rows: such classes raise the likelihood, and are no finding."""
 
-    def __init__(self, fewest: int, rng: np.random.Generator) -> None:
-        self.fewest, self.rng = max(fewest, 4), rng
-        self._kinds = cycle([self._stirred, self._recut, self._newborn, self._flattened])
+    def __init__(self, rng: np.random.Generator) -> None:
+        self.rng = rng
+        self._kinds = cycle([self._stirred, self._recut, self._flattened, self._recut])
 
     def shakes(self, moves: Moves) -> Iterator[Floats]:
         """Class probabilities, without end."""
@@ -47,15 +47,4 @@ class Shaker:
         side = (first - second) @ points > (first - second) @ (first + second) / 2
         t[:, gone] = own * np.where(side, 0.95, 0.05)
         t[:, k] = own - t[:, gone]
-        return t
-
-    def _newborn(self, moves: Moves) -> Floats:
-        """A class of little use goes, and the neighbours of one row become a class."""
-        gone = moves.removals[min(int(self.rng.exponential(1.5)), moves.n_classes - 1)]
-        t, geometry = moves.emptied(gone), Geometry.of(moves.rows)
-        sphered = len(moves.rows.continuous) and self.rng.random() < 0.5
-        points = (geometry.sphered if sphered else geometry.axes)[:, : len(t)]
-        distances = np.square(points - points[:, [self.rng.integers(len(t))]]).sum(axis=0)
-        size = self.fewest * max(1, len(t) / moves.n_classes / self.fewest) ** self.rng.random()
-        t[np.argsort(distances, kind="stable")[: round(size)]] = np.arange(moves.n_classes) == gone
         return t

@@ -162,3 +162,10 @@ def test_unequal_weights_add_no_classes():
     rows, _ = POPULATIONS.normal(0, d=10, k=3, shared=0, apart=0.75)
     weights = np.random.default_rng(0).lognormal(0, 1, len(rows))
     assert ModelSearch(random_state=0).fit(rows, survey=Survey(weights)).n_components_ == 3
+
+
+def test_more_columns_than_rows_are_searched_up_to_a_limit():
+    rows, truth = POPULATIONS.normal(0, n=90, d=120, k=2)
+    assert adjusted_rand_score(truth, searched(rows, grid={"n_components": [1, 2]}).labels_) == 1
+    with pytest.raises(ValueError, match="at most 1,000 columns"):
+        searched(np.random.default_rng(0).normal(size=(20, 1001)))

@@ -106,3 +106,9 @@ def test_bad_arguments():
         fit(X).local_dependence(columns=["q0", "age"])
     with pytest.raises(ValueError, match="at least 19 replicates"):
         fit(X).local_dependence(n_replicates=10)
+
+
+def test_correlated_numbers_do_not_link_the_answers_beside_them():
+    rows = mixed_table(600, continuous=2, levels=(3, 2), counts=0)[0]
+    found = Mixture(2, random_state=0).fit(rows).local_dependence(n_replicates=0)
+    assert found.pairs["residual"].max() < 4

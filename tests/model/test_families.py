@@ -73,6 +73,26 @@ def test_gaussian_structures_match_their_twins(covariance, missing):
     check_one_iteration(model, table, rtol=1e-4 if covariance in ITERATIVE else 1e-9)
 
 
+@pytest.mark.parametrize("d", [5, 11, 38])
+@pytest.mark.parametrize("covariance", ["VVI", "EEE", "VVV"])
+def test_many_separate_classes_match_their_twins(covariance, d):
+    """Each class then holds few rows of a chunk, and wide matrices go to LAPACK."""
+    rng = np.random.default_rng(d)
+    z = rng.choice(12, 1500, p=np.r_[0.34, [0.06] * 11])
+    rows = rng.normal(size=(1500, d)) + rng.normal(0, 12 / d**0.5, (12, d))[z]
+    fitted = Mixture(12, covariance=covariance, init=z, max_iter=1, tol=0).fit(rows).fitted
+    model, table = fitted.model, fitted.table
+    t, densities = twins.e_step(joint(model, table))
+    assert_allclose(posterior(model, table).log_densities, densities, rtol=1e-11)
+    law, after = model.family(Gaussian), iterate(model, table, 1).model.family(Gaussian)
+    classes = zip(t.T, law.means, law.matrices(), strict=True)
+    moments = [twins.gaussian_moments(table.continuous.T, *one) for one in classes]
+    means, scatters = map(np.array, zip(*moments, strict=True))
+    # A row's share of under 1e-9 in a class is left out, at a squared distance of up to 100.
+    assert_allclose(after.means, means, atol=1e-8)
+    assert_allclose(after.matrices(), twins.covariances(covariance, t.sum(0), scatters), atol=1e-7)
+
+
 @pytest.mark.parametrize("covariance", ["VVV", "VVI", "EEV"])
 @pytest.mark.parametrize("d", [1, 2, 4, 5, 7, 10, 35])
 def test_every_width_of_the_gaussian_kernels(d, covariance):

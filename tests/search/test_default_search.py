@@ -11,6 +11,7 @@ import pytest
 from helpers import ROOT, example_data, mixed_table
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
+from sklearn.datasets import load_digits
 from sklearn.metrics import adjusted_rand_score
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -102,6 +103,37 @@ def test_the_loss_of_a_removal_is_that_of_the_likelihood():
     assert_allclose(Moves(t, model.fitted.table.expanded()).losses, expected, rtol=1e-4)
 
 
+def separate_classes(k):
+    rng = np.random.default_rng(0)
+    z = np.arange(100 * k) % k
+    return rng.normal(size=(len(z), 6)) + rng.normal(0, 10, (k, 6))[z], z
+
+
+def test_moves_are_needless_only_where_each_class_is_one_hump():
+    X, z = separate_classes(8)
+    rows = training_table(X).expanded()
+    assert Moves(np.eye(8)[z], rows).are_needless
+    assert not Moves(np.eye(7)[z % 7], rows).are_needless
+
+
+def test_several_faults_are_mended_in_one_move():
+    X, z = separate_classes(8)
+    late = np.arange(len(z)) >= len(z) / 2
+    start = np.choose(z, [0, 0, 2, 2, np.where(late, 1, 4), np.where(late, 3, 5), 6, 7])
+    t = np.eye(8)[start]
+    t[:, [1, 4, 3, 5]] = 0.6 * t[:, [1, 4, 3, 5]] + 0.4 * t[:, [4, 1, 5, 3]]
+    (remedy,) = Moves(t, training_table(X).expanded()).remedies()
+    assert adjusted_rand_score(z, start) < 0.8
+    assert adjusted_rand_score(z, remedy.argmax(axis=1)) > 0.99
+
+
+def test_the_pixels_of_digits_fit():
+    digits = load_digits()
+    with pytest.warns(UserWarning, match="Constant columns"):
+        labels = Mixture(10, random_state=0).fit_predict(digits.data)
+    assert adjusted_rand_score(digits.target, labels) > 0.5
+
+
 @pytest.mark.parametrize("case", SMALLER)
 def test_the_defaults_reach_the_optimum(case):
     X, z = SMALLER[case](0)
@@ -118,9 +150,9 @@ def test_a_class_too_rare_for_the_sample_is_found():
 
 def test_a_maximum_that_only_moves_reach_counts_as_one_start():
     X, z = hard.blobs(0, 30, 2, 1500)
-    fit = Mixture(30, n_init=2, random_state=0).fit(X)
+    fit = Mixture(30, random_state=0).fit(X)
     counts = fit.fit_statistics()["value"]
-    assert counts["n_starts_at_best"] < counts["n_starts"] <= 6
+    assert 1 <= counts["n_starts_at_best"] < counts["n_starts"]
     assert fit.loglik_ > Mixture(30, init=z).fit(X).loglik_ - 1
 
 
@@ -234,12 +266,12 @@ def test_the_widest_maximum_is_not_taken_for_the_highest(seed):
     assert fit.loglik_ == pytest.approx(-4891.355, abs=0.01)
 
 
-def test_starts_that_agree_or_a_low_n_init_need_no_second_search():
+def test_an_evident_maximum_takes_few_starts_and_a_doubtful_one_many():
     def n_starts(n_classes, **effort):
         fit = Mixture(n_classes, random_state=0, **effort).fit(data("faithful"))
         return fit.fit_statistics()["value"]["n_starts"]
 
-    assert n_starts(2) == 10
+    assert n_starts(2) == 2
     assert n_starts(6) > 30
     assert n_starts(6, n_init=2) <= 6
 

@@ -53,6 +53,8 @@ cdef class CorrelatedKernel(ContinuousKernel):
     cdef int padded
     cdef Py_ssize_t at_roots, at_precisions, at_constants, at_shared
 
+    cdef bint is_floored(self) noexcept nogil
+    cdef void thicken(self, double* scatter, double size, double* work) noexcept nogil
     cdef void add_members(self, const double* mean, Py_ssize_t start, const double* weights,
                           const int* members, int count, double* first,
                           double* scratch) noexcept nogil

@@ -4,11 +4,11 @@ A missing cell is integrated out of the density, and enters the statistics throu
 variance given the class and the rest of the row.
 """
 
-from libc.math cimport M_PI, fabs, log
+from libc.math cimport M_PI, fabs, log, sqrt
 from libc.string cimport memcmp, memcpy, memset
 
 from mixmodpy.model._kernel cimport OK, SINGULAR, Status
-from mixmodpy.numerics._linalg cimport cholesky, gram, invert_lower, log_diagonal
+from mixmodpy.numerics._linalg cimport cholesky, eigen, from_axes, gram, invert_lower, log_diagonal
 from mixmodpy.model.terms.continuous._structures cimport (
     estimate_covariances, estimate_variances, structure_of, work_needed,
 )
@@ -25,6 +25,7 @@ cdef int HURRIED_ROUNDS = 1
 # A row with no more than this share of its weight in a class is left out of that class's moments.
 cdef double NEGLIGIBLE = 1e-9, HURRIED_NEGLIGIBLE = 1e-6
 cdef int NARROW = 4  # columns, for which finding a class's rows costs more than summing all
+cdef int WIDE = 32  # rounded columns, among more of which a class often lies on a plane by chance
 cdef int BLOCK = 24  # columns of a chunk, which stay in the nearest cache while the classes take turns
 
 
@@ -195,7 +196,8 @@ cdef class ContinuousKernel(Kernel):
 cdef class IndependentKernel(ContinuousKernel):
     """Diagonal and spherical covariances.
 
-    Theta: means and variances, each (K, d); then -1 / (2 variance) and K normalising constants.
+    Theta: means and variances, each (K, d); then -1 / (2 variance), K normalising constants, and
+    for rows with gaps each column's part in those.
     Statistics: the K sizes, then the sums of residuals and of their squares, each (K, d).
     """
 
@@ -205,7 +207,7 @@ cdef class IndependentKernel(ContinuousKernel):
         self.at_factors, self.at_constants = 2 * block, 3 * block
         self.matrix_size, self.diagonal_step = self.d, 1
         self.per_class, self.first_to_second = self.d, block
-        self.n_theta = 3 * block + n_classes
+        self.n_theta = 4 * block + n_classes
         self.n_statistics = n_classes + 2 * block
         # A tile and a mean of zeros for chunks with gaps; the M step works after them.
         self.n_scratch = (CHUNK + 1) * self.d + n_classes + block + work_needed(self.structure)
@@ -213,12 +215,15 @@ cdef class IndependentKernel(ContinuousKernel):
     cdef Status prepare(self, double* theta, double* scratch) noexcept nogil:
         cdef Py_ssize_t k, j, d = self.d
         cdef double* variances
+        cdef double* parts = theta + self.at_constants + self.n_classes
         for k in range(self.n_classes):
             variances = theta + self.at_matrices + k * d
             for j in range(d):
                 if not variances[j] > 0:
                     return SINGULAR
                 theta[self.at_factors + k * d + j] = -0.5 / variances[j]
+                if self.gap_starts != NULL:
+                    parts[k * d + j] = 0.5 * log(2 * M_PI * variances[j])
             theta[self.at_constants + k] = -0.5 * (d * LOG_2PI + log_diagonal(variances, d, 1))
         return OK
 
@@ -226,13 +231,14 @@ cdef class IndependentKernel(ContinuousKernel):
                        double* tile, double* log_density, const double* weights,
                        double* second) noexcept nogil:
         cdef Py_ssize_t i, j, gap
+        cdef const double* parts = theta + self.at_constants + self.n_classes + k * self.d
         if log_density != NULL:
             add_constant(log_density, theta[self.at_constants + k], size)
         for i in range(size if self.has_gaps(start, size) else 0):
             for gap in range(self.gap_starts[start + i], self.gap_starts[start + i + 1]):
                 j = self.gap_columns[gap]
                 if log_density != NULL:
-                    log_density[i] += 0.5 * log(2 * M_PI * self.variance(theta, k, j))
+                    log_density[i] += parts[j]
                 if second != NULL:
                     second[j] += weights[i] * self.variance(theta, k, j)
 
@@ -360,7 +366,7 @@ cdef class CorrelatedKernel(ContinuousKernel):
         self.n_statistics = K + K * self.per_class
         # A tile, whose padding stays 0; then conditional moments, a class's rows or the M step.
         self.n_scratch = CHUNK * self.padded + max(
-            CHUNK * self.padded, K + K * d * d + work_needed(self.structure))
+            CHUNK * self.padded, K + K * d * d + max(work_needed(self.structure), 3 * d * d + d))
 
     cdef Status prepare(self, double* theta, double* scratch) noexcept nogil:
         cdef Py_ssize_t k, a, b, d = self.d, n_bytes = d * d * sizeof(double)
@@ -535,6 +541,35 @@ cdef class CorrelatedKernel(ContinuousKernel):
                 weighted[i * p + j] = weights[members[i]] * rows[i * p + j]
         add_row_moments(first, first + p, rows, weighted, p, count)
 
+    cdef bint is_floored(self) noexcept nogil:
+        """Whether rounding sets the least variance in every direction, and not only the columns'."""
+        cdef Py_ssize_t j
+        if self.d <= WIDE or self.rounding == NULL or self.structure.shape != b"V":
+            return False
+        for j in range(self.d):
+            if not self.rounding[j] > 0:
+                return False
+        return True
+
+    cdef void thicken(self, double* scatter, double size, double* work) noexcept nogil:
+        """Raise a class's scatter to that of rounding, along each axis in which it is thinner."""
+        cdef Py_ssize_t a, b, d = self.d
+        cdef double* axes = work + d * d
+        cdef double* values = axes + d * d
+        for a in range(d):
+            for b in range(d):
+                work[a * d + b] = scatter[a * d + b] / sqrt(self.rounding[a] * self.rounding[b])
+            work[a * d + a] -= size
+        if cholesky(work, axes, d, 0):
+            return
+        eigen(work, values, axes, d, values + d)
+        for a in range(d):
+            values[a] = max(-values[a], 0)
+        from_axes(values, axes, work, d)
+        for a in range(d):
+            for b in range(d):
+                scatter[a * d + b] += work[a * d + b] * sqrt(self.rounding[a] * self.rounding[b])
+
     cdef Status update(self, const double* statistics, double* theta,
                        double* scratch) noexcept nogil:
         cdef Py_ssize_t k, a, b, K = self.n_classes, d = self.d
@@ -554,6 +589,8 @@ cdef class CorrelatedKernel(ContinuousKernel):
                         first[(a + 1) * self.padded + b] - shift * first[b])
             for a in range(d * d if self.prior != NULL else 0):
                 scatter[a] += self.prior[a]
+        for k in range(K * self.is_floored()):
+            self.thicken(scatters + k * d * d, sizes[k], scatters + K * d * d)
         self.allow_for_rounding(sizes, scatters)
         cdef Status status = estimate_covariances(
             self.structure, sizes, scatters, theta + self.at_matrices, scatters + K * d * d)
