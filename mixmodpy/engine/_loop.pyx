@@ -15,7 +15,7 @@ from mixmodpy.numerics.random cimport Stream, below, open_stream, substream, uni
 # Changes below this share of the objective are rounding.
 cdef double ROUNDING = 4e-15
 # A gain below this share of the tolerance needs no projection.
-cdef double IDLE = 1e-4
+cdef double IDLE = 1e-6
 # EM never leaves a probability of 0, so a start borrows this share from the whole table.
 cdef double SOFTENING = 0.01
 

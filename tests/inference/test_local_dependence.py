@@ -3,7 +3,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import example_data
+from helpers import example_data, mixed_table
 from numpy.testing import assert_allclose
 from scipy.stats.contingency import association
 from surveys import survey

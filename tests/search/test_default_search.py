@@ -149,11 +149,11 @@ def test_a_class_too_rare_for_the_sample_is_found():
 
 
 def test_a_maximum_that_only_moves_reach_counts_as_one_start():
-    X, z = hard.blobs(0, 30, 2, 1500)
-    fit = Mixture(30, random_state=0).fit(X)
+    X, z = hard.blobs(0, 60, 2, 3000)
+    fit = Mixture(60, random_state=0).fit(X)
     counts = fit.fit_statistics()["value"]
     assert 1 <= counts["n_starts_at_best"] < counts["n_starts"]
-    assert fit.loglik_ > Mixture(30, init=z).fit(X).loglik_ - 1
+    assert fit.loglik_ > Mixture(60, init=z).fit(X).loglik_ - 1
 
 
 def test_overlapping_searches_give_back_the_threads_of_linear_algebra():
