@@ -161,7 +161,7 @@ cdef class Loop:
 
     cdef Status climb(self, double* theta, Plan plan) noexcept nogil:
         """EM or CEM. With acceleration, every third iteration is a leap."""
-        cdef double first = self.outcome.objective, before, allowed, longest = 4
+        cdef double first = self.outcome.objective, before, last_leap = 0, longest = 4
         cdef double gain = INFINITY, previous_gain = INFINITY, leap_gain = INFINITY
         cdef double idle = IDLE * plan.tol * self.sweeper.total_weight
         cdef bint leaping = plan.accelerate and plan.algorithm == EM
@@ -172,10 +172,10 @@ cdef class Loop:
             # The start may lie outside the model, so cycles begin after the first iteration.
             before, phase = self.outcome.objective, (self.outcome.n_iter + 1) % 3
             if leaping and phase == 2 and self.outcome.n_iter > 1:
-                allowed = longest
                 status = self.leap(theta, &longest)
-                # A leap that was cut short, and gained, says nothing of how far the top is.
-                leap_gain = INFINITY if longest >= 4 * allowed else self.outcome.objective - before
+                # Short leaps and long ones tend to alternate, so the last two count.
+                leap_gain = last_leap + (self.outcome.objective - before)
+                last_leap = self.outcome.objective - before
             else:
                 if leaping:
                     memcpy(self.saved + phase * self.n_theta, theta, self.n_theta * sizeof(double))
