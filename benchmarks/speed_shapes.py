@@ -17,7 +17,7 @@ from sklearn.naive_bayes import GaussianNB
 
 from mixmodpy import Mixture, MixtureClassifier
 
-MOST_WORK = 6e9  # multiplications in one iteration, so that the peer ends within minutes
+MOST_WORK = 2e9  # multiplications in one iteration, so that the peer ends within minutes
 CLASSIFIERS = {"diag": GaussianNB, "full": QuadraticDiscriminantAnalysis}
 
 

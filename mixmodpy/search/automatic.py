@@ -28,7 +28,7 @@ from mixmodpy.search.plan import (
     WORK,
 )
 from mixmodpy.search.race import Racer, Run, best_of
-from mixmodpy.search.sampling import enriched_rows, sample_size, search_rows
+from mixmodpy.search.sampling import enriched_rows, is_one_column, sample_size, stand_in
 from mixmodpy.search.soundness import flaw_of
 from mixmodpy.search.strategy import refit
 from mixmodpy.tables.partitioned import rows_at_hand
@@ -71,7 +71,7 @@ class Problem:
 @one_blas_thread
 def fit_automatically(problem: Problem, table: Table) -> Fit:
     """Search for the best sound maximum, or raise FitError. Call it within a task."""
-    rows = search_rows(rows_at_hand(table), sample_size(problem.pooled))
+    rows = stand_in(rows_at_hand(table), sample_size(problem.pooled))
     return finish(problem, problem.explore(problem.racer(rows)), table)
 
 
@@ -108,7 +108,7 @@ def with_flaw(fit: Fit, table: Table) -> Fit:
 def _with_rare_class(problem: Problem, run: Run, table: Table) -> Run | None:
     """A better run than one on a sample, if the rows that it fits worst hold a class."""
     at_hand, size = rows_at_hand(table), run.racer.rows.heads.n_rows
-    if size >= at_hand.heads.n_distinct or run.racer.n_classes == 1:
+    if size >= at_hand.heads.n_distinct or run.racer.n_classes == 1 or is_one_column(at_hand):
         return None
     rows = posterior(run.model, at_hand, probabilities=False)
     shortfalls = (np.quantile(rows.log_densities, UNLIKELY) - rows.log_densities).clip(0)
@@ -138,6 +138,9 @@ def _through_stages(problem: Problem, run: Run, table: Table, continuing: bool) 
             raise failure([end.status], problem.pooled, table)
         return end.fit()
     stages = (replace(first, max_iter=first.max_iter - spent), *later)
+    if not continuing and is_one_column(rows_at_hand(table)):  # its bins have nearly its maximum
+        near = run.racer.advance(replace(run, theta=run.theta.copy(), n_iter=0), first)
+        run = near if near.status == Status.OK else run
     fit = refit(run.model.after_search(table), table, stages, problem.seed)
     return with_flaw(replace(fit, n_iter=fit.n_iter + spent), table)
 

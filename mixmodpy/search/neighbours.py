@@ -16,7 +16,7 @@ from mixmodpy.search.fitting import Fit, FitError
 from mixmodpy.search.geometry import Geometry
 from mixmodpy.search.plan import CONTENDERS, FEW_LINES, PROMISING, SPLITS
 from mixmodpy.search.race import Run
-from mixmodpy.search.sampling import sample_size, search_rows
+from mixmodpy.search.sampling import sample_size, search_rows, stand_in
 from mixmodpy.search.walk import Criterion, Rung
 from mixmodpy.tables.arrays import Codes, Floats
 from mixmodpy.tables.partitioned import rows_at_hand
@@ -37,7 +37,7 @@ def fit_together(
     Problems with the same entry in ``lines`` differ only in K. Every step reads only what the
     steps before it have finished, so the threads have no say in the result.
     """
-    rows = search_rows(rows_at_hand(table), max(sample_size(p.pooled) for p in problems))
+    rows = stand_in(rows_at_hand(table), max(sample_size(p.pooled) for p in problems))
     rungs = [Rung(problem, rows) for problem in problems]
     by_key = defaultdict(list)
     for key, rung in sorted(zip(lines, rungs, strict=True), key=lambda p: p[1].n_classes):

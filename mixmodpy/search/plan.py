@@ -13,8 +13,9 @@ USUAL = 10  # n_init, below which the budget falls with its square
 AMONG_MANY = 0.15  # the share of it for a model to which many others lend their starts
 DOUBT = 0.45  # the share of it that is left after each further start that reaches the best
 CALL, STEP = 3e5, 2e4  # the work of setting a run going, and of an M step
+SOFTMAX = 12  # the work of a row's probability of one class
 MOST_STARTS = 15  # for each of n_init
-WORTH_A_THREAD = 20_000  # in one iteration
+WORTH_A_THREAD = 50_000  # in one iteration
 
 # Starts.
 FIRST_WAVE = 2
@@ -59,6 +60,7 @@ SOFTENED = (0.05, 0.3, 0.01, 0.15)  # shares of the rows whose class a softening
 SAMPLE_ROWS, FEWEST_SAMPLED = 8000, 2000  # the second where each row is much work
 SAMPLE_WORK = 1e7  # in one iteration
 ROWS_PER_CLASS = 200  # on average; more if a class needs many
+ROWS_PER_BIN = 8  # of a sample, for which one bin stands where there is a single column
 UNLIKELY = 0.01  # the share of rows that count as badly fitted
 RARE_MOVES = 2  # tried in vain before the table is taken to hold no further, rare class
 HOPE = 3  # times what those fall short of the others, is the most that a class of them could gain

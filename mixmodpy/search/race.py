@@ -23,7 +23,16 @@ from mixmodpy.model.terms.continuous.precision import width_limits
 from mixmodpy.notes import NOTHING
 from mixmodpy.search.fitting import Fit
 from mixmodpy.search.moves import Moves
-from mixmodpy.search.plan import CALL, LAST, LEGS, SPURIOUS_ITERATIONS, STEP, WORTH_A_THREAD, Leg
+from mixmodpy.search.plan import (
+    CALL,
+    LAST,
+    LEGS,
+    SOFTMAX,
+    SPURIOUS_ITERATIONS,
+    STEP,
+    WORTH_A_THREAD,
+    Leg,
+)
 from mixmodpy.search.soundness import Flaw, flaw_of, share_limits
 from mixmodpy.search.starts import random_thetas
 from mixmodpy.tables.arrays import Codes, Floats
@@ -147,7 +156,7 @@ class Racer:
         self.scales = pooled.step_scales(self.kernel, rows) if pooled.smooth else None
         unit = min(1.0, rows.total_weight / rows.n_distinct)  # weights may be shares
         self.margins = [unit * leg.behind + leg.per_row * rows.total_weight for leg in legs]
-        self.cost = rows.n_rows * self.kernel.n_statistics
+        self.cost = rows.n_rows * (self.kernel.n_statistics + SOFTMAX * self.n_classes)
         self.loops = Loops(pooled, self.kernel, rows, self.scales)
         self.pile: Run | None = None
         self._charges: list[int] = []  # which threads add to

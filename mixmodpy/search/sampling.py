@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from mixmodpy.engine.posterior import Posterior
 from mixmodpy.model.model import Model
-from mixmodpy.search.plan import FEWEST_SAMPLED, ROWS_PER_CLASS, SAMPLE_ROWS, SAMPLE_WORK, UNLIKELY
+from mixmodpy.search.plan import (
+    FEWEST_SAMPLED,
+    ROWS_PER_BIN,
+    ROWS_PER_CLASS,
+    SAMPLE_ROWS,
+    SAMPLE_WORK,
+    UNLIKELY,
+)
 from mixmodpy.search.soundness import fewest_rows
 from mixmodpy.tables.arrays import Floats
+from mixmodpy.tables.memo import remembered
 from mixmodpy.tables.table import Table
 
 
@@ -30,6 +40,31 @@ def search_rows(table: Table, size: int) -> Table:
         rows = _drawn(table, 1.0, size) if size else table.take_units(np.flatnonzero(heads.weights))
         table.memo["rows", size] = rows
     return table.memo["rows", size]
+
+
+def stand_in(table: Table, size: int) -> Table:
+    """The ``search_rows``, or for a long single column its bins."""
+    if is_one_column(table) and table.n_distinct > 4 * (n_bins := size // ROWS_PER_BIN):
+        return _binned(table, n_bins)
+    return search_rows(table, size)
+
+
+def is_one_column(table: Table) -> bool:
+    beside = table.labels, table.groups, table.covariates, table.given, table.units
+    alone = len(table.continuous) == 1 and not (len(table.codes) or len(table.counts))
+    return alone and not table.has_missing and all(one is None for one in beside)
+
+
+@remembered
+def _binned(table: Table, n_bins: int) -> Table:
+    """The means of bins that are both narrow and light, which lose far less than a sample does."""
+    order = np.argsort(table.continuous[0, : table.n_distinct])
+    values, weights = table.continuous[0, order], table.weights[order]
+    places = (values - values[0]) / np.ptp(values) + weights.cumsum() / table.total_weight
+    firsts = np.flatnonzero(np.diff(np.floor(places * n_bins), prepend=-1))
+    totals = np.add.reduceat(weights, firsts)
+    means = np.add.reduceat(weights * values, firsts) / totals
+    return replace(table.take(order[firsts]), continuous=means[None], weights=totals)
 
 
 def enriched_rows(table: Table, rows: Posterior, n_classes: int, size: int) -> Table:

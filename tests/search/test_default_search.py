@@ -148,6 +148,13 @@ def test_a_class_too_rare_for_the_sample_is_found():
     assert adjusted_rand_score(z, Mixture(4, random_state=0).fit_predict(X)) > 0.99
 
 
+def test_a_long_single_column_is_searched_in_bins_and_keeps_a_rare_class():
+    rng = np.random.default_rng(0)
+    z = rng.choice(3, 30_000, p=[0.6, 0.399, 0.001])
+    X = rng.normal(np.array([0, 2.5, 12])[z])[:, None]
+    assert Mixture(3, random_state=0).fit(X).loglik_ > Mixture(3, init=z).fit(X).loglik_ - 0.01
+
+
 def test_a_maximum_that_only_moves_reach_counts_as_one_start():
     X, z = hard.blobs(0, 60, 2, 3000)
     fit = Mixture(60, random_state=0).fit(X)
