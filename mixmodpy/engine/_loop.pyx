@@ -14,8 +14,8 @@ from mixmodpy.numerics.random cimport Stream, below, open_stream, substream, uni
 
 # Changes below this share of the objective are rounding.
 cdef double ROUNDING = 4e-15
-# A gain below this share of the tolerance needs no projection.
-cdef double IDLE = 1e-6
+# A gain below this share of the tolerance needs no projection, unless rounding could make it.
+cdef double IDLE = 1e-4
 # EM never leaves a probability of 0, so a start borrows this share from the whole table.
 cdef double SOFTENING = 0.01
 
@@ -164,6 +164,7 @@ cdef class Loop:
         cdef double first = self.outcome.objective, before, last_leap = 0, longest = 4
         cdef double gain = INFINITY, previous_gain = INFINITY, leap_gain = INFINITY
         cdef double idle = IDLE * plan.tol * self.sweeper.total_weight
+        idle *= idle > 100 * ROUNDING * fabs(first)
         cdef bint leaping = plan.accelerate and plan.algorithm == EM
         cdef int phase
         cdef Status status
@@ -173,9 +174,9 @@ cdef class Loop:
             before, phase = self.outcome.objective, (self.outcome.n_iter + 1) % 3
             if leaping and phase == 2 and self.outcome.n_iter > 1:
                 status = self.leap(theta, &longest)
-                # Short leaps and long ones tend to alternate, so the last two count.
-                leap_gain = last_leap + (self.outcome.objective - before)
-                last_leap = self.outcome.objective - before
+                # Short leaps and long ones tend to alternate, so the one before counts too.
+                leap_gain = self.outcome.objective - before
+                leap_gain, last_leap = leap_gain + min(last_leap, 30 * leap_gain), leap_gain
             else:
                 if leaping:
                     memcpy(self.saved + phase * self.n_theta, theta, self.n_theta * sizeof(double))

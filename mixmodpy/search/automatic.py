@@ -148,8 +148,8 @@ def _through_stages(problem: Problem, run: Run, table: Table, continuing: bool) 
 def _with_starts(fit: Fit, found: Found, table: Table) -> Fit:
     """Each start as far below the fit as it ended below the best run, on all rows alike.
 
-    Of the starts that moves could have improved, only the one that they did improve counts as
-    having reached the best. Spurious maxima above it count as discarded.
+    A start counts as having reached the best if moves led it there. Spurious maxima above the best
+    count as discarded.
     """
     best = found.best
     assert best is not None

@@ -58,19 +58,21 @@ def explore(racer: Racer, n_init: int, budget: float, seed: np.random.SeedSequen
         if search.best is not None and not has_room(racer.pooled, racer.rows):
             break
         each = (racer.spent - before) / size
-        if len(search.starts) > max(FIRST_WAVE, n_init / 2) and search.left > 0:
+        if len(search.starts) > max(FIRST_WAVE, n_init / 2) and not search.is_evident:
             search.shake(min(SHAKING * each * size, search.left))
         most = min((n_init + 1) // 2, MOST_STARTS * n_init - len(search.starts))
-        size = min(most, math.ceil(search.left / each))
+        size = min(1 if search.is_evident else most, most, math.ceil(search.left / each))
     if search.best is None and racer.cost * LAST_TRIES * USUAL < WORK:  # a rare start may survive
         seeds = seed.generate_state(LAST_TRIES * n_init, np.uint64).tolist()
         search.starts += [racer.from_random_rows(one, 1) for one in seeds]
         search.best = search.origin = racer.race(search.starts)
-    return Found(search.best, search.starts, search.origin)
+    reached = {start: end for end, start in search.ends.items() if search.confirms(end)}
+    starts = [run if run is search.origin else reached.get(run, run) for run in search.starts]
+    return Found(search.best, starts, search.origin)
 
 
 class _Exploration:
-    """``ends`` has the runs to which moves have led the leaders of the waves."""
+    """``ends`` has the runs to which moves have led, each with the start that they led from."""
 
     def __init__(
         self, racer: Racer, n_init: int, budget: float, seed: np.random.SeedSequence
@@ -79,29 +81,37 @@ class _Exploration:
         self.rng, self.kinds = np.random.default_rng(seed), _kinds_of_start(racer)
         self.shaker = Shaker(self.rng)
         self.starts: list[Run] = []
-        self.ends: list[Run] = []
+        self.ends: dict[Run, Run | None] = {}
         self.best: Run | None = None
         self.origin: Run | None = None
+
+    def confirms(self, run: Run) -> bool:
+        return self.best is not None and run.agrees_with(self.best)
+
+    @property
+    def is_evident(self) -> bool:
+        return self.best is not None and is_evident(self.best)
 
     @property
     def left(self) -> float:
         """Of the budget."""
-        best, effort = self.best, max(1, self.n_init / USUAL)
-        count = sum(run.agrees_with(best) for run in {*self.starts, *self.ends}) if best else 0
-        if best is not None and count >= FIRST_WAVE * effort and is_evident(best):
+        effort = max(1, self.n_init / USUAL)
+        count = sum(map(self.confirms, {*self.starts, *self.ends}))
+        if count >= FIRST_WAVE * effort and self.is_evident:
             return 0
         return self.budget * DOUBT ** (max(count - 1, 0) / effort) + self.before - self.racer.spent
 
     def add_wave(self, size: int) -> None:
         racer, known = self.racer, [*self.starts, *self.ends]
-        jobs = list(zip(self.rng.integers(2**63, size=size).tolist(), self.kinds, strict=False))
+        kinds = _kinds_of_start(racer) if self.is_evident else self.kinds  # k-means is quickest
+        jobs = list(zip(self.rng.integers(2**63, size=size).tolist(), kinds, strict=False))
         wave = racer.each(lambda job: job[1](job[0]), jobs)
         leader = end = racer.race(wave, ROUGH)
         self.starts += wave
         is_new = leader is not None and not any(_have_met(leader, run) for run in known)
         if leader is not None and is_new and has_room(racer.pooled, racer.rows):
             end = improved(leader, (self.n_init + 2) // 2, ROUGH, racer.spent + self.left / 2)
-            self.ends.append(end)
+            self.ends[end] = leader
         winner = racer.race([run for run in (self.best, end, *wave) if run])
         if winner is not None and winner.beats(self.best):
             self.best, self.origin = winner, leader if winner is end else winner
@@ -114,7 +124,7 @@ class _Exploration:
             )
             if (winner := racer.race([self.best, *rivals])) and _gains(winner, self.best):
                 self.best = winner
-                self.ends.append(winner)
+                self.ends[winner] = self.origin
 
 
 def _have_met(run: Run, other: Run) -> bool:
@@ -143,8 +153,8 @@ def improved(run: Run, patience: int, to_leg: int = LAST, limit: float = math.in
             () if is_evident(run) else islice(moves.relocations(), patience),
             moves.softenings() if overfitted else (),
         )
-        guesses = takewhile(lambda _: racer.spent < limit, guesses)
-        batches = chain([moves.remedies()], iter(partial(_batch, guesses), []))
+        affordable = takewhile(lambda _: racer.spent < limit, guesses)
+        batches = chain([moves.remedies()], iter(partial(_batch, affordable), []))
         for batch in filter(None, batches):
             rivals = racer.each(racer.from_probabilities, batch)
             # One that is ahead already need not settle before the next move.
