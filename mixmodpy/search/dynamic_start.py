@@ -12,7 +12,7 @@ from mixmodpy.model.family import Family
 from mixmodpy.model.latent.proportions import Proportions
 from mixmodpy.model.model import Model
 from mixmodpy.model.terms.categorical.multinomial import Multinomial
-from mixmodpy.model.terms.continuous.degeneracy import COLLAPSED, variance_floors
+from mixmodpy.model.terms.continuous.flaws.degeneracy import COLLAPSED, variance_floors
 from mixmodpy.model.terms.continuous.gaussian import Structured
 from mixmodpy.model.terms.continuous.laplace import AsymmetricLaplace
 from mixmodpy.model.terms.counts.counts import Counts

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from mixmodpy.model._kernel import Status
 from mixmodpy.model.model import Model
-from mixmodpy.model.terms.continuous.degeneracy import REGULARIZE, collinear_columns
+from mixmodpy.model.terms.continuous.flaws.degeneracy import REGULARIZE, collinear_columns
 from mixmodpy.notes import NOTHING, Note, Remedy
 from mixmodpy.tables.partitioned import rows_at_hand
 from mixmodpy.tables.table import Table

@@ -19,7 +19,7 @@ from mixmodpy.engine.tasks import lazy, run_tasks
 from mixmodpy.model._kernel import Kernel, Status
 from mixmodpy.model.latent._latent import Algorithm
 from mixmodpy.model.model import Model
-from mixmodpy.model.terms.continuous.precision import width_limits
+from mixmodpy.model.terms.continuous.flaws.precision import width_limits
 from mixmodpy.notes import NOTHING
 from mixmodpy.search.fitting import Fit
 from mixmodpy.search.moves import Moves

@@ -11,7 +11,7 @@ import numpy as np
 from mixmodpy.engine.posterior import posterior
 from mixmodpy.model.model import Model
 from mixmodpy.model.protocols.soundness import Spike
-from mixmodpy.model.terms.continuous.extremes import pile_advice
+from mixmodpy.model.terms.continuous.flaws.extremes import pile_advice
 from mixmodpy.notes import Note, listing
 from mixmodpy.tables.arrays import Floats
 from mixmodpy.tables.memo import remembered

@@ -28,8 +28,8 @@ from mixmodpy.engine._loop import Loop
 from mixmodpy.engine.posterior import open_sweeper
 from mixmodpy.engine.stages import Stage
 from mixmodpy.frames.encoding import training_table
+from mixmodpy.model.terms.continuous.flaws.precision import recorded_precision
 from mixmodpy.model.terms.continuous.laplace import AsymmetricLaplace
-from mixmodpy.model.terms.continuous.precision import recorded_precision
 from mixmodpy.numerics.blas import one_blas_thread
 from mixmodpy.search.geometry import Geometry
 from mixmodpy.search.moves import Moves

@@ -19,7 +19,7 @@ from mixmodpy.model.request import Term
 from mixmodpy.model.terms.categorical import joint, ordinal  # noqa: F401
 from mixmodpy.model.terms.categorical.multinomial import MULTINOMIALS
 from mixmodpy.model.terms.continuous import laplace, student  # noqa: F401
-from mixmodpy.model.terms.continuous.degeneracy import REGULARIZE
+from mixmodpy.model.terms.continuous.flaws.degeneracy import REGULARIZE
 from mixmodpy.model.terms.continuous.structures import structure_code
 from mixmodpy.model.terms.traits.asking import shaped_term, trait_term
 from mixmodpy.model.terms.traits.traits import COUNTS

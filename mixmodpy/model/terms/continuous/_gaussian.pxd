@@ -1,3 +1,4 @@
+from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 
 from mixmodpy.model._kernel cimport Kernel, Status
@@ -49,15 +50,14 @@ cdef class IndependentKernel(ContinuousKernel):
     cdef Py_ssize_t at_factors, at_constants
 
 
-cdef class CorrelatedKernel(ContinuousKernel):
-    cdef int padded
-    cdef Py_ssize_t at_roots, at_precisions, at_constants, at_shared
-
-    cdef bint is_floored(self) noexcept nogil
-    cdef void thicken(self, double* scatter, double size, double* work) noexcept nogil
-    cdef void add_members(self, const double* mean, Py_ssize_t start, const double* weights,
-                          const int* members, int count, double* first,
-                          double* scratch) noexcept nogil
-    cdef void complete_tile(self, const double* precision, Py_ssize_t start, int size, double* tile,
-                            double* log_density, const double* weights,
-                            double* second) noexcept nogil
+cdef inline int find_members(const double* weights, int size, double least, int most,
+                             int* members) noexcept nogil:
+    """List the rows that have over the `least` weight. Returns their count, or -1 past `most`."""
+    cdef int i, count = 0
+    for i in range(size):
+        if fabs(weights[i]) > least:
+            if count == most:
+                return -1
+            members[count] = i
+            count += 1
+    return count

@@ -18,20 +18,20 @@ from mixmodpy.model.protocols.coverage import unseen_pairs
 from mixmodpy.model.protocols.derivatives import slopes_by_class
 from mixmodpy.model.protocols.soundness import Spike
 from mixmodpy.model.terms.continuous import curvature, elliptical
+from mixmodpy.model.terms.continuous._correlated import CorrelatedKernel
 from mixmodpy.model.terms.continuous._gaussian import (
     ContinuousKernel,
-    CorrelatedKernel,
     IndependentKernel,
 )
-from mixmodpy.model.terms.continuous.degeneracy import (
+from mixmodpy.model.terms.continuous.flaws.degeneracy import (
     REGULARIZE,
     collinear_columns,
     overall_covariance,
     tied_columns,
     variance_floors,
 )
-from mixmodpy.model.terms.continuous.extremes import pile_advice
-from mixmodpy.model.terms.continuous.precision import piles, planes, rounding_variances
+from mixmodpy.model.terms.continuous.flaws.extremes import pile_advice
+from mixmodpy.model.terms.continuous.flaws.precision import piles, planes, rounding_variances
 from mixmodpy.model.terms.continuous.structures import (
     IN_WORDS,
     MIXMOD_NAMES,

@@ -17,9 +17,9 @@ from mixmodpy.model.estimates import FIXED, Estimates, Profile, at_zero, by_colu
 from mixmodpy.model.protocols.soundness import Spike
 from mixmodpy.model.terms.columnwise import Columnwise, Range
 from mixmodpy.model.terms.continuous._normal import NormalKernel
-from mixmodpy.model.terms.continuous.degeneracy import tied_columns, variance_floors
-from mixmodpy.model.terms.continuous.extremes import end_piles, pile_advice
-from mixmodpy.model.terms.continuous.precision import piles, rounding_variances
+from mixmodpy.model.terms.continuous.flaws.degeneracy import tied_columns, variance_floors
+from mixmodpy.model.terms.continuous.flaws.extremes import end_piles, pile_advice
+from mixmodpy.model.terms.continuous.flaws.precision import piles, rounding_variances
 from mixmodpy.model.terms.continuous.structures import IN_WORDS
 from mixmodpy.notes import Note, listing
 from mixmodpy.tables.arrays import Flags, Floats, Integers, padded

@@ -12,7 +12,7 @@ from scipy.linalg import svd
 from mixmodpy.model import checks
 from mixmodpy.model._kernel import Kernel
 from mixmodpy.model.terms.continuous._subspace import SubspaceKernel
-from mixmodpy.model.terms.continuous.degeneracy import variance_floors
+from mixmodpy.model.terms.continuous.flaws.degeneracy import variance_floors
 from mixmodpy.model.terms.continuous.gaussian import Continuous
 from mixmodpy.notes import Note
 from mixmodpy.tables.arrays import Floats, Integers

@@ -13,7 +13,7 @@ from mixmodpy.model import checks
 from mixmodpy.model.estimates import FIXED, Estimates, Event, Profile, at_zero, by_column
 from mixmodpy.model.family import Family
 from mixmodpy.model.terms.columnwise import Columnwise, Range
-from mixmodpy.model.terms.continuous.extremes import HEAVY
+from mixmodpy.model.terms.continuous.flaws.extremes import HEAVY
 from mixmodpy.model.terms.counts._counts import CountsKernel
 from mixmodpy.model.terms.counts.tally import tally
 from mixmodpy.notes import Note, Remedy, joined, listing

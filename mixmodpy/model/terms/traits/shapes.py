@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
-from mixmodpy.model.terms.continuous.precision import recorded_precision
+from mixmodpy.model.terms.continuous.flaws.precision import recorded_precision
 from mixmodpy.model.terms.traits.cells import margin
 from mixmodpy.model.terms.traits.responses import BENDS, Bend, Cuts, Pile, Response, Scale
 from mixmodpy.tables.arrays import Floats, Integers

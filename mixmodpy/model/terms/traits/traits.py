@@ -15,7 +15,7 @@ import numpy as np
 
 from mixmodpy.model.family import Family
 from mixmodpy.model.protocols.soundness import Spike
-from mixmodpy.model.terms.continuous.precision import piles
+from mixmodpy.model.terms.continuous.flaws.precision import piles
 from mixmodpy.model.terms.traits import margins
 from mixmodpy.model.terms.traits.responses import Pile, Response, Scale
 from mixmodpy.model.terms.traits.shapes import responses_of, spelt_out

@@ -1,0 +1,3 @@
+from mixmodpy.model.terms.continuous._gaussian import ContinuousKernel
+
+class CorrelatedKernel(ContinuousKernel): ...
