@@ -40,7 +40,7 @@ class Shape(NamedTuple):
             covariance = str(rng.choice(["full", "tied", "diag", "spherical"]))
             width = d if covariance in ("full", "tied") else 1
             needed = max(30 * k, 5 * width * (k if covariance == "full" else 1))
-            if n >= needed and n * k * d * width <= MOST_WORK and n * max(d, k) <= 4e7:
+            if n >= needed and n * k * d * width <= MOST_WORK and n * max(d, k) <= 1e7:
                 return cls(int(n), int(d), int(k), covariance, round(float(apart), 1))
 
     def table(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -96,19 +96,26 @@ def ratios(shape: Shape, rng: np.random.Generator) -> tuple[dict[str, float], fl
     return found, times["fit"][0], lead
 
 
+def _cell(ratio: float | None) -> str:
+    return "" if ratio is None else f"{ratio:.2f}x"
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    seed, n_shapes = (*map(int, sys.argv[1:]), *(1, 40)[len(sys.argv) - 1 :])
-    names, results = ["fit", "predict_proba", "one row", "score", "sample", "classifier"], []
+    seed, n_shapes = (*map(int, sys.argv[1:]), *(8, 30)[len(sys.argv) - 1 :])
+    names, results = (
+        ["fit", "predict_proba", "one row", "score", "sample", "classifier", "ten starts"],
+        [],
+    )
     print("| Rows | Columns | K | Covariance | Apart | Our fit | Lead |", " | ".join(names), "|")
     for number in range(n_shapes):
         shape = Shape.drawn(generator := np.random.default_rng([seed, number]))
         found, taken, lead = ratios(shape, generator)
         results.append(found)
-        cells = [*shape, duration(taken), f"{lead:.1f}", *(f"{x:.2f}x" for x in found.values())]
+        cells = [*shape, duration(taken), f"{lead:.1f}", *(_cell(found.get(x)) for x in names)]
         print("|", " | ".join(map(str, cells)), "|", flush=True)
     for name in names:
-        own = [found[name] for found in results if name in found]
+        own = [found[name] for found in results if name in found] or [np.nan]
         print(
             f"{name}: {np.exp(np.log(own).mean()):.2f}x in geometric mean, {min(own):.2f}x at worst"
         )

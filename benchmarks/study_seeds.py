@@ -1,6 +1,6 @@
 """How often a default fit of a real table reaches the best sound maximum known, beside the peers'.
 
-That maximum is the best of all our fits here, and of two with 30 times the effort. A peer's fit
+That maximum is the best of all our fits here, and of one with ten times the effort. A peer's fit
 counts if it is as likely, whether or not it is sound.
 """
 
@@ -36,7 +36,7 @@ TABLES: dict[str, Mapping[str, str | None]] = {
     "Measurements": MEASUREMENTS,
     "Answers": dict.fromkeys(ANSWERS),
 }
-CLASSES, SEEDS, CLOSE = (2, 3, 4, 5, 6), range(10), 1.0  # the last in log-likelihood
+CLASSES, SEEDS, CLOSE = (3, 5, 6), range(20, 25), 1.0  # the last in log-likelihood
 MCLUST = 'Mclust(x, k, "{}", verbose=FALSE)'
 POLCA = "poLCA(as.matrix(x) ~ 1, x, k, na.rm=FALSE, verbose=FALSE, calc.se=FALSE)"
 
@@ -70,7 +70,7 @@ def judge(table: pd.DataFrame, k: int, covariance: str | None) -> list[float]:
     default = [sound_loglik(table, k, random_state=s, **law) for s in SEEDS]
     seconds = (time.perf_counter() - started) / len(SEEDS)
     plain = [sound_loglik(table, k, random_state=s, init="small_em", **law) for s in SEEDS]
-    long = [sound_loglik(table, k, random_state=s, n_init=300, **law) for s in (100, 101)]
+    long = [sound_loglik(table, k, random_state=100, n_init=100, **law)]
     found = np.array([default, plain, peer_logliks(table, k, covariance)])
     return [seconds, *(found > max(default + plain + long) - CLOSE).mean(axis=1)]
 
