@@ -130,9 +130,10 @@ def numbers_in_text(column: pd.Series, surely: bool = False) -> pd.Series | None
     labels = not gaps.any() and len(texts) <= FEW_VALUES
     if not surely and (gaps.all() or labels or any(re.fullmatch(r"0\d+", x) for x in texts)):
         return None
-    values = pd.to_numeric(pd.Series(texts).mask(gaps), errors="coerce").to_numpy(float)
-    if not np.isfinite(values[~gaps]).all():
+    cells = pd.Series(texts, dtype=object).mask(gaps)
+    if not np.isfinite(pd.to_numeric(cells, errors="coerce").to_numpy(float)[~gaps]).all():
         return None
+    values = cells.to_numpy(float)  # to_numeric may miss a number's last digit
     return pd.Series(np.append(values, np.nan)[codes], column.index, name=column.name)
 
 
