@@ -14,6 +14,7 @@ from mixmodpy.model._kernel import Status
 from mixmodpy.search.geometry import Geometry, View
 from mixmodpy.search.plan import (
     DOUBT,
+    FIRST_STARTS,
     FIRST_WAVE,
     LAST,
     LAST_TRIES,
@@ -99,7 +100,8 @@ class _Exploration:
         count = sum(map(self.confirms, {*self.starts, *self.ends}))
         if count >= FIRST_WAVE * effort and self.is_evident:
             return 0
-        return self.budget * DOUBT ** (max(count - 1, 0) / effort) + self.before - self.racer.spent
+        budget = max(self.budget, FIRST_STARTS * self.n_init * (len(self.starts) < self.n_init))
+        return budget * DOUBT ** (max(count - 1, 0) / effort) + self.before - self.racer.spent
 
     def add_wave(self, size: int) -> None:
         racer, known = self.racer, [*self.starts, *self.ends]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 # The budget. Each of n_init may spend WORK, or SWEEPS over the whole table if that is more.
 WORK, SWEEPS = 1.5e8, 4
+FIRST_STARTS = 8e8  # in place of WORK, until there have been n_init starts
 USUAL = 10  # n_init, below which the budget falls with its square
 AMONG_MANY = 0.15  # the share of it for a model to which many others lend their starts
 DOUBT = 0.45  # the share of it that is left after each further start that reaches the best
