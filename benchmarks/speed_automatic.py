@@ -15,7 +15,7 @@ SEED = 2000
 POLCA = """
 x[] <- lapply(x, factor)
 f <- as.formula(paste("cbind(", paste(names(x), collapse = ","), ") ~ 1"))
-report(seconds(for (k in 1:6) poLCA(f, x, nclass = k, nrep = 3, verbose = FALSE)))
+report(seconds(for (k in 1:6) poLCA(f, x, nclass = k, nrep = 3, verbose = FALSE, calc.se = FALSE)))
 """
 
 

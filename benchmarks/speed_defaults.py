@@ -128,13 +128,18 @@ def optimum() -> None:
 def survey() -> None:
     if not has_r("poLCAParallel"):
         return
-    table = workloads.survey(50_000)[0]
-    ours, model = timed(partial(Mixture(6, random_state=0).fit, table))
-    fit = f"poLCAParallel::poLCA(cbind({', '.join(table.columns)}) ~ 1, x, 6, nrep=10, verbose=F"
+    answers_of(1500, 12, 4)
+    answers_of(50_000, 20, 6)
+
+
+def answers_of(n: int, d: int, k: int) -> None:
+    table = workloads.survey(n, d, k)[0]
+    ours, model = timed(partial(Mixture(k, random_state=0).fit, table))
+    fit = f"poLCAParallel::poLCA(cbind({', '.join(table.columns)}) ~ 1, x, {k}, nrep=10, verbose=F"
     code = f"set.seed(1); report(seconds(r <- {fit}, calc.se=F, calc.chisq=F)), r$llik)"
     theirs, loglik = run_r("poLCAParallel", table, code)
     answers = f"L = {model.loglik_:.1f} against {loglik:.1f}"
-    print_row("`survey(50_000)`, K = 6", "poLCAParallel, ten starts", ours, theirs, answers)
+    print_row(f"`survey({n:_}, {d})`, K = {k}", "poLCAParallel, ten starts", ours, theirs, answers)
 
 
 if __name__ == "__main__":

@@ -13,8 +13,9 @@ import numpy as np
 from mixmodpy.model._kernel import Status
 from mixmodpy.search.geometry import Geometry, View
 from mixmodpy.search.plan import (
+    AGREEING,
     DOUBT,
-    FIRST_STARTS,
+    EARLY,
     FIRST_WAVE,
     LAST,
     LAST_TRIES,
@@ -100,7 +101,9 @@ class _Exploration:
         count = sum(map(self.confirms, {*self.starts, *self.ends}))
         if count >= FIRST_WAVE * effort and self.is_evident:
             return 0
-        budget = max(self.budget, FIRST_STARTS * self.n_init * (len(self.starts) < self.n_init))
+        budget = self.budget
+        if len(self.starts) < self.n_init and count < AGREEING:
+            budget = max(budget, EARLY * min(budget, WORK * self.n_init))
         return budget * DOUBT ** (max(count - 1, 0) / effort) + self.before - self.racer.spent
 
     def add_wave(self, size: int) -> None:

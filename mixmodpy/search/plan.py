@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 # The budget. Each of n_init may spend WORK, or SWEEPS over the whole table if that is more.
 WORK, SWEEPS = 1.5e8, 4
-FIRST_STARTS = 8e8  # in place of WORK, until there have been n_init starts
+EARLY, AGREEING = 5, 3  # times that WORK, until there have been n_init starts or so many agree
 USUAL = 10  # n_init, below which the budget falls with its square
-AMONG_MANY = 0.15  # the share of it for a model to which many others lend their starts
+AMONG_MANY = 0.04  # the share of it for a model to which many others lend their starts
 DOUBT = 0.45  # the share of it that is left after each further start that reaches the best
 CALL, STEP = 3e5, 2e4  # the work of setting a run going, and of an M step
+JUDGING = 10  # iterations, that the full test of soundness is worth
 SOFTMAX = 12  # the work of a row's probability of one class
 MOST_STARTS = 15  # for each of n_init
 WORTH_A_THREAD = 50_000  # in one iteration

@@ -25,6 +25,7 @@ from mixmodpy.search.fitting import Fit
 from mixmodpy.search.moves import Moves
 from mixmodpy.search.plan import (
     CALL,
+    JUDGING,
     LAST,
     LEGS,
     SOFTMAX,
@@ -65,7 +66,10 @@ class Run:
 
     @lazy
     def flaw(self) -> Flaw | None:
-        return None if self.racer.quick_verdict(self) else flaw_of(self.model, self.racer.rows)
+        if self.racer.quick_verdict(self):
+            return None
+        self.racer.charge(JUDGING)
+        return flaw_of(self.model, self.racer.rows)
 
     @lazy
     def sound(self) -> bool:
