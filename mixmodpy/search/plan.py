@@ -54,7 +54,7 @@ CLEAR_CUT, LIKELY_CUT = (
     2.5,
 )  # gains over the root of a class's size, that one hump seldom gives
 REFITTED = 3  # times its gain, is what a cut may lose before the other classes adapt
-NEEDED = 1.0  # the loss for each of its rows, above which a class is not half of another
+NEEDED = 4.0  # the loss for each of its rows, above which a class stands well apart
 OVERFITTED = 0.1  # parameters for each row, above which a class holds on to the rows that it has
 SOFTENED = (0.05, 0.3, 0.01, 0.15)  # shares of the rows whose class a softening puts in doubt
 
