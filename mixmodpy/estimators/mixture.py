@@ -88,9 +88,8 @@ class Mixture(Clusterer):
         random rows; "kmeans" starts from that partition; "sem_max" and "sem_mean" take the
         likeliest or the mean iterate of a chain. Labels count from 0, with -1 for unknown.
     n_init : int
-        The number of starts. Under "auto" it sets the effort: there are half as many if they agree
-        on a large table, and up to three times as many if they disagree. On a small table, starts
-        that disagree are followed by a second search with up to four times the effort.
+        The number of starts. Under ``init="auto"`` it sets the budget of the search, which makes
+        fewer where they agree and more where they do not.
     max_iter : int, optional
         The cap for each algorithm: by default 5000, and 200 for SEM, which runs them all.
     tol : float

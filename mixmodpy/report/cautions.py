@@ -68,6 +68,8 @@ def _in_short_names(account: Account, note: Note) -> Note:
         f"Within the classes, {which} together more than the model allows, which can add classes "
         "that mean nothing."
     )
+    if len(account.classes) == 1:
+        text = f"{which[0].upper()}{which[1:]} together more than one population's model allows."
     tried = any(one and one.fitter.finds_structure for one in account.ranking.fits)
     remedies = (one for one in note.remedies if not (tried and one.option == "model"))
     return Note(note.code, text, *remedies, warns=True)
